@@ -1,0 +1,73 @@
+"""Plan the transmitter powers of a digital terrestrial TV network.
+
+The names in ``__all__``, and those of ``dvbplan.rtr``, are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dvbplan.errors import InputError
+from dvbplan.progress import Progress
+from dvbplan.version import __version__
+
+if TYPE_CHECKING:
+    from dvbplan.api.example import copy_example
+    from dvbplan.api.inputs import check_region, init_region
+    from dvbplan.api.plan import Plan
+    from dvbplan.api.planning import evaluate, optimize
+    from dvbplan.api.prediction import export_grid, predict
+    from dvbplan.api.studies import Study, study_outages, study_scenarios, study_tradeoff, whatif
+    from dvbplan.region.model import Region
+    from dvbplan.region.reading import read_region
+
+__all__ = [
+    "InputError",
+    "Plan",
+    "Progress",
+    "Region",
+    "Study",
+    "__version__",
+    "check_region",
+    "copy_example",
+    "evaluate",
+    "export_grid",
+    "init_region",
+    "optimize",
+    "predict",
+    "read_region",
+    "study_outages",
+    "study_scenarios",
+    "study_tradeoff",
+    "whatif",
+]
+
+# Imported on first use, so that `dvbplan --help` loads neither numba nor GDAL.
+_MODULE_OF = {
+    "Plan": "api.plan",
+    "Region": "region.model",
+    "Study": "api.studies",
+    "check_region": "api.inputs",
+    "copy_example": "api.example",
+    "evaluate": "api.planning",
+    "export_grid": "api.prediction",
+    "init_region": "api.inputs",
+    "optimize": "api.planning",
+    "predict": "api.prediction",
+    "read_region": "region.reading",
+    "study_outages": "api.studies",
+    "study_scenarios": "api.studies",
+    "study_tradeoff": "api.studies",
+    "whatif": "api.studies",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "rtr":
+        return import_module("dvbplan.rtr")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'dvbplan' has no attribute {name!r}")
+    return getattr(import_module(f"dvbplan.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""The evaluator, the inequalities, optimisation and studies."""

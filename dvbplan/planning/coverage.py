@@ -1,0 +1,90 @@
+"""What the evaluator finds, and what a run ends with."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dvbplan.arrays import Floats, Indices, Mask
+from dvbplan.region.model import Powers, Region
+
+NO_TRANSMITTER = -1
+Objective = Literal["population", "territory"]
+
+
+class Reason(IntEnum):
+    """Why a test point is not covered, judged for its best server."""
+
+    COVERED = 0
+    TOO_WEAK = 1  # the useful signal is below the minimum field even with no interference
+    OWN_ECHOES = 2  # most of the interference comes from the server's SFN
+    ANOTHER_NETWORK = 3  # most of it comes from transmitters outside that SFN
+    NO_DATA = 4  # no own transmitter's grid has a value here
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """The coverage rule's verdict on every test point, for one set of powers."""
+
+    region: Region
+    powers: Powers
+    covered: Mask
+    margin_db: Floats  # NaN where no own transmitter is heard
+    server: Indices  # the one with the best margin, or NO_TRANSMITTER
+    reason: NDArray[np.uint8]
+    worst_interferer: Indices  # for that server, or NO_TRANSMITTER
+
+    @property
+    def population(self) -> float:
+        return float(self.region.points.population[self.covered].sum())
+
+    @property
+    def erp_kw(self) -> float:
+        """Total ERP of the own transmitters."""
+        return float((10 ** (self.powers.erp_dbw[self.region.transmitters.is_own] / 10)).sum() / 1000)
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """A demand that a plan does not meet."""
+
+    demand: str  # "min_coverage", "area_floor", "keep_served", "protected_point", "erp_budget", "max_changes"
+    subject: str  # the area or protected point, else ""
+    required: float
+    achieved: float
+    unit: str
+    proved_impossible: bool
+    message: str  # all of the above as one sentence
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A result beside its baseline: what every report is made from."""
+
+    baseline: Coverage
+    result: Coverage
+    kind: Literal["optimize", "evaluate", "whatif"]
+    objective: Objective = "population"
+    seed: int | None = None
+    shortfalls: tuple[Shortfall, ...] = ()
+    reachable: Mask | None = None  # no plan within the limits covers a point outside this mask
+    interrupted: bool = False
+    warnings: tuple[str, ...] = ()  # beyond the region's own
+
+    @property
+    def region(self) -> Region:
+        return self.result.region
+
+
+def objective_weights(region: Region, objective: Objective) -> Floats:
+    """What each test point is worth: one for territory, else the user's weight, else its people."""
+    points = region.points
+    if objective == "territory":
+        return np.ones(len(points))
+    return points.population if points.weight is None else points.weight

@@ -1,0 +1,20 @@
+"""How long jobs tell their caller where they are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One report from a running job: its stage, the share of it done (0 to 1), and a line for people."""
+
+    stage: str
+    done: float
+    detail: str = ""
+
+
+ProgressCallback = Callable[[Progress], None]
+
+
+def ignore_progress(progress: Progress) -> None:
+    """The callback of callers who do not watch."""

@@ -1,0 +1,1 @@
+"""Frozen inputs: schema, reading, checking, building and writing."""
