@@ -25,3 +25,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
             return cast(Function, numba.njit(**options)(function))
 
     return compile_lazily
+
+
+def bare_kernel(**options: Any) -> Callable[[Function], Function]:
+    """A kernel that allocates nothing, so that arrays pass between kernels without reference counts."""
+    return kernel(_nrt=False, **options)

@@ -95,8 +95,8 @@ class Samples:
     scale: float = 1.0
     offset: float = 0.0
 
-    def dbuv_m(self) -> Floats:
-        return self.raw.astype(np.float64) * self.scale + self.offset
+    def dbuv_m(self, part: slice = slice(None)) -> Floats:
+        return self.raw[part].astype(np.float64) * self.scale + self.offset
 
 
 @dataclass(frozen=True, eq=False)

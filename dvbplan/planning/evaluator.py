@@ -1,0 +1,76 @@
+"""The one evaluator: every reported count comes from here, in float64 and with no term dropped."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dvbplan.arrays import Floats, Indices, Offsets
+from dvbplan.planning import rule
+from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage, Reason
+from dvbplan.planning.links import links_of
+from dvbplan.planning.network import Emission, emission_of, network_of
+from dvbplan.region.model import Powers, Region
+from dvbplan.threads import map_threads
+
+_BLOCK_POINTS = 2048
+
+
+class Signals(NamedTuple):
+    """Point i has the entries `start[i]:start[i + 1]`: all that it hears on its server's frequency.
+
+    Fields are in (µV/m)², at the actual powers and after the antenna. The rule sums `share * median`
+    as useful and `(1 - share) * interference` as interfering.
+    """
+
+    start: Offsets
+    transmitter: Indices
+    median: Floats
+    interference: Floats
+    share: Floats
+
+
+def assess(region: Region, powers: Powers, threads: int | None = None) -> Coverage:
+    """Apply the coverage rule at every test point."""
+    points = np.arange(len(region.points), dtype=np.int32)
+    found = verdicts(region, emission_of(region, powers), points, in_full=True, threads=threads)
+    is_heard = found.server != NO_TRANSMITTER
+    covered = found.useful >= found.needed
+    margin_db = 10 * np.log10(np.where(is_heard, found.useful / found.needed, np.nan))
+    is_weak = found.useful < network_of(region).min_field[found.server]
+    reason = np.select(
+        [covered, ~found.has_data, is_weak, found.echo_share > 0.5],
+        [Reason.COVERED, Reason.NO_DATA, Reason.TOO_WEAK, Reason.OWN_ECHOES],
+        Reason.ANOTHER_NETWORK,
+    ).astype(np.uint8)
+    return Coverage(region, powers, covered, margin_db, found.server, reason, found.worst_interferer)
+
+
+def verdicts(
+    region: Region, emission: Emission, points: Indices, *, in_full: bool, threads: int | None
+) -> rule.Verdicts:
+    """The rule's sums at these points; unless `in_full`, for the first server that covers."""
+    links, network = links_of(region, threads), network_of(region)
+    own_power = emission.power * network.is_own
+    types = (np.int32, np.float64, np.float64, np.float64, np.int32, np.bool_)
+    found = rule.Verdicts(*(np.empty(len(points), kind) for kind in types))
+
+    def judge_block(first: int) -> None:
+        block = slice(first, first + _BLOCK_POINTS)
+        out = rule.Verdicts(*(column[block] for column in found))
+        receiver = rule.Receiver.for_network(network)
+        rule.judge(links, network, emission, own_power, points[block], in_full, receiver, out)
+
+    map_threads(judge_block, range(0, len(points), _BLOCK_POINTS), threads)
+    return found
+
+
+def signals(coverage: Coverage, points: Indices) -> Signals:
+    """The rule's terms at these points, each for its server. Ask for a few thousand points at a time."""
+    region, points = coverage.region, np.array(points, np.int32)
+    links, network = links_of(region), network_of(region)
+    room = int((links.start[points + 1] - links.start[points]).sum())
+    terms = rule.Terms(np.empty(room, np.int32), np.empty(room), np.empty(room), np.empty(room))
+    start = np.zeros(len(points) + 1, np.int64)
+    emission, receiver = emission_of(region, coverage.powers), rule.Receiver.for_network(network)
+    rule.list_terms(links, network, emission, points, coverage.server[points], receiver, start, terms)
+    return Signals(start, *(column[: start[-1]] for column in terms))
