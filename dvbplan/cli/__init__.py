@@ -1,0 +1,79 @@
+"""The `dvbplan` command. Each subcommand is a thin shell over a public function."""
+
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from dvbplan.errors import InputError
+from dvbplan.version import __version__
+
+BAD_INPUT = 2
+DEMANDS_NOT_MET = 3
+INTERRUPTED = 130
+
+# In the order of the help page, which is the order of a planner's work.
+_MODULE_OF = {
+    "example": "example",
+    "init": "inputs",
+    "check": "inputs",
+    "predict": "prediction",
+    "export-grid": "prediction",
+    "evaluate": "planning",
+    "optimize": "planning",
+    "whatif": "studies",
+    "study": "studies",
+    "maxfs": "maxfs",
+}
+
+
+class _Refusal(click.ClickException):
+    exit_code = BAD_INPUT
+
+
+class _Commands(click.Group):
+    """Loads a command when it is called, and turns bad input into one message."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULE_OF)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        name = "optimize" if cmd_name == "optimise" else cmd_name
+        if name not in _MODULE_OF:
+            return None
+        module = import_module(f"dvbplan.cli.{_MODULE_OF[name]}")
+        command: click.Command = getattr(module, f"{name.replace('-', '_')}_command")
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from dvbplan.cli.terminal import printable
+
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no reason to stop
+                stream.reconfigure(errors="replace")
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _Refusal(printable(str(error))) from None
+        except BrokenPipeError:  # click ends quietly, as `| head` expects
+            raise
+        except OSError as error:
+            message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+            raise _Refusal(printable(message)) from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Try larger cells or a smaller region.") from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="dvbplan")
+def main() -> None:
+    """Plan the transmitter powers of a digital terrestrial TV network.
+
+    Exit status: 0 done, 2 bad input, 3 the demands are not met.
+    """

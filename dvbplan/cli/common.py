@@ -1,0 +1,73 @@
+"""The arguments, options and printing that the commands share. Nothing heavy is imported for `--help`."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from dvbplan.cli.terminal import printable
+from dvbplan.progress import ProgressCallback
+
+if TYPE_CHECKING:
+    from dvbplan import Plan
+
+
+def _as_settings(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    settings = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals or not key.strip():
+            raise click.BadParameter(f"'{printable(pair)}' is not KEY=VALUE, such as guard=1/8.")
+        settings[key.strip().lower()] = value.strip()
+    return settings
+
+
+region_argument = click.argument("region", type=click.Path(path_type=Path))
+set_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_as_settings,
+    help="Override one of the region's settings. May be repeated.",
+)
+output_option = click.option(
+    "-o", "--output", type=click.Path(path_type=Path), metavar="DIR", help="Folder for the results."
+)
+threads_option = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="Threads to use.  [default: all cores]"
+)
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    metavar="N",
+    show_default=True,
+    help="Seed of the search.",
+)
+encoding_option = click.option(
+    "--encoding", metavar="NAME", help="Encoding of text files, such as cp1252.  [default: detected]"
+)
+
+
+@contextmanager
+def progress_bar() -> Iterator[ProgressCallback]:
+    """Show progress on standard error: a bar on a terminal, and otherwise a line now and then."""
+    from dvbplan.cli.progress import showing_progress
+
+    with showing_progress() as callback:
+        yield callback
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        click.echo(click.style("Warning: ", fg="yellow") + printable(warning), err=True)
+
+
+def print_plan(plan: "Plan") -> None:
+    """Today against the plan, what holds coverage back, and any demand that is not met."""
+    from dvbplan.cli.plan_tables import print_summary
+
+    print_summary(plan.summary)

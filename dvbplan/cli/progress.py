@@ -1,0 +1,121 @@
+"""Progress on standard error."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Column
+
+from dvbplan.cli.terminal import printable
+from dvbplan.progress import Progress, ProgressCallback
+
+COMPILING = "Compiling for this machine. Only the first run takes this time."
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+@contextmanager
+def showing_progress() -> Iterator[ProgressCallback]:
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    if not console.is_interactive:
+        with _watching_compiler(lambda: click.echo(COMPILING, err=True)) as watch:
+            yield _Lines(watch)
+        return
+    bar = bars.Progress(
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(bar_width=20),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[detail]}", markup=False, table_column=Column(no_wrap=True)),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=5,
+    )
+    with bar, _watching_compiler(lambda: console.print(COMPILING)) as watch:
+        task = bar.add_task("Starting", total=1.0, detail="")
+
+        def show(progress: Progress) -> None:
+            watch()
+            # Short of the end, because rich stops the clock of a finished task and more stages may follow.
+            done = min(progress.done, 0.999)
+            bar.update(
+                task, description=printable(progress.stage), completed=done, detail=printable(progress.detail)
+            )
+
+        yield show
+
+
+class _Lines:
+    """For logs: a line for each stage, and more of them while a stage takes long."""
+
+    def __init__(self, on_report: Callable[[], None]) -> None:
+        self._on_report = on_report
+        self._stages: set[str] = set()
+        self._last_line_at = 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        self._on_report()
+        now = time.monotonic()
+        if progress.stage in self._stages and now - self._last_line_at < _SECONDS_BETWEEN_LINES:
+            return
+        self._stages.add(progress.stage)
+        self._last_line_at = now
+        click.echo(printable(f"{progress.stage}: {progress.done:.0%}  {progress.detail}".rstrip()), err=True)
+
+
+@contextmanager
+def _watching_compiler(announce: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """Call `announce` once if numba compiles. Yields a check, to be called now and then.
+
+    Only the job itself may import numba, so the listener is registered once it has.
+    """
+    registered: list[Any] = []
+    lock, stop = threading.Lock(), threading.Event()
+
+    def register() -> None:
+        event = sys.modules.get("numba.core.event")
+        with lock:
+            if registered or not hasattr(event, "trigger_event"):  # absent, or half imported
+                return
+            registered.append(_listener(event, announce))
+            stop.set()
+
+    def poll() -> None:
+        while not stop.wait(0.1):
+            register()
+
+    register()
+    poller = threading.Thread(target=poll, daemon=True)
+    poller.start()
+    try:
+        yield register
+    finally:
+        stop.set()
+        poller.join()
+        for listener in registered:
+            sys.modules["numba.core.event"].unregister("numba:compile", listener)
+
+
+def _listener(event: Any, announce: Callable[[], None]) -> Any:
+    class FirstCompilation(event.Listener):
+        has_announced = False
+
+        def on_start(self, started: Any) -> None:
+            # numba compiles small helpers of its own even when every kernel comes from the cache.
+            is_ours = str(started.data["dispatcher"].py_func.__module__).startswith("dvbplan.")
+            if is_ours and not self.has_announced:
+                self.has_announced = True
+                announce()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    listener = FirstCompilation()
+    event.register("numba:compile", listener)
+    return listener

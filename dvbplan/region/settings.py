@@ -1,0 +1,216 @@
+"""A region's settings: the transmission mode, the kind of reception, and what follows from them."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from fractions import Fraction
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from dvbplan.errors import InputError
+from dvbplan.radio import Antenna, EchoWindow, LinkBudget
+from dvbplan.radio.antenna import receiving_antenna
+from dvbplan.radio.echoes import echo_window
+from dvbplan.radio.link_budget import ROOFTOP_M, STREET_M, link_budget
+from dvbplan.radio.modes import ELEMENTARY_PERIOD_US, FFT_SIZE, T2_PILOTS, Mode, Reception, System
+from dvbplan.radio.required_cn import T2_CN_DB
+
+FORMAT_VERSION = 1
+
+_MODE_KEYS = ("bandwidth_mhz", "fft", "guard", "pilot_pattern", "modulation", "code_rate")
+_DIRECT_KEYS = ("min_field_dbuv_m", "protection_ratio_db", "location_margin_db")
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "dvb-t": {"bandwidth_mhz": 8, "fft": "8k", "guard": "1/4", "modulation": "64qam", "code_rate": "2/3"},
+    "dvb-t2": {"bandwidth_mhz": 8, "fft": "32k", "guard": "1/16", "modulation": "256qam", "code_rate": "2/3"},
+    "dab": {"reception": "mobile"},
+}
+_OTHER_SPELLINGS = {
+    "t2": "dvb-t2",
+    "dab+": "dab",
+    "tdab": "dab",
+    "4qam": "qpsk",
+    "rooftop": "fixed",
+    "portable": "portable-outdoor",
+    "outdoor": "portable-outdoor",
+    "indoor": "portable-indoor",
+}
+_UNIT = re.compile(r"\s*(mhz|%|m|db|db\(?[µμu]v/m\)?)$", re.IGNORECASE)
+
+
+class Settings(BaseModel):
+    """The `settings` table, checked and with its defaults filled in. Make one with `parse_settings`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    format_version: int = Field(FORMAT_VERSION, ge=1, description="version of the region format")
+    system: System = Field("dvb-t", description="dvb-t, dvb-t2 or dab")
+    bandwidth_mhz: float | None = Field(None, description="width of a channel")
+    fft: str | None = Field(None, description="FFT size, such as 8k")
+    guard: str | None = Field(None, description="guard interval, as a fraction such as 1/4")
+    pilot_pattern: str | None = Field(None, description="pp1 to pp8, for DVB-T2")
+    modulation: str | None = Field(None, description="qpsk, 16qam, 64qam or 256qam")
+    code_rate: str | None = Field(None, description="a fraction such as 2/3")
+    reception: Reception = Field("fixed", description="fixed, portable-outdoor, portable-indoor or mobile")
+    locations_percent: float = Field(95, ge=1, lt=100, description="share of a cell's locations to serve")
+    cell_m: float = Field(1000, gt=0, le=1e6, description="side of the square that a test point stands for")
+    grid_height_m: float = Field(ROOFTOP_M, gt=0, le=3000, description="receiver height that the grids hold")
+    min_field_dbuv_m: float | None = Field(None, ge=-50, le=200, description="least median field")
+    protection_ratio_db: float | None = Field(None, ge=-100, le=100, description="co-channel ratio")
+    location_margin_db: float | None = Field(None, ge=-100, le=100, description="added to that ratio")
+    # What the caller should pass on to the user; no key of the table.
+    warnings: tuple[str, ...] = Field((), exclude=True, repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _understand(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        return _normalised(given)
+
+    @model_validator(mode="after")
+    def _check_version(self) -> Self:
+        _refuse_newer(self.format_version)
+        return self
+
+    @property
+    def mode(self) -> Mode:
+        values = {key: getattr(self, key) for key in _MODE_KEYS}
+        return Mode(self.system, **{key: value for key, value in values.items() if value is not None})
+
+    @property
+    def receiver_height_m(self) -> float:
+        return ROOFTOP_M if self.reception == "fixed" else STREET_M
+
+    def link_budget(self, frequency_mhz: float) -> LinkBudget:
+        """What the coverage rule asks on this frequency. A value set directly is taken as it stands."""
+        derived = link_budget(
+            self.mode, self.reception, frequency_mhz, self.locations_percent, self.grid_height_m
+        )
+        direct = {key: getattr(self, key) for key in _DIRECT_KEYS}
+        return replace(derived, **{key: value for key, value in direct.items() if value is not None})
+
+    def echo_window(self) -> EchoWindow:
+        return echo_window(self.mode)
+
+    def antenna(self, frequency_mhz: float) -> Antenna:
+        return receiving_antenna(self.reception, frequency_mhz)
+
+    def as_text(self) -> dict[str, str]:
+        """The rows of a `settings` table that reads back as these settings."""
+        values = self.model_dump(exclude_none=True)
+        return {key: str(value).removesuffix(".0") for key, value in values.items()}
+
+
+KEYS = tuple(key for key, field in Settings.model_fields.items() if not field.exclude)
+
+
+def parse_settings(given: Mapping[str, object]) -> Settings:
+    """Settings from keys and values as people write them. An empty value stands for the default."""
+    try:
+        return Settings.model_validate(given)
+    except ValidationError as error:
+        raise InputError(" ".join(_explained(fault) for fault in error.errors())) from None
+
+
+def _explained(fault: Mapping[str, Any]) -> str:
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return str(cause)
+    wanted = fault["msg"].removeprefix("Input ").split(",")[0].replace("valid ", "")
+    return f"Setting {fault['loc'][0]} is '{fault['input']}'; it {wanted}."
+
+
+def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
+    text = {
+        str(key).strip().lower(): "" if value is None else str(value).strip() for key, value in given.items()
+    }
+    # First, because a newer format may well have keys that this version does not know.
+    if re.fullmatch(r"\d+(\.\d*)?", text.get("format_version", "")):
+        _refuse_newer(float(text["format_version"]))
+    _refuse_unknown(text)
+    text = {key: value for key, value in text.items() if value}
+
+    system = _choice("system", text.get("system", "dvb-t"), get_args(System))
+    values = _DEFAULTS[system] | {key: _as_number(value) for key, value in text.items()} | {"system": system}
+    if "reception" in text:
+        values["reception"] = _choice("reception", text["reception"], get_args(Reception))
+    idle_keys = {"dab": _MODE_KEYS, "dvb-t": ("pilot_pattern",), "dvb-t2": ()}[system]
+    idle = [key for key in idle_keys if values.pop(key, None) is not None]
+    if idle:
+        values["warnings"] = (f"These settings have no effect on {system}: {', '.join(idle)}.",)
+    if system != "dab":
+        values |= _valid_mode(system, {key: str(values[key]) for key in _MODE_KEYS if key in values})
+    return values
+
+
+def _refuse_newer(version: float) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"Setting format_version is {version:g}, but this dvbplan reads regions up to version "
+            f"{FORMAT_VERSION}. Upgrade dvbplan."
+        )
+
+
+def _refuse_unknown(keys: Collection[str]) -> None:
+    faults = []
+    for key in keys:
+        if key not in KEYS:
+            close = get_close_matches(key, KEYS, n=1)
+            remedy = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(KEYS)}."
+            faults.append(f"Unknown setting '{key}'. {remedy}")
+    if faults:
+        raise InputError(" ".join(faults))
+
+
+def _as_number(text: str) -> str:
+    """`text` without its unit and with a decimal point, if that makes it a number."""
+    bare = _UNIT.sub("", text).replace("−", "-")
+    # 1,000 could be one or a thousand.
+    bare = re.sub(r"^([-+]?\d+),(\d{1,2}|\d{4,})$", r"\1.\2", bare)
+    return bare if re.fullmatch(r"[-+]?[\d.]+", bare) else text
+
+
+def _valid_mode(system: str, text: Mapping[str, str]) -> dict[str, Any]:
+    is_t2 = system == "dvb-t2"
+
+    def choose(key: str, choices: Collection[str], context: str = system) -> str:
+        return _choice(key, text[key], choices, f" for {context}")
+
+    widths = ELEMENTARY_PERIOD_US if is_t2 else (5, 6, 7, 8)
+    fft = choose("fft", FFT_SIZE if is_t2 else ("2k", "8k"))
+    guards = T2_PILOTS[fft] if is_t2 else ("1/32", "1/16", "1/8", "1/4")
+    mode = {
+        "bandwidth_mhz": float(choose("bandwidth_mhz", [str(width) for width in widths])),
+        "fft": fft,
+        "guard": (guard := choose("guard", guards, f"{system} with fft {fft}")),
+        "modulation": choose("modulation", ["qpsk", "16qam", "64qam", *(["256qam"] if is_t2 else [])]),
+        "code_rate": choose("code_rate", T2_CN_DB if is_t2 else ("1/2", "2/3", "3/4", "5/6", "7/8")),
+    }
+    if is_t2:
+        patterns = [f"pp{number}" for number in T2_PILOTS[fft][guard]]
+        if "pilot_pattern" in text:
+            mode["pilot_pattern"] = choose("pilot_pattern", patterns, f"fft {fft} with guard {guard}")
+        else:
+            mode["pilot_pattern"] = "pp4" if "pp4" in patterns else patterns[0]
+    return mode
+
+
+def _choice(key: str, text: str, choices: Collection[str], context: str = "") -> str:
+    """The one of `choices` that `text` spells."""
+    bare = re.sub(r"[\s_\-]", "", text.lower())
+    bare = re.sub(r"^qam(\d+)$", r"\1qam", bare)
+    for choice in choices:
+        if bare == choice.replace("-", "") or _OTHER_SPELLINGS.get(bare) == choice or _is_value(text, choice):
+            return choice
+    *others, last = choices
+    listed = f"{', '.join(others)} or {last}" if others else last
+    raise InputError(f"Setting {key} is '{text}';{context} give {listed}.")
+
+
+def _is_value(text: str, choice: str) -> bool:
+    """Whether `text` is `choice` as a number: 8192 for 8k, 4 for pp4, 0.667 for 2/3."""
+    try:
+        number = float(text)
+        return abs(number / float(FFT_SIZE.get(choice) or Fraction(choice.removeprefix("pp"))) - 1) < 0.011
+    except ValueError:
+        return False
