@@ -59,6 +59,8 @@ class Settings(BaseModel):
     min_field_dbuv_m: float | None = Field(None, ge=-50, le=200, description="least median field")
     protection_ratio_db: float | None = Field(None, ge=-100, le=100, description="co-channel ratio")
     location_margin_db: float | None = Field(None, ge=-100, le=100, description="added to that ratio")
+    refractivity_gradient: float = Field(45, ge=1, le=150, description="ΔN for prediction, in N-units/km")
+    surface_refractivity: float = Field(325, ge=200, le=500, description="N0 for prediction, in N-units")
     # What the caller should pass on to the user; no key of the table.
     warnings: tuple[str, ...] = Field((), exclude=True, repr=False)
 
