@@ -1,12 +1,12 @@
-"""The one way in which hot loops are compiled.
+"""The one way in which hot loops are compiled."""
 
-A kernel calls only kernels of its own file: numba's cache notices no change in another one.
-"""
-
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,6 +19,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     options = {"nogil": True, "error_model": "numpy", **options}
 
     def compile_lazily(function: Function) -> Function:
+        # numba's cache watches only the kernel's own file, but names its entries after the kernel.
+        function.__qualname__ += _imported_kernels_digest(function)
         try:
             return cast(Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:  # a read-only install with no writable cache folder
@@ -30,3 +32,16 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
 def bare_kernel(**options: Any) -> Callable[[Function], Function]:
     """A kernel that allocates nothing, so that arrays pass between kernels without reference counts."""
     return kernel(_nrt=False, **options)
+
+
+def _imported_kernels_digest(function: Callable[..., Any]) -> str:
+    """Changes with the files of the kernels that the function's module has imported by name."""
+    imported = [
+        value.py_func
+        for value in function.__globals__.values()
+        if is_jitted(value) and value.py_func.__module__ != function.__module__
+    ]
+    sources = sorted(
+        {(Path(other.__code__.co_filename).read_bytes(), other.__qualname__) for other in imported}
+    )
+    return f"_{zlib.crc32(b''.join(text + name.encode() for text, name in sources)):08x}" if sources else ""

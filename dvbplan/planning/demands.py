@@ -12,6 +12,7 @@ class Demands:
     objective: Objective = "population"
     step_db: float = 0.1
     delays: bool = False
+    delay_step_us: float | None = None  # None: about a fortieth of the guard interval
     least_power_percent: float | None = None
     keep_served: bool = False
     max_total_erp_kw: float | None = None

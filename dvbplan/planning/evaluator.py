@@ -1,8 +1,9 @@
 """The one evaluator: every reported count comes from here, in float64 and with no term dropped."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Offsets
 from dvbplan.planning import rule
@@ -31,8 +32,27 @@ class Signals(NamedTuple):
 
 def assess(region: Region, powers: Powers, threads: int | None = None) -> Coverage:
     """Apply the coverage rule at every test point."""
-    points = np.arange(len(region.points), dtype=np.int32)
-    found = verdicts(region, emission_of(region, powers), points, in_full=True, threads=threads)
+    return Coverage(region, powers, *_columns(region, powers, np.arange(len(region.points)), threads))
+
+
+def reassess(baseline: Coverage, powers: Powers, threads: int | None = None) -> Coverage:
+    """The same as `assess`, but only the points that hear a changed transmitter are judged again."""
+    region, before = baseline.region, baseline.powers
+    hears_change = np.zeros(len(region.points), np.bool_)
+    for changed in np.flatnonzero((powers.erp_dbw != before.erp_dbw) | (powers.delay_us != before.delay_us)):
+        hears_change[region.fields[changed].places] = True
+    points = np.flatnonzero(hears_change)
+    names = ("covered", "margin_db", "server", "reason", "worst_interferer")
+    columns = [getattr(baseline, name).copy() for name in names]
+    for column, judged in zip(columns, _columns(region, powers, points, threads), strict=True):
+        column[points] = judged
+    return Coverage(region, powers, *columns)
+
+
+def _columns(region: Region, powers: Powers, points: Offsets, threads: int | None) -> list[NDArray[Any]]:
+    """The arrays of a `Coverage`, at these points."""
+    emission = emission_of(region, powers)
+    found = verdicts(region, emission, points.astype(np.int32), in_full=True, threads=threads)
     is_heard = found.server != NO_TRANSMITTER
     covered = found.useful >= found.needed
     margin_db = 10 * np.log10(np.where(is_heard, found.useful / found.needed, np.nan))
@@ -42,7 +62,7 @@ def assess(region: Region, powers: Powers, threads: int | None = None) -> Covera
         [Reason.COVERED, Reason.NO_DATA, Reason.TOO_WEAK, Reason.OWN_ECHOES],
         Reason.ANOTHER_NETWORK,
     ).astype(np.uint8)
-    return Coverage(region, powers, covered, margin_db, found.server, reason, found.worst_interferer)
+    return [covered, margin_db, found.server, reason, found.worst_interferer]
 
 
 def verdicts(

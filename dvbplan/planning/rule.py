@@ -1,4 +1,4 @@
-"""The coverage rule, compiled. Verdicts, terms and inequalities all come from `_tune`."""
+"""The coverage rule, compiled. Verdicts, terms and inequalities all come from `tune`."""
 
 from typing import NamedTuple
 
@@ -75,7 +75,7 @@ def _decay(exponent: float) -> float:
 
 
 @bare_kernel()
-def _rank(links: Links, own_power: Floats, point: int, places: int, receiver: Receiver) -> int:
+def rank(links: Links, own_power: Floats, point: int, places: int, receiver: Receiver) -> int:
     """List the strongest own signals at a point, a tie going to the earlier transmitter; count them."""
     ranked_link, ranked_field = receiver.ranked_link, receiver.ranked_field
     count, weakest = 0, 5e-324
@@ -122,7 +122,7 @@ def _load(
 
 
 @bare_kernel(fastmath=REORDER)
-def _tune(
+def tune(
     links: Links, network: Network, emission: Emission, point: int, link: int, receiver: Receiver
 ) -> tuple[float, float]:
     """Aim and time the receiver for the server of this link. Returns the useful and the needed sum."""
@@ -167,9 +167,9 @@ def judge(
     for i in range(len(points)):
         point = np.int64(points[i])
         best_link, best_useful, best_needed = -1, 0.0, 1.0
-        for place in range(_rank(links, own_power, point, np.int64(SERVERS_TRIED), receiver)):
+        for place in range(rank(links, own_power, point, np.int64(SERVERS_TRIED), receiver)):
             link = receiver.ranked_link[place]
-            useful, needed = _tune(links, network, emission, point, link, receiver)
+            useful, needed = tune(links, network, emission, point, link, receiver)
             if useful / needed > best_useful / best_needed:
                 best_link, best_useful, best_needed = link, useful, needed
                 if useful >= needed and not in_full:
@@ -178,7 +178,7 @@ def judge(
         out.useful[i], out.needed[i] = best_useful, best_needed
         out.has_data[i], out.worst_interferer[i], out.echo_share[i] = best_link >= 0, -1, 0.0
         if in_full and best_link >= 0:
-            _tune(links, network, emission, point, best_link, receiver)
+            tune(links, network, emission, point, best_link, receiver)
             out.worst_interferer[i], out.echo_share[i] = _blame(links, network.sfn[out.server[i]], receiver)
         elif in_full:
             for link in range(links.start[point], links.start[point + 1]):
@@ -218,7 +218,7 @@ def list_terms(
         for link in range(links.start[point], links.start[point + 1]):
             if links.transmitter[link] != servers[i]:
                 continue
-            _tune(links, network, emission, point, link, receiver)
+            tune(links, network, emission, point, link, receiver)
             first = receiver.span[0]
             for k in range(receiver.span[1] - first):
                 received = receiver.gain[k] * receiver.power[k]
