@@ -1,0 +1,76 @@
+"""The variants of the method, and the presets among them."""
+
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+from dvbplan.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """Which parts of the method run. ``Method()`` is the default; docs/engine.md explains each field."""
+
+    # The variants of Amaldi, Belotti and Hauser.
+    draw: Literal["without-replacement", "with-replacement"] = "without-replacement"
+    step: Literal["thermal", "constant"] = "thermal"
+    randomization: Literal["single", "double"] = "single"
+    cooling: Literal["linear", "exponential", "logarithmic"] = "linear"
+    renormalise: bool = False
+    cycles: int = 30
+    block_share: float = 0.0
+    segment_search: bool = False
+    local_search: Literal["none", "variable", "grouped"] = "none"
+    preprocess: bool = True
+    project: bool = True
+    ratchet: bool = True
+
+    # The additions. Each applies where the system's structure suits it.
+    decibels: bool = True
+    smoothing: bool = True
+    annealing: bool = True
+    group_moves: bool = True
+    recombination: bool = True
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            choices = (False, True) if field.type is bool else get_args(field.type)
+            if choices and value not in choices:
+                raise InputError(f"{field.name} is {value!r}; give one of {', '.join(map(repr, choices))}.")
+        if not isinstance(self.cycles, Integral) or self.cycles < 1:
+            raise InputError(f"cycles is {self.cycles!r}; give a whole number, 1 or more.")
+        if not isinstance(self.block_share, Real) or not 0 <= self.block_share <= 1:
+            raise InputError(f"block_share is {self.block_share!r}; give a share of the rows, from 0 to 1.")
+
+    @classmethod
+    def preset(cls, name: str) -> "Method":
+        """``default``, ``paper`` (the method as published) or ``algorithm1`` (the one that the paper analyses)."""
+        if not isinstance(name, str) or name not in PRESETS:
+            raise InputError(f"method is {name!r}; give a Method or one of {', '.join(PRESETS)}.")
+        return PRESETS[name]
+
+
+_NO_ADDITIONS = Method(
+    decibels=False, smoothing=False, annealing=False, group_moves=False, recombination=False
+)
+
+PRESETS = {
+    "default": Method(),
+    "paper": replace(
+        _NO_ADDITIONS,
+        renormalise=True,
+        cycles=100,
+        block_share=0.01,
+        segment_search=True,
+        local_search="grouped",
+    ),
+    "algorithm1": replace(
+        _NO_ADDITIONS,
+        draw="with-replacement",
+        step="constant",
+        randomization="double",
+        cooling="logarithmic",
+        cycles=100,
+    ),
+}
