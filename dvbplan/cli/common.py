@@ -24,6 +24,15 @@ def _as_settings(ctx: click.Context, param: click.Parameter, pairs: tuple[str, .
     return settings
 
 
+def _checked_basemap(ctx: click.Context, param: click.Parameter, tiles: str | None) -> str | None:
+    """Refuse a wrong name before the work, not after it."""
+    if tiles is not None:
+        from dvbplan.report.map.basemap import find_basemap
+
+        find_basemap(tiles)
+    return tiles
+
+
 region_argument = click.argument("region", type=click.Path(path_type=Path))
 set_option = click.option(
     "--set",
@@ -50,6 +59,14 @@ seed_option = click.option(
 encoding_option = click.option(
     "--encoding", metavar="NAME", help="Encoding of text files, such as cp1252.  [default: detected]"
 )
+basemap_option = click.option(
+    "--basemap",
+    is_flag=False,
+    flag_value="osm",
+    metavar="[TILES]",
+    callback=_checked_basemap,
+    help="Show online tiles under the map: OpenStreetMap, a named provider, or a tile URL and its credit.",
+)
 
 
 @contextmanager
@@ -68,6 +85,12 @@ def print_warnings(warnings: Iterable[str]) -> None:
 
 def print_plan(plan: "Plan") -> None:
     """Today against the plan, what holds coverage back, and any demand that is not met."""
-    from dvbplan.cli.plan_tables import print_summary
+    from dvbplan.cli.tables import print_table
 
-    print_summary(plan.summary)
+    lines = plan._headlines()
+    for table in lines.tables:
+        print_table(table.header, table.rows)
+    for note in lines.notes:
+        click.echo(note)
+    for alert in lines.alerts:
+        click.secho(printable(alert), fg="red", bold=True, err=True)

@@ -1,0 +1,89 @@
+"""What `optimize`, `evaluate` and `whatif` return."""
+
+import hashlib
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from dvbplan import outputs
+from dvbplan.planning.coverage import Outcome
+from dvbplan.report import files, layers, tables
+from dvbplan.report.files import PLAN_FILES
+from dvbplan.report.headlines import Headlines, as_html, headlines, percent
+from dvbplan.report.map.basemap import find_basemap
+from dvbplan.report.summary import summarise
+
+__all__ = ["PLAN_FILES", "Plan"]
+
+
+class Plan:
+    """A set of powers with its coverage, beside its baseline. Only dvbplan's functions make one.
+
+    The tables are yours to change: that alters neither the plan nor what `write` writes.
+    """
+
+    def __init__(self, outcome: Outcome, *, powers_file: Path | None = None) -> None:
+        self._outcome = outcome
+        self._inputs = outcome.region.input_files
+        self._hashes = {}
+        if powers_file is not None:
+            self._inputs += (powers_file.absolute(),)
+            self._hashes["powers"] = hashlib.sha256(powers_file.read_bytes()).hexdigest()
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+        return summarise(self._outcome, self._hashes)
+
+    @property
+    def demands_met(self) -> bool:
+        """If not, `summary["shortfalls"]` says which are missed, and by how much."""
+        return not self._outcome.shortfalls
+
+    @cached_property
+    def transmitters(self) -> gpd.GeoDataFrame:
+        """All transmitters, own and foreign, with their power before and after. NaN is off."""
+        return layers.transmitter_layer(self._outcome)
+
+    @cached_property
+    def areas(self) -> gpd.GeoDataFrame:
+        """Coverage by area. The rows add up to the totals."""
+        return layers.area_layer(self._outcome)
+
+    @cached_property
+    def test_points(self) -> gpd.GeoDataFrame:
+        """The verdict on every test point, in the region's order."""
+        return layers.point_layer(self._outcome)
+
+    @cached_property
+    def holding_back(self) -> pd.DataFrame:
+        """What is not covered, by reason and worst interferer."""
+        return tables.holding_back_table(self._outcome)
+
+    def write(self, directory: str | os.PathLike[str], *, basemap: str | None = None) -> Path:
+        """Write the plan's files into `directory`, all or none, and return that folder.
+
+        The map needs no network unless `basemap` names tiles to show under it, such as "osm".
+        """
+        if basemap is not None:
+            find_basemap(basemap)
+        with outputs.staged_folder(Path(directory), inputs=self._inputs) as folder:
+            files.write_data_files(self._outcome, summarise(self._outcome, self._hashes), folder)
+            files.write_map(self._outcome, folder, basemap)
+        return Path(directory)
+
+    def _headlines(self) -> Headlines:
+        return headlines(summarise(self._outcome))
+
+    def _repr_html_(self) -> str:
+        return as_html(self._headlines())
+
+    def __repr__(self) -> str:
+        result = self._outcome.result
+        share = percent(result.population, float(result.region.points.population.sum()))
+        verdict = "" if self.demands_met else ", demands NOT met"
+        return f"<Plan: {result.population:,.0f} people ({share}), {result.erp_kw:.4g} kW{verdict}>"

@@ -1,0 +1,46 @@
+"""The files of a plan."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dvbplan.planning.coverage import Outcome
+from dvbplan.planning.probability import location_probability
+from dvbplan.report import tables
+from dvbplan.report.layers import write_geopackage
+from dvbplan.report.map import render_map
+from dvbplan.report.rasters import Band, write_rasters
+
+PLAN_FILES = (
+    "summary.json",
+    "powers.csv",
+    "areas.csv",
+    "holding_back.csv",
+    "plan.gpkg",
+    "margin.tif",
+    "probability.tif",
+    "map.html",
+)
+
+
+def write_data_files(outcome: Outcome, summary: Mapping[str, Any], folder: Path) -> None:
+    """All of `PLAN_FILES` but the map."""
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
+    # The errors are for a file name that is not valid Unicode.
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8", errors="replace")
+    tables.write_csv(tables.powers_table(outcome), folder / "powers.csv")
+    tables.write_csv(tables.area_table(outcome), folder / "areas.csv")
+    tables.write_csv(tables.holding_back_table(outcome), folder / "holding_back.csv")
+
+    tags = {key: str(summary[key]).lower() for key in ("format_version", "version", "demands_met")}
+    write_geopackage(outcome, folder / "plan.gpkg", tags)
+    bands = [
+        Band(folder / "margin.tif", outcome.result.margin_db, "margin over the coverage rule", "dB"),
+        Band(folder / "probability.tif", location_probability(outcome.result), "location probability", "1"),
+    ]
+    write_rasters(outcome.region.points, outcome.region.settings.cell_m, bands, tags)
+
+
+def write_map(outcome: Outcome, folder: Path, basemap: str | None) -> None:
+    (folder / "map.html").write_text(render_map(outcome, basemap=basemap), encoding="utf-8", errors="replace")

@@ -1,0 +1,109 @@
+"""A run in figures: what `summary.json` holds, as plain Python values."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dvbplan.arrays import Mask
+from dvbplan.planning.coverage import Coverage, Outcome, Reason
+from dvbplan.planning.probability import expected_population
+from dvbplan.radio.units import dbw_to_kw
+from dvbplan.region.model import Region
+from dvbplan.report.tables import holding_back_table
+from dvbplan.version import __version__
+
+FORMAT_VERSION = 1  # of all the files of a plan
+_INTERFERERS_LISTED = 5
+
+
+def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) -> dict[str, Any]:
+    region, before, after = outcome.region, outcome.baseline, outcome.result
+    is_changed = (before.powers.erp_dbw != after.powers.erp_dbw) | (
+        (before.powers.delay_us != after.powers.delay_us) & np.isfinite(after.powers.erp_dbw)
+    )
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "command": outcome.kind,
+        "region": region.path.name,
+        "objective": outcome.objective,
+        "seed": outcome.seed,
+        "interrupted": outcome.interrupted,
+        "demands_met": not outcome.shortfalls,
+        "shortfalls": [asdict(shortfall) for shortfall in outcome.shortfalls],
+        "total": amount(region, np.ones(len(region.points), bool)),
+        "baseline": _covered(before),
+        "plan": _covered(after),
+        "gained": amount(region, after.covered & ~before.covered),
+        "lost": amount(region, before.covered & ~after.covered),
+        "ceiling": None if outcome.reachable is None else amount(region, outcome.reachable),
+        "transmitters_changed": is_changed.sum(),
+        "holding_back": _holding_back(outcome),
+        "settings": region.settings.model_dump(exclude_none=True),
+        "link_budgets": _link_budgets(region),
+        "input_hashes": {**region.input_hashes, **(more_hashes or {})},
+        "warnings": list(dict.fromkeys([*region.warnings, *outcome.warnings])),
+    }
+    return {key: plain(value) for key, value in summary.items()}
+
+
+def amount(region: Region, mask: Mask) -> dict[str, Any]:
+    """How much of the region these test points are."""
+    points = region.points
+    return {
+        "population": points.population[mask].sum(),
+        "test_points": mask.sum(),
+        "territory_km2": mask.sum() * region.settings.cell_m**2 / 1e6,
+        **({} if points.weight is None else {"weight": points.weight[mask].sum()}),
+    }
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of strict JSON: no numpy, whole numbers as integers, and None for NaN."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return int(value) if value.is_integer() else value if np.isfinite(value) else None
+    return value
+
+
+def _covered(coverage: Coverage) -> dict[str, Any]:
+    sites, erp_dbw = coverage.region.transmitters, coverage.powers.erp_dbw
+    is_on = sites.is_own & np.isfinite(erp_dbw)
+    figures = {
+        **amount(coverage.region, coverage.covered),
+        "erp_kw": coverage.erp_kw,
+        "transmitters_on": is_on.sum(),
+        "expected_population": expected_population(coverage),
+    }
+    if sites.cost_per_site is not None and sites.cost_per_kw is not None:
+        figures["cost"] = (sites.cost_per_site + sites.cost_per_kw * dbw_to_kw(erp_dbw))[is_on].sum()
+    return figures
+
+
+def _holding_back(outcome: Outcome) -> list[dict[str, Any]]:
+    causes = holding_back_table(outcome).dropna(subset="worst_interferer")
+    causes = causes.rename(columns={"worst_interferer": "id"})
+    columns = ["id", "name", "population", "test_points", "territory_km2"]
+    entries: list[dict[str, Any]] = []
+    for reason in map(Reason, np.unique(outcome.result.reason[~outcome.result.covered])):
+        worst = causes.loc[causes["reason"] == reason.label, columns].head(_INTERFERERS_LISTED)
+        figures = amount(outcome.region, outcome.result.reason == reason)
+        entries.append({"reason": reason.label, **figures, "worst_interferers": worst.to_dict("records")})
+    return sorted(entries, key=lambda entry: (-entry["population"], -entry["test_points"]))
+
+
+def _link_budgets(region: Region) -> list[dict[str, float]]:
+    sites = region.transmitters
+    keys = ("min_field_dbuv_m", "protection_ratio_db", "location_margin_db")
+    budgets = {mhz: region.settings.link_budget(mhz) for mhz in np.unique(sites.frequency_mhz[sites.is_own])}
+    return [
+        {"frequency_mhz": mhz, **{key: getattr(budget, key) for key in keys}}
+        for mhz, budget in budgets.items()
+    ]
