@@ -1,0 +1,258 @@
+"""From a region file to a Region, with every check on the way."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from dvbplan.errors import InputError
+from dvbplan.region import geometry, places, schema
+from dvbplan.region.columns import Columns
+from dvbplan.region.findings import Findings, Rows, listing
+from dvbplan.region.geopackage import GeoPackage, open_geopackage
+from dvbplan.region.grids import Grids, file_digest, read_grids
+from dvbplan.region.local_files import AnyPath, is_file, named_path
+from dvbplan.region.model import Points, ProtectedPoints, Region
+from dvbplan.region.settings import Settings, parse_settings
+from dvbplan.region.transmitters import TransmitterLayer, read_transmitters
+
+GridUse = Literal["required", "if-any", "ignored"]
+
+
+def read_region(
+    path: AnyPath, *, settings: Mapping[str, object] | None = None, threads: int | None = None
+) -> Region:
+    """Read and check a region file, with its grids. `settings` override those in the file.
+
+    Raises InputError with all its faults. What is legal but suspicious is in the result's `warnings`.
+    """
+    return _read_or_raise(path, settings, "required", threads)
+
+
+def read_without_grids(path: AnyPath, *, settings: Mapping[str, object] | None = None) -> Region:
+    """A region with no fields, whether or not it names any."""
+    return _read_or_raise(path, settings, "ignored", None)
+
+
+def as_region(region: Region | AnyPath) -> Region:
+    return region if isinstance(region, Region) else read_region(region)
+
+
+def _read_or_raise(
+    path: AnyPath, settings: Mapping[str, object] | None, grid_use: GridUse, threads: int | None
+) -> Region:
+    findings = Findings()
+    region = examine_region(path, settings, grid_use, findings, threads)
+    findings.raise_errors(path)
+    assert region is not None
+    return region
+
+
+def examine_region(
+    path: AnyPath,
+    overrides: Mapping[str, object] | None,
+    grid_use: GridUse,
+    findings: Findings,
+    threads: int | None = None,
+) -> Region | None:
+    """Read as much as can be read, so that `findings` gets every fault. None if there is any."""
+    package = open_geopackage(path)
+    settings = _read_settings(package, overrides or {}, findings)
+    layer, points = None, None
+    areas, protected = places.NO_AREAS, places.NO_PROTECTED_POINTS
+    pattern_files: list[Path] = []
+    with findings.catching("transmitters"):
+        layer = read_transmitters(package.read(schema.TRANSMITTERS), settings, findings)
+        pattern_files = _check_patterns(layer, package.path.parent, grid_use, findings)
+    with findings.catching("test_points"):
+        frame = package.read(schema.TEST_POINTS)
+        points = places.read_points(frame, findings)
+        settings = settings if points is None else _with_cell_size(settings, frame, points, findings)
+    if "areas" in package.layers:
+        with findings.catching("areas"):
+            areas = places.read_areas(package.read(schema.AREAS), points.crs if points else None, findings)
+    if "protected_points" in package.layers:
+        with findings.catching("protected_points"):
+            frame = package.read(schema.PROTECTED_POINTS)
+            transmitters = layer.transmitters if layer else None
+            protected = places.read_protected_points(frame, transmitters, settings, findings)
+
+    grids = Grids()
+    if layer is not None and points is not None:
+        if grid_use != "ignored":
+            with findings.catching("transmitters"):
+                grids = _read_fields(package, layer, points, protected, grid_use, findings, threads)
+        if not findings.errors:
+            warn_of_distant_sites(layer, points, findings)
+    if findings.errors or layer is None or points is None:
+        return None
+    points = replace(points, area=places.assign_areas(points, areas, settings.cell_m, findings))
+    for part in (layer.transmitters, points, areas, protected):
+        _freeze(part)
+    hashes = {"region": file_digest(package.path).hex()} | ({"grids": grids.sha256} if grids.sha256 else {})
+    return Region(
+        path=package.path,
+        settings=settings,
+        transmitters=layer.transmitters,
+        points=points,
+        areas=areas,
+        protected=protected,
+        fields=grids.fields,
+        protected_fields=grids.protected_fields,
+        input_files=(package.path, *grids.files, *pattern_files),
+        input_hashes=hashes,
+        warnings=findings.warnings,
+    )
+
+
+def _freeze(part: object) -> None:
+    for field in fields(part):  # type: ignore[arg-type]
+        value = getattr(part, field.name)
+        if isinstance(value, np.ndarray) and value.dtype != object:  # shapely needs its arrays writable
+            value.flags.writeable = False
+
+
+def _read_settings(package: GeoPackage, overrides: Mapping[str, object], findings: Findings) -> Settings:
+    """The settings; if they are faulty, the defaults, so that the other layers can still be checked."""
+    given: dict[str, object] = {}
+    if "settings" in package.layers:
+        with findings.catching("settings"):
+            columns = Columns(package.read(schema.SETTINGS), schema.SETTINGS, findings)
+            if "value" not in columns:
+                raise InputError("the column value is missing. Add or rename one.")
+            pairs = zip(columns.texts("key"), columns.texts("value"), strict=True)
+            rows = list(dict.fromkeys((key.lower(), value) for key, value in pairs if key))
+            given = dict(rows)
+            if repeated := [key for key, count in Counter(key for key, _ in rows).items() if count > 1]:
+                raise InputError(f"{listing(repeated)} has more than one value. Keep one row for each key.")
+    given |= {str(key).strip().lower(): value for key, value in overrides.items()}
+    with findings.catching("settings"):
+        settings = parse_settings(given)
+        for warning in settings.warnings:
+            findings.warn("settings", warning)
+        if not given.get("system") and "settings" not in package.layers:
+            findings.warn("settings", "this layer is missing, so the defaults for DVB-T apply.")
+        return settings
+    return parse_settings({})
+
+
+def _with_cell_size(settings: Settings, frame: pd.DataFrame, points: Points, findings: Findings) -> Settings:
+    apparent_m = places.apparent_cell_m(frame, points)
+    if "cell_m" not in settings.model_fields_set:
+        cell_m = apparent_m or settings.cell_m
+        findings.warn("settings", f"cell_m is not set; going by the test points, it is taken as {cell_m:g}.")
+        return settings.model_copy(update={"cell_m": cell_m})
+    if apparent_m and apparent_m < 0.55 * settings.cell_m:
+        findings.warn(
+            "settings",
+            f"cell_m is {settings.cell_m:g}, but test points are {apparent_m:g} m apart. Their squares "
+            "overlap, so territory is overstated.",
+        )
+    return settings
+
+
+def _check_patterns(
+    layer: TransmitterLayer, folder: Path, grid_use: GridUse, findings: Findings
+) -> list[Path]:
+    files, faults = [], []
+    for index, pattern in enumerate(layer.transmitters.pattern):
+        try:
+            if pattern and is_file(path := named_path(pattern, folder)):
+                files.append(path)
+        except InputError as error:
+            faults.append((index, f"pattern {error}"))
+    findings.at_rows(layer.rows, faults)
+    return files
+
+
+def _read_fields(
+    package: GeoPackage,
+    layer: TransmitterLayer,
+    points: Points,
+    protected: ProtectedPoints,
+    grid_use: GridUse,
+    findings: Findings,
+    threads: int | None,
+) -> Grids:
+    if not any(layer.grid):
+        report = findings.error if grid_use == "required" else findings.warn
+        report(
+            "transmitters",
+            "the column grid is missing or empty, and planning needs field strengths. Compute them with "
+            "`dvbplan predict`, or name each transmitter's raster there.",
+        )
+        return Grids()
+    findings.at_rows(
+        layer.rows,
+        (
+            (index, "grid is empty, so its signal and interference are unknown. Name a grid, or run predict.")
+            for index, name in enumerate(layer.grid)
+            if name is None
+        ),
+    )
+    grids = read_grids(package, layer, points, protected, findings, threads)
+    if not findings.errors:
+        _check_reach(grids, layer, points, protected, findings)
+    return grids
+
+
+def _check_reach(
+    grids: Grids, layer: TransmitterLayer, points: Points, protected: ProtectedPoints, findings: Findings
+) -> None:
+    transmitters = layer.transmitters
+    heard = np.zeros(len(points), bool)
+    known = np.zeros(len(protected), bool)
+    for index in np.flatnonzero(transmitters.is_own):
+        heard[grids.fields[index].places] = True
+        field = grids.protected_fields[index]
+        reached = field.places[~np.isnan(field.interference.dbuv_m())]
+        frequency_mhz = protected.frequency_mhz[reached]
+        known[reached[np.isnan(frequency_mhz) | (frequency_mhz == transmitters.frequency_mhz[index])]] = True
+    if not heard.any():
+        findings.error("test_points", "no own transmitter's grid has a value at any. Check every CRS.")
+    elif not heard.all():
+        findings.warn(
+            "test_points",
+            f"{(~heard).sum():,} of them, with {points.population[~heard].sum():,.0f} people, have no value "
+            "in any own transmitter's grid and cannot be covered.",
+        )
+    if silent := [
+        ident for ident, field in zip(transmitters.id, grids.fields, strict=True) if not len(field.places)
+    ]:
+        findings.warn(
+            "transmitters",
+            f"these have no field at any test point, so neither serve nor interfere: {listing(silent)}.",
+        )
+    in_use_mhz = transmitters.frequency_mhz[transmitters.is_own]
+    at_stake = np.isnan(protected.frequency_mhz) | np.isin(protected.frequency_mhz, in_use_mhz)
+    findings.at_rows(
+        Rows("protected_points", range(1, len(protected) + 1), protected.name),
+        (
+            (int(index), "no own transmitter's grid reaches it, so the field there is unknown. Extend them.")
+            for index in np.flatnonzero(at_stake & ~known)
+        ),
+    )
+
+
+def warn_of_distant_sites(layer: TransmitterLayer, points: Points, findings: Findings) -> None:
+    """Name own sites that are far from the test points' extent, and the slip that would explain it."""
+
+    def gap_km(lon: object, lat: object) -> np.ndarray:
+        return geometry.distance_km(lon, lat, np.clip(lon, west, east), np.clip(lat, south, north))
+
+    west, east, south, north = points.lon.min(), points.lon.max(), points.lat.min(), points.lat.max()
+    sites = layer.transmitters
+    gaps_km = gap_km(sites.lon, sites.lat)
+    doubts = []
+    for index in np.flatnonzero(sites.is_own & (gaps_km > 100)).tolist():
+        slips = geometry.likely_slips(sites.lon[index], sites.lat[index])
+        fits = [f" It would fit with {slip}." for slip, lon, lat in slips if gap_km(lon, lat) < 20]
+        if fits or gaps_km[index] > 300:
+            doubts.append(
+                (index, f"it is over {gaps_km[index]:,.0f} km from the test points.{''.join(fits[:1])}")
+            )
+    findings.at_rows(layer.rows, doubts, "warning")

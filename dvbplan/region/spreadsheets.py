@@ -1,0 +1,62 @@
+"""The cells of XLSX, XLS and ODS workbooks."""
+
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from dvbplan.errors import InputError
+from dvbplan.region import limits
+from dvbplan.region.findings import listing, quoted
+from dvbplan.region.local_files import ARCHIVE_ERRORS, check_unpacked_size, first_bytes
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
+
+
+def is_spreadsheet(path: Path) -> bool:
+    return first_bytes(path, 4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_sheets(path: Path, wanted: str | None) -> dict[str, list[list[Any]]]:
+    """The rows of the sheet with that name or number (from 1), or else of all visible sheets."""
+    check_unpacked_size(path, limits.TABLE_BYTES)
+    try:
+        _check_extent(path)
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
+            sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+            names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+            if wanted is not None:
+                names = [_named([sheet.name for sheet in sheets], wanted, path)]
+            return {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (CalamineError, *ARCHIVE_ERRORS) as error:
+        raise InputError(
+            f"{path} cannot be read as a spreadsheet ({error}). Unpack it if it is an archive; "
+            "otherwise save it again as XLSX, ODS or CSV."
+        ) from None
+
+
+def _named(names: list[str], wanted: str, path: Path) -> str:
+    for name in names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f"{path} has no sheet {quoted(wanted)}. Choose from: {listing(names, 30)}.")
+
+
+def _check_extent(path: Path) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell in a far corner would take all memory."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                rows, letters = 0, b""
+                for cell in _FILLED_CELL.finditer(archive.read(name)):
+                    rows, letters = max(rows, int(cell[2])), max(letters, cell[1].rjust(3, b"@"))
+                columns = sum((letter - ord("@")) * 26**power for power, letter in enumerate(letters[::-1]))
+                limits.TABLE_CELLS.check(
+                    rows * columns, f"{path} spans", "Delete stray cells far from the data."
+                )
