@@ -71,6 +71,7 @@ class Plan:
         """
         if basemap is not None:
             find_basemap(basemap)
+        outputs.check_folder(directory, inputs=self._inputs, names=PLAN_FILES)
         with outputs.staged_folder(Path(directory), inputs=self._inputs) as folder:
             files.write_data_files(self._outcome, summarise(self._outcome, self._hashes), folder)
             files.write_map(self._outcome, folder, basemap)

@@ -17,7 +17,7 @@ from dvbplan.region.model import Points
 
 NODATA = -9999.0
 _TILE = 128
-_MOST_PIXELS_ACROSS = 2**17  # a file lists even its empty tiles
+_MOST_PIXELS_ACROSS = 2**16  # a file lists even its empty tiles
 _PIXELS_PER_CELL = (3, 16)  # off a lattice: the least, and the most for points that lie close together
 _LATTICE_SLACK = 0.02  # of a step; published coordinates are rounded
 _POINTS_AT_ONCE = 2048
@@ -98,7 +98,8 @@ def _canvas_for(points: Points, cell_m: float) -> _Canvas:
     if (span / pixel < _MOST_PIXELS_ACROSS).all():
         corner, reach = place.min(axis=0) - pixel / 2, np.zeros_like(place)
     else:
-        pixel = np.maximum(typical / _pixels_per_cell(place / typical), span / _MOST_PIXELS_ACROSS)
+        pixel = typical / _pixels_per_cell(place / typical)
+        pixel *= max(1, (span / pixel).max() / _MOST_PIXELS_ACROSS)
         reach = np.minimum(cell, 4 * typical) / 2 / pixel  # the cap is for degrees of longitude at a pole
         corner = place.min(axis=0) - np.maximum(reach.max(axis=0), 0.5) * pixel
     position = (place - corner) / pixel
