@@ -40,7 +40,11 @@ def parse_crs(value: object, option: str) -> CRS:
 
 
 @lru_cache(maxsize=64)
-def _transformer(source: CRS, target: CRS) -> Transformer:
+def _transformer(source_text: str, target_text: str) -> Transformer | None:
+    """None if the two are the same. Keyed by text, because hashing a CRS is slow."""
+    source, target = CRS(source_text), CRS(target_text)
+    if source.equals(target, ignore_axis_order=True):
+        return None
     try:
         return Transformer.from_crs(source, target, always_xy=True)
     except ProjError:
@@ -50,12 +54,13 @@ def _transformer(source: CRS, target: CRS) -> Transformer:
 def transform(source: CRS, target: CRS, x: Any, y: Any) -> tuple[Floats, Floats]:
     """Eastings and northings, or longitudes and latitudes, in another CRS. Infinite where there are none."""
     x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
-    if source is target or source.equals(target, ignore_axis_order=True):
+    transformer = _transformer(source.srs, target.srs)
+    if transformer is None:
         return x, y
     if x.size == 1:  # pyproj would take it for a scalar
-        east, north = _transformer(source, target).transform(x.item(), y.item())
+        east, north = transformer.transform(x.item(), y.item())
         return np.full(x.shape, east), np.full(y.shape, north)
-    return _transformer(source, target).transform(x, y)
+    return transformer.transform(x, y)
 
 
 def transform_shapes(source: CRS, target: CRS, shapes: Shapes) -> Shapes:

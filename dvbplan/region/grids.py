@@ -80,9 +80,9 @@ class _GridReader:
         name, interference_name = self._layer.grid[index], self._layer.interference_grid[index]
         if name is None:
             return reading
-        median = interference = self._sample("grid", name, index, reading)
+        median = interference = self._sample("grid", name, index, reading, None)
         if interference_name not in (None, name):
-            interference = self._sample("interference_grid", str(interference_name), index, reading)
+            interference = self._sample("interference_grid", str(interference_name), index, reading, median)
         if median is None or interference is None:
             return reading
         whole = _joined(median, interference)
@@ -96,7 +96,9 @@ class _GridReader:
             reading.warnings += _doubts_about_pair(reading.at_points)
         return reading
 
-    def _sample(self, column: str, name: str, index: int, reading: _Reading) -> Sampled | None:
+    def _sample(
+        self, column: str, name: str, index: int, reading: _Reading, twin: Sampled | None
+    ) -> Sampled | None:
         transmitters = self._layer.transmitters
         site = Site(transmitters.lon[index], transmitters.lat[index], transmitters.grid_erp_dbw[index])
         try:
@@ -110,7 +112,8 @@ class _GridReader:
                     np.array([raw.min(), raw.max()], float) * sampled.samples.scale + sampled.samples.offset
                 )
                 check_range(ends.min(), ends.max())
-            doubt = None if np.isnan(site.lon) else doubt_about(sampled.lattice, sampled.peak, site)
+            is_settled = np.isnan(site.lon) or (twin is not None and _are_alike(sampled, twin))
+            doubt = None if is_settled else doubt_about(sampled.lattice, sampled.peak, site)
         except InputError as error:
             if not any(str(error) in earlier for earlier in reading.errors):
                 reading.errors.append(f"{column} {quoted(name)}: {error}")
@@ -118,6 +121,12 @@ class _GridReader:
         if doubt and not reading.warnings:
             reading.warnings.append(f"{column} {quoted(name)}: {doubt}")
         return sampled
+
+
+def _are_alike(one: Sampled, other: Sampled) -> bool:
+    if one.lattice != other.lattice or one.peak is None or other.peak is None:
+        return False
+    return abs(one.peak[0] - other.peak[0]) < 10
 
 
 def _spread(sampled: Sampled, places: Indices) -> Samples:

@@ -36,6 +36,8 @@ class Transmitters:
     height_m: Floats  # NaN when not given
     ground_m: Floats  # NaN when not given
     pattern: tuple[str | None, ...]
+    bearing_deg: Floats
+    tilt_deg: Floats
     grid_erp_dbw: Floats
     cost_per_site: Floats | None  # both None when the layer has no cost column; empty cells are 0
     cost_per_kw: Floats | None

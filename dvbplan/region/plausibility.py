@@ -67,14 +67,14 @@ def doubt_about(lattice: Lattice, peak: tuple[float, int, int] | None, site: Sit
         slip = _slip(lattice, site)
         if slip or gap_km > 1000 or (gap_km > 200 and excess_db > _ABOVE_FREE_SPACE_DB):
             raise InputError(
-                f"the site, at longitude {site.lon:.4f} and latitude {site.lat:.4f}, is {gap_km:,.0f} km from "
-                f"this grid. {slip or 'Check its position, both CRSs, and that this is its grid.'}"
+                f"the site, at longitude {site.lon:.4f} and latitude {site.lat:.4f}, is {gap_km:,.0f} km "
+                f"from this grid. {slip or 'Check its position, both CRSs, and that this is its grid.'}"
             )
     if excess_db > _ABOVE_FREE_SPACE_DB:
         return (
-            f"it holds {peak_dbuv_m:.1f} dB(µV/m) at {peak_km:.1f} km from the site, {excess_db:.0f} dB above "
-            f"free space for grid_erp_dbw {site.grid_erp_dbw:g}. Is it a path loss, for another ERP, or for "
-            "another position?"
+            f"it holds {peak_dbuv_m:.1f} dB(µV/m) at {peak_km:.1f} km from the site, {excess_db:.0f} dB "
+            f"above free space for grid_erp_dbw {site.grid_erp_dbw:g}. Is it a path loss, or for another ERP "
+            "or position?"
         )
     weakest_dbuv_m = _LEAST_PEAK_NEAR_SITE_DBUV_M + site.grid_erp_dbw - KILOWATT_DBW
     if peak_dbuv_m < weakest_dbuv_m and (peak_km < 15 or (gap_km == 0 and peak_dbuv_m < weakest_dbuv_m - 20)):

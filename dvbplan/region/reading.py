@@ -12,15 +12,18 @@ import pandas as pd
 from dvbplan.errors import InputError
 from dvbplan.region import geometry, places, schema
 from dvbplan.region.columns import Columns
+from dvbplan.region.field_store import read_stored_fields, stored_ids
 from dvbplan.region.findings import Findings, Rows, listing
 from dvbplan.region.geopackage import GeoPackage, open_geopackage
-from dvbplan.region.grids import Grids, file_digest, read_grids
+from dvbplan.region.grids import file_digest, read_grids
 from dvbplan.region.local_files import AnyPath, is_file, named_path
-from dvbplan.region.model import Points, ProtectedPoints, Region
+from dvbplan.region.model import Points, Region
+from dvbplan.region.patterns import load_pattern
 from dvbplan.region.settings import Settings, parse_settings
 from dvbplan.region.transmitters import TransmitterLayer, read_transmitters
 
-GridUse = Literal["required", "if-any", "ignored"]
+# "check" is for a region that may be on its way to prediction: it needs sound patterns, but no grids yet.
+Purpose = Literal["plan", "check", "no-grids"]
 
 
 def read_region(
@@ -30,12 +33,12 @@ def read_region(
 
     Raises InputError with all its faults. What is legal but suspicious is in the result's `warnings`.
     """
-    return _read_or_raise(path, settings, "required", threads)
+    return _read_or_raise(path, settings, "plan", threads)
 
 
 def read_without_grids(path: AnyPath, *, settings: Mapping[str, object] | None = None) -> Region:
     """A region with no fields, whether or not it names any."""
-    return _read_or_raise(path, settings, "ignored", None)
+    return _read_or_raise(path, settings, "no-grids", None)
 
 
 def as_region(region: Region | AnyPath) -> Region:
@@ -43,10 +46,10 @@ def as_region(region: Region | AnyPath) -> Region:
 
 
 def _read_or_raise(
-    path: AnyPath, settings: Mapping[str, object] | None, grid_use: GridUse, threads: int | None
+    path: AnyPath, settings: Mapping[str, object] | None, purpose: Purpose, threads: int | None
 ) -> Region:
     findings = Findings()
-    region = examine_region(path, settings, grid_use, findings, threads)
+    region = examine_region(path, settings, purpose, findings, threads)
     findings.raise_errors(path)
     assert region is not None
     return region
@@ -55,7 +58,7 @@ def _read_or_raise(
 def examine_region(
     path: AnyPath,
     overrides: Mapping[str, object] | None,
-    grid_use: GridUse,
+    purpose: Purpose,
     findings: Findings,
     threads: int | None = None,
 ) -> Region | None:
@@ -67,7 +70,7 @@ def examine_region(
     pattern_files: list[Path] = []
     with findings.catching("transmitters"):
         layer = read_transmitters(package.read(schema.TRANSMITTERS), settings, findings)
-        pattern_files = _check_patterns(layer, package.path.parent, grid_use, findings)
+        pattern_files = _check_patterns(layer, package.path, purpose, findings)
     with findings.catching("test_points"):
         frame = package.read(schema.TEST_POINTS)
         points = places.read_points(frame, findings)
@@ -81,32 +84,31 @@ def examine_region(
             transmitters = layer.transmitters if layer else None
             protected = places.read_protected_points(frame, transmitters, settings, findings)
 
-    grids = Grids()
-    if layer is not None and points is not None:
-        if grid_use != "ignored":
-            with findings.catching("transmitters"):
-                grids = _read_fields(package, layer, points, protected, grid_use, findings, threads)
-        if not findings.errors:
-            warn_of_distant_sites(layer, points, findings)
-    if findings.errors or layer is None or points is None:
+    if layer is None or points is None:
         return None
     points = replace(points, area=places.assign_areas(points, areas, settings.cell_m, findings))
     for part in (layer.transmitters, points, areas, protected):
         _freeze(part)
-    hashes = {"region": file_digest(package.path).hex()} | ({"grids": grids.sha256} if grids.sha256 else {})
-    return Region(
+    region = Region(
         path=package.path,
         settings=settings,
         transmitters=layer.transmitters,
         points=points,
         areas=areas,
         protected=protected,
-        fields=grids.fields,
-        protected_fields=grids.protected_fields,
-        input_files=(package.path, *grids.files, *pattern_files),
-        input_hashes=hashes,
-        warnings=findings.warnings,
+        fields=(),
+        protected_fields=(),
+        input_files=(package.path, *pattern_files),
+        input_hashes={"region": file_digest(package.path).hex()},
+        warnings=(),
     )
+    if purpose != "no-grids":
+        with findings.catching("transmitters"):
+            region = _with_fields(region, package, layer, purpose, findings, threads)
+    if findings.errors:
+        return None
+    warn_of_distant_sites(layer, points, findings)
+    return replace(region, warnings=findings.warnings)
 
 
 def _freeze(part: object) -> None:
@@ -155,60 +157,74 @@ def _with_cell_size(settings: Settings, frame: pd.DataFrame, points: Points, fin
     return settings
 
 
-def _check_patterns(
-    layer: TransmitterLayer, folder: Path, grid_use: GridUse, findings: Findings
-) -> list[Path]:
-    files, faults = [], []
-    for index, pattern in enumerate(layer.transmitters.pattern):
+def _check_patterns(layer: TransmitterLayer, path: Path, purpose: Purpose, findings: Findings) -> list[Path]:
+    """The pattern files beside the region."""
+    files, fault_of = [], {}
+    patterns = layer.transmitters.pattern
+    for pattern in dict.fromkeys(filter(None, patterns)):
         try:
-            if pattern and is_file(path := named_path(pattern, folder)):
-                files.append(path)
+            if is_file(file := named_path(pattern, path.parent)):
+                files.append(file)
+            if purpose == "check":
+                load_pattern(pattern, path)
         except InputError as error:
-            faults.append((index, f"pattern {error}"))
-    findings.at_rows(layer.rows, faults)
+            fault_of[pattern] = str(error) if "pattern" in str(error) else f"pattern {error}"
+    findings.at_rows(layer.rows, ((i, fault_of[text]) for i, text in enumerate(patterns) if text in fault_of))
     return files
 
 
-def _read_fields(
+def _with_fields(
+    region: Region,
     package: GeoPackage,
     layer: TransmitterLayer,
-    points: Points,
-    protected: ProtectedPoints,
-    grid_use: GridUse,
+    purpose: Purpose,
     findings: Findings,
     threads: int | None,
-) -> Grids:
-    if not any(layer.grid):
-        report = findings.error if grid_use == "required" else findings.warn
+) -> Region:
+    predicted_ids = stored_ids(package.path)
+    gridless = [index for index, name in enumerate(layer.grid) if name is None]
+    predicted = [index for index in gridless if region.transmitters.id[index] in predicted_ids]
+    if len(gridless) == len(layer.grid) and not predicted:
+        report = findings.error if purpose == "plan" else findings.warn
         report(
             "transmitters",
             "the column grid is missing or empty, and planning needs field strengths. Compute them with "
             "`dvbplan predict`, or name each transmitter's raster there.",
         )
-        return Grids()
-    findings.at_rows(
-        layer.rows,
-        (
-            (index, "grid is empty, so its signal and interference are unknown. Name a grid, or run predict.")
-            for index, name in enumerate(layer.grid)
-            if name is None
-        ),
+        if purpose == "check" and (unknown := np.isnan(region.transmitters.height_m)).any():
+            names = listing(region.transmitters.id[index] for index in np.flatnonzero(unknown))
+            findings.warn("transmitters", f"prediction needs height_m, which these lack: {names}.")
+        return region
+    unknown_field = "grid is empty, so its signal and interference are unknown. Name a grid, or run predict."
+    findings.at_rows(layer.rows, ((index, unknown_field) for index in sorted({*gridless} - {*predicted})))
+
+    grids = read_grids(package, layer, region.points, region.protected, findings, threads)
+    if findings.errors:
+        return region
+    at_points, at_protected = list(grids.fields), list(grids.protected_fields)
+    stored = read_stored_fields(region, predicted)
+    for position, index in enumerate(predicted):
+        at_points[index], at_protected[index] = stored.fields[position], stored.protected_fields[position]
+    for warning in stored.warnings:
+        findings.warn("", warning)
+    region = replace(
+        region,
+        fields=tuple(at_points),
+        protected_fields=tuple(at_protected),
+        input_files=region.input_files + grids.files,
+        input_hashes=region.input_hashes | ({"grids": grids.sha256} if grids.sha256 else {}),
     )
-    grids = read_grids(package, layer, points, protected, findings, threads)
-    if not findings.errors:
-        _check_reach(grids, layer, points, protected, findings)
-    return grids
+    _check_reach(region, findings)
+    return region
 
 
-def _check_reach(
-    grids: Grids, layer: TransmitterLayer, points: Points, protected: ProtectedPoints, findings: Findings
-) -> None:
-    transmitters = layer.transmitters
+def _check_reach(region: Region, findings: Findings) -> None:
+    transmitters, points, protected = region.transmitters, region.points, region.protected
     heard = np.zeros(len(points), bool)
     known = np.zeros(len(protected), bool)
     for index in np.flatnonzero(transmitters.is_own):
-        heard[grids.fields[index].places] = True
-        field = grids.protected_fields[index]
+        heard[region.fields[index].places] = True
+        field = region.protected_fields[index]
         reached = field.places[~np.isnan(field.interference.dbuv_m())]
         frequency_mhz = protected.frequency_mhz[reached]
         known[reached[np.isnan(frequency_mhz) | (frequency_mhz == transmitters.frequency_mhz[index])]] = True
@@ -221,7 +237,7 @@ def _check_reach(
             "in any own transmitter's grid and cannot be covered.",
         )
     if silent := [
-        ident for ident, field in zip(transmitters.id, grids.fields, strict=True) if not len(field.places)
+        ident for ident, field in zip(transmitters.id, region.fields, strict=True) if not len(field.places)
     ]:
         findings.warn(
             "transmitters",

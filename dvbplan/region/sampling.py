@@ -28,7 +28,7 @@ class Lattice:
     """Where a raster's cells lie."""
 
     wkt: str
-    transform: Affine
+    transform: tuple[float, ...]  # the six numbers of an Affine
     shape: tuple[int, int]
 
     @property
@@ -37,20 +37,20 @@ class Lattice:
 
     def cells(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Fractional rows and columns of places given in this lattice's CRS."""
-        a, b, c, d, e, f = self.transform[:6]
-        if self.crs.is_geographic and max(c, c + a * self.shape[1]) > 180.5:
+        a, b, c, d, e, f = self.transform
+        if 180.5 < max(c, c + a * self.shape[1]) < 361 and self.crs.is_geographic:
             x = np.where(x < min(c, c + a * self.shape[1]), x + 360, x)  # longitudes from 0 to 360
         if b == 0 and d == 0:  # a division is exact on cell edges, where the inverse matrix may not be
             return (y - f) / e, (x - c) / a
         with np.errstate(invalid="ignore"):
-            column, row = ~self.transform * (x, y)
+            column, row = ~Affine(*self.transform) * (x, y)
         return row, column
 
     def holds(self, row: Floats, column: Floats) -> Mask:
         return (row >= 0) & (row < self.shape[0]) & (column >= 0) & (column < self.shape[1])
 
     def lon_lat(self, row: Any, column: Any) -> tuple[Floats, Floats]:
-        a, b, c, d, e, f = self.transform[:6]
+        a, b, c, d, e, f = self.transform
         row, column = np.asarray(row), np.asarray(column)
         return geometry.transform(
             self.crs, geometry.WGS84, a * column + b * row + c, d * column + e * row + f
@@ -72,9 +72,10 @@ def lattice_of(raster: DatasetReader, crs: CRS | None = None) -> Lattice:
                 "`gdal_edit -a_srs EPSG:…` or a .prj file beside it."
             )
         wkt = crs.to_wkt()
-    if raster.transform.is_identity or raster.transform.is_degenerate:
+    c, a, b, f, d, e = raster.get_transform()
+    if (a, b, c, d, e, f) == (1, 0, 0, 0, 1, 0) or not 0 < abs(a * e - b * d) < np.inf:
         raise InputError("it does not say where its cells lie. Export it again with its georeferencing.")
-    return Lattice(wkt, raster.transform, raster.shape)
+    return Lattice(wkt, (a, b, c, d, e, f), raster.shape)
 
 
 @lru_cache(maxsize=256)

@@ -25,7 +25,7 @@ IsKnown = Callable[[str], bool]
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 40  # rows
-_FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@\t\r])")
+_FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@\t\r\n])")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')  # how spreadsheets are made to keep leading zeros
 
 
@@ -206,8 +206,8 @@ def _body(
             separator == " " and _filled(row) != _filled([h or None for h in headers])
         ):
             raise InputError(
-                f"{path}, row {number}: there are {len(row)} cells under {width} headers. Put quotation marks "
-                f"round any name or decimal number that has {quoted(separator)} in it."
+                f"{path}, row {number}: there are {len(row)} cells under {width} headers. Put quotation "
+                f"marks round any name or decimal number that has {quoted(separator)} in it."
             )
         body.append((number, (row + [None] * width)[:width]))
     return body

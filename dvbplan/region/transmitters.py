@@ -62,6 +62,8 @@ def read_transmitters(
         height_m=columns.numbers("height_m"),
         ground_m=columns.numbers("ground_m"),
         pattern=tuple(columns.texts("pattern")),
+        bearing_deg=columns.numbers("bearing_deg", 0.0),
+        tilt_deg=columns.numbers("tilt_deg", 0.0),
         grid_erp_dbw=columns.numbers("grid_erp_dbw", 30.0),
         cost_per_site=columns.numbers("cost_per_site", 0.0) if has_costs else None,
         cost_per_kw=columns.numbers("cost_per_kw", 0.0) if has_costs else None,
