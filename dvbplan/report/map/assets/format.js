@@ -1,0 +1,60 @@
+// Numbers as text. A unit never wraps away from its number.
+
+const WHOLE = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
+const FOUR_DIGITS = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 4 });
+const THREE_DIGITS = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 3 });
+
+export function unit(text, name) {
+  return `${text}\u00a0${name}`;
+}
+
+export function whole(number) {
+  return WHOLE.format(Math.max(number, 0));
+}
+
+export function fixed(number, digits = 1) {
+  return number.toFixed(digits).replace("-", "−");
+}
+
+export function signed(number, format = whole) {
+  const text = format(Math.abs(number));
+  return Number(text) === 0 ? text : `${number < 0 ? "−" : "+"}${text}`;
+}
+
+/** A share that is short of everything never rounds up to 100. */
+export function share(part, total, digits = 2) {
+  if (!(total > 0)) return "–";
+  const percent = Math.max((100 * part) / total, 0);
+  return fixed(percent < 100 - 1e-7 ? Math.min(percent, 100 - 10 ** -digits) : 100, digits);
+}
+
+export function percent(part, total, digits = 2) {
+  return total > 0 ? unit(share(part, total, digits), "%") : "–";
+}
+
+export function km2(number) {
+  return number < 1000 ? THREE_DIGITS.format(number) : whole(number);
+}
+
+export function dbw(erpDbw) {
+  return Number.isFinite(erpDbw) ? unit(fixed(erpDbw), "dBW") : "off";
+}
+
+export function watts(erpW, digits = THREE_DIGITS) {
+  return erpW >= 999.5 ? unit(digits.format(erpW / 1000), "kW") : unit(digits.format(erpW), "W");
+}
+
+export function totalErp(sites, erpDbw) {
+  const sum = sites.own.reduce((total, site) => total + 10 ** (erpDbw[site] / 10), 0);
+  return watts(sum, FOUR_DIGITS);
+}
+
+export function power(erpDbw) {
+  return Number.isFinite(erpDbw) ? `${dbw(erpDbw)} · ${watts(10 ** (erpDbw / 10))}` : "off";
+}
+
+export function position(lat, lon) {
+  const east = lon - 360 * Math.round(lon / 360);
+  const part = (degrees, sides) => unit(`${Math.abs(degrees).toFixed(4)}°`, sides[degrees < 0 ? 1 : 0]);
+  return `${part(lat, "NS")}, ${part(east, "EW")}`;
+}

@@ -1,0 +1,103 @@
+// The title, the alerts and the figures for the whole region.
+
+import { byId, element, radioGroup, setText } from "./dom.js";
+import { downloadPowers } from "./download.js";
+import { fixed, km2, percent, share, signed, totalErp, unit, whole } from "./format.js";
+
+const ALERT_LINES_SHOWN = 3;
+
+function listOf(lines) {
+  return element("ul", {}, ...lines.map((line) => element("li", {}, line)));
+}
+
+function alertBox({ title, lines }) {
+  const box = element("div", { className: "alert" }, element("strong", {}, title));
+  if (lines.length === 0) return box;
+  const summary = element(
+    "summary",
+    {},
+    lines.length === 1 ? "The shortfall" : `The ${lines.length} shortfalls`,
+  );
+  box.append(element("details", { open: lines.length <= ALERT_LINES_SHOWN }, summary, listOf(lines)));
+  return box;
+}
+
+function showMainFigure({ region, shown, reference }) {
+  const isTerritory = region.objective === "territory" || region.population === 0;
+  const [key, total] = isTerritory ? ["cells", region.points.count] : ["population", region.population];
+  setText(byId("share"), `${shown.isEstimate ? "≈ " : ""}${percent(shown[key], total)}`);
+  setText(
+    byId("share-caption"),
+    isTerritory ? "of the territory covered" : `of ${whole(total)} people covered`,
+  );
+  const step = reference ? (100 * (shown[key] - reference[key])) / total : 0;
+  const chip = byId("share-change");
+  chip.hidden = !reference;
+  chip.className = `chip ${step < 0 ? "bad" : "good"}`;
+  setText(chip, `${signed(step, (points) => fixed(points, 2))} points`);
+  const before = reference ?? shown;
+  byId("meter").style.setProperty("--kept", `${(100 * Math.min(shown[key], before[key])) / total}%`);
+  byId("meter").style.setProperty("--reach", `${(100 * Math.max(shown[key], before[key])) / total}%`);
+  byId("meter").classList.toggle("falling", step < 0);
+}
+
+function showFigures({ region, shown, reference, change }) {
+  const columns = reference ? [reference, shown] : [shown];
+  const row = (name, id, text) =>
+    element(
+      "tr",
+      { id },
+      element("th", { scope: "row" }, name),
+      ...columns.map((view) => element("td", {}, text(view))),
+    );
+  const withShare = (text, part, total) =>
+    element("span", {}, element("data", {}, text), element("small", {}, unit(share(part, total, 1), "%")));
+  byId("figures").replaceChildren(
+    element("tr", {}, element("td"), ...columns.map(({ label }) => element("th", { scope: "col" }, label))),
+    row("People", "people", (view) => withShare(whole(view.population), view.population, region.population)),
+    row("Territory, km²", "territory", (view) =>
+      withShare(km2(view.cells * region.cellKm2), view.cells, region.points.count),
+    ),
+    row("Total ERP", "erp", (view) => totalErp(region.sites, view.erpDbw)),
+  );
+  byId("change").hidden = !change;
+  setText(byId("gained"), whole(change?.gained ?? 0));
+  setText(byId("lost"), whole(change?.lost ?? 0));
+}
+
+function statusText({ shown, changedSites, whyStatic }) {
+  const sites = changedSites.length === 1 ? "1 site" : `${changedSites.length} sites`;
+  if (shown.isEstimate) {
+    return `${sites} changed. The page estimates these figures from compressed fields. For the exact count, download the powers and run dvbplan evaluate --powers.`;
+  }
+  if (whyStatic) return `Powers cannot be changed in this page: ${whyStatic}. Use dvbplan whatif instead.`;
+  if (changedSites.length > 0) return "Still unpacking the fields. Your changes are not counted yet.";
+  return "Choose a transmitter to change its power, or any place to see its signals.";
+}
+
+export function showHeadline(scenario) {
+  const { region } = scenario;
+  setText(byId("title"), region.title);
+  setText(byId("subtitle"), region.subtitle);
+  byId("alerts").append(...region.alerts.map(alertBox));
+  const cell = region.cellM < 1000 ? unit(region.cellM, "m") : unit(region.cellM / 1000, "km");
+  const method = `${whole(region.points.count)} test points, each a square of ${cell}. Made with dvbplan ${region.version}.`;
+  byId("notes").append(listOf([...region.notes, method]));
+
+  const labels = region.views.map(({ label }) => label);
+  radioGroup(byId("views"), labels, labels.length - 1, (index) => scenario.showView(index));
+  byId("views").hidden = labels.length < 2;
+  byId("reset").onclick = () => scenario.reset();
+  byId("download").onclick = () => downloadPowers(scenario);
+
+  scenario.subscribe(() => {
+    showMainFigure(scenario);
+    showFigures(scenario);
+    const { isEstimate = false } = scenario.shown;
+    setText(byId("exactness"), isEstimate ? "Estimate" : "Exact count");
+    byId("exactness").classList.toggle("caution", isEstimate);
+    setText(byId("status"), statusText(scenario));
+    byId("reset").hidden = Boolean(scenario.whyStatic);
+    byId("reset").disabled = scenario.changedSites.length === 0;
+  });
+}

@@ -1,0 +1,202 @@
+// The layers. Each sorts the test points into a few classes; its legend and its picture both come from those.
+// Blue is good and orange is bad throughout: that pair survives every common kind of colour blindness.
+
+import { km2, percent, whole } from "./format.js";
+import { REASON } from "./region.js";
+import { SERVER_COLOURS, serverColourIndex } from "./server-colours.js";
+
+const BLUES = ["#cfe3f1", "#9cc6e3", "#5b9fcf", "#2468a8", "#123f75"];
+const ORANGES = ["#fddcae", "#f9b061", "#e5761c", "#a84300"];
+const QUIET = "#dde5ec";
+const GREY = "#a9b0b8";
+const EMPTY = "#f7f7f4";
+const DENSITIES = ["under 10", "10 to 100", "100 to 1,000", "over 1,000"];
+const MARGIN_BOUNDS_DB = [20, 10, 3, 0, -3, -10, Number.NEGATIVE_INFINITY];
+const PROBABILITY_BOUNDS = [99, 95, 90, 70, 50, 0];
+
+function classes(...pairs) {
+  return pairs.map(([label, colour]) => ({ label, colour }));
+}
+
+/** The first of these falling bounds that the value reaches; past the last for NaN. */
+function classOf(value, bounds) {
+  let index = 0;
+  while (index < bounds.length && !(value >= bounds[index])) index++;
+  return index;
+}
+
+const territoryLayer = {
+  name: "Territory",
+  title: "Covered territory",
+  measure: "territory",
+  classes: classes(["Covered", "#7db4da"], ["Not covered", ORANGES[2]]),
+  classifier:
+    ({ shown }) =>
+    (i) =>
+      shown.reason[i] === REASON.covered ? 0 : 1,
+};
+
+const populationLayer = {
+  name: "Population",
+  title: "People per km²",
+  classes: [
+    ...DENSITIES.map((label, i) => ({ label, colour: BLUES[i], heading: i === 3 && "Covered" })).reverse(),
+    ...DENSITIES.map((label, i) => ({
+      label,
+      colour: ORANGES[i],
+      heading: i === 3 && "Not covered",
+    })).reverse(),
+    { label: "Uninhabited", colour: EMPTY, isApart: true },
+  ],
+  classifier({ shown, region }) {
+    const bounds = [1000, 100, 10].map((density) => density * region.cellKm2);
+    const { population } = region.points;
+    return (i) => (population[i] > 0 ? classOf(population[i], bounds) + (shown.reason[i] ? 4 : 0) : 8);
+  },
+};
+
+const marginLayer = {
+  name: "Margin",
+  title: "Margin, dB",
+  classes: [
+    { label: "20 or more", colour: BLUES[3], heading: "Covered" },
+    ...classes(["10 to 20", BLUES[2]], ["3 to 10", BLUES[1]], ["0 to 3", BLUES[0]]),
+    { label: "−3 to 0", colour: ORANGES[1], heading: "Not covered" },
+    ...classes(["−10 to −3", ORANGES[2]], ["below −10", ORANGES[3]], ["no signal", GREY]),
+  ],
+  classifier:
+    ({ shown }) =>
+    (i) =>
+      classOf(shown.marginDb[i], MARGIN_BOUNDS_DB),
+};
+
+const serverLayer = {
+  name: "Best server",
+  title: "Best server",
+  classes: [
+    ...SERVER_COLOURS.map((colour) => ({ colour })),
+    ...classes(["Other sites", QUIET], ["Not covered", EMPTY]),
+  ],
+  classifier({ shown, region, selection }) {
+    const colourOf = serverColourIndex(region);
+    const only = region.sites.isOwn[selection.site] ? selection.site : undefined;
+    return (i) => {
+      if (shown.reason[i] !== REASON.covered) return SERVER_COLOURS.length + 1;
+      return only === undefined || shown.server[i] === only
+        ? colourOf[shown.server[i]]
+        : SERVER_COLOURS.length;
+    };
+  },
+  /** Colours repeat, so the legend names the sites that serve most people instead. */
+  legendRows({ shown, region, selection }, totals) {
+    const { sites } = region;
+    const isOne = sites.isOwn[selection.site];
+    const largest = [...sites.own]
+      .sort((a, b) => shown.sitePopulation[b] - shown.sitePopulation[a])
+      .slice(0, 5);
+    const rows = (isOne ? [selection.site] : largest).map((site) => ({
+      label: sites.name[site],
+      colour: SERVER_COLOURS[serverColourIndex(region)[site]],
+      amount: shown.sitePopulation[site],
+    }));
+    const others = rows.reduce((rest, row) => rest - row.amount, shown.population);
+    if (sites.own.length > rows.length)
+      rows.push({ label: "Other sites", colour: isOne && QUIET, amount: others });
+    return [...rows, { label: "Not covered", colour: EMPTY, amount: totals.at(-1) }];
+  },
+  note: () => "Colours repeat. Choose a site to see its area alone.",
+};
+
+const changeLayer = {
+  name: "Gained and lost",
+  title: "Gained and lost",
+  classes: classes(
+    ["Gained", BLUES[3]],
+    ["Lost", "#d95f02"],
+    ["Still covered", QUIET],
+    ["Still not covered", GREY],
+  ),
+  classifier({ shown, reference = shown }) {
+    return (i) => {
+      const isCovered = shown.reason[i] === REASON.covered;
+      return (isCovered === (reference.reason[i] === REASON.covered) ? 2 : 0) + (isCovered ? 0 : 1);
+    };
+  },
+  note({ shown, reference, whyStatic }) {
+    if (reference) return `${shown.label} against ${reference.label.toLowerCase()}.`;
+    return whyStatic
+      ? "Nothing differs in this view."
+      : "Change a transmitter to see who gains and who loses.";
+  },
+};
+
+const reasonLayer = {
+  name: "Why not covered",
+  title: "What holds coverage back",
+  // In the order of REASON.
+  classes: classes(
+    ["Covered", QUIET],
+    ["Too weak", "#e69f00"],
+    ["Own echoes", "#1596c9"],
+    ["Another network", "#7a1f5c"],
+    ["No data", GREY],
+  ),
+  classifier:
+    ({ shown }) =>
+    (i) =>
+      shown.reason[i],
+};
+
+const probabilityLayer = {
+  name: "Probability",
+  title: "Location probability, %",
+  isFixed: true,
+  classes: classes(
+    ["99 or more", BLUES[3]],
+    ["95 to 99", BLUES[2]],
+    ["90 to 95", BLUES[0]],
+    ["70 to 90", ORANGES[1]],
+    ["50 to 70", ORANGES[2]],
+    ["under 50", ORANGES[3]],
+  ),
+  classifier:
+    ({ view }) =>
+    (i) =>
+      classOf(view.probabilityPercent[i], PROBABILITY_BOUNDS),
+  note({ shown, view, region }) {
+    if (shown.isEstimate) return `This layer does not follow your changes: it shows “${view.label}”.`;
+    const expected = `${whole(view.expectedPopulation)} (${percent(view.expectedPopulation, region.population)})`;
+    return `Expected to be served: ${expected}. This is a statistical figure, apart from the count of people covered.`;
+  },
+};
+
+export const LAYERS = [
+  territoryLayer,
+  populationLayer,
+  marginLayer,
+  serverLayer,
+  changeLayer,
+  reasonLayer,
+  probabilityLayer,
+];
+
+export function openingLayer({ kind, objective }) {
+  if (kind === "whatif") return changeLayer;
+  return objective === "territory" ? territoryLayer : populationLayer;
+}
+
+/** Each point's class, and the legend's rows with the people or the territory in each. */
+export function applyLayer(layer, scenario) {
+  const { points, cellKm2 } = scenario.region;
+  const classify = layer.classifier(scenario);
+  const isTerritory = layer.measure === "territory";
+  const classOfPoint = new Uint8Array(points.count);
+  const totals = layer.classes.map(() => 0);
+  for (let i = 0; i < points.count; i++) {
+    classOfPoint[i] = classify(i);
+    totals[classOfPoint[i]] += isTerritory ? cellKm2 : points.population[i];
+  }
+  const rows =
+    layer.legendRows?.(scenario, totals) ?? layer.classes.map((row, i) => ({ ...row, amount: totals[i] }));
+  return { classOfPoint, rows, measure: isTerritory ? "km²" : "people", format: isTerritory ? km2 : whole };
+}

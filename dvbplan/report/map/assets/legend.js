@@ -1,0 +1,54 @@
+// The layer that is drawn, its picker and its legend.
+
+import { byId, element, radioGroup, setText } from "./dom.js";
+import { applyLayer, LAYERS, openingLayer } from "./layers.js";
+import { siteState } from "./markers.js";
+
+function legendRow({ label, colour, amount, heading, isApart }, format) {
+  const swatch = element("i", { className: colour ? "swatch" : "swatch blank" });
+  swatch.style.background = colour || "";
+  const figure = element("span", { className: "amount" }, isApart ? "" : format(amount));
+  const row = element(
+    "li",
+    { className: isApart ? "apart" : "" },
+    swatch,
+    element("span", {}, label),
+    figure,
+  );
+  return heading ? [element("li", { className: "heading" }, heading), row] : [row];
+}
+
+function showSymbolKey(scenario) {
+  const { sites, protectedPoints } = scenario.region;
+  const states = new Set(sites.id.map((_, site) => siteState(scenario, site)));
+  if (protectedPoints.name.length > 0) states.add("protected");
+  for (const item of byId("symbol-key").children) item.hidden = !states.has(item.dataset.state);
+  setText(byId("same-label"), scenario.reference ? "unchanged" : "transmitter");
+}
+
+export function showLayers(scenario, cells) {
+  let layer = openingLayer(scenario.region);
+  const redraw = () => {
+    const { classOfPoint, rows, measure, format } = applyLayer(layer, scenario);
+    cells.paint(
+      classOfPoint,
+      layer.classes.map(({ colour }) => colour),
+    );
+    const { isEstimate } = scenario.shown;
+    setText(byId("legend-title"), layer.title);
+    setText(byId("legend-measure"), isEstimate && !layer.isFixed ? `≈ ${measure}` : measure);
+    byId("legend-rows").replaceChildren(...rows.flatMap((row) => legendRow(row, format)));
+    setText(byId("legend-note"), layer.note?.(scenario) ?? "");
+    byId("legend-note").classList.toggle("caution", Boolean(isEstimate && layer.isFixed));
+    showSymbolKey(scenario);
+  };
+  const names = LAYERS.map(({ name }) => name);
+  const inputs = radioGroup(byId("layers"), names, LAYERS.indexOf(layer), (index) => {
+    layer = LAYERS[index];
+    redraw();
+  });
+  byId("layers").scrollLeft = inputs[LAYERS.indexOf(layer)].parentElement.offsetLeft - 120;
+  byId("show-sites").onchange = ({ target }) =>
+    byId("stage").classList.toggle("without-sites", !target.checked);
+  scenario.subscribe(redraw);
+}

@@ -1,0 +1,52 @@
+// The page's data, in the units that the rest of the page works in.
+
+import { readPacked } from "./unpack.js";
+
+export const REASON = { covered: 0, tooWeak: 1, ownEchoes: 2, anotherNetwork: 3, noData: 4 };
+export const NO_SITE = -1;
+export const OFF_DBW = Number.NEGATIVE_INFINITY;
+const NO_MARGIN = -32768;
+
+function scaled(numbers, factor) {
+  const values = new Float64Array(numbers.length);
+  for (let i = 0; i < numbers.length; i++) values[i] = numbers[i] * factor;
+  return values;
+}
+
+function asPowers(list) {
+  return Float64Array.from(list, (dbw) => dbw ?? OFF_DBW);
+}
+
+/** The people that each site serves, in a view or in a scenario's estimate. */
+export function peopleBySite(region, { reason, server }) {
+  const people = new Float64Array(region.sites.id.length);
+  const { population, count } = region.points;
+  for (let i = 0; i < count; i++) {
+    if (reason[i] === REASON.covered && server[i] !== NO_SITE) people[server[i]] += population[i];
+  }
+  return people;
+}
+
+export async function readRegion() {
+  const region = await readPacked("content");
+  const { points, sites } = region;
+  points.count = points.area.length;
+  points.lon = scaled(points.lonMicrodeg, 1e-6);
+  points.lat = scaled(points.latMicrodeg, 1e-6);
+  points.population = new Float32Array(points.population.buffer);
+  region.cellKm2 = (region.cellM / 1000) ** 2;
+  for (const key of ["minDbw", "maxDbw", "ceilingDbw"]) sites[key] = asPowers(sites[key]);
+  sites.own = [...sites.id.keys()].filter((site) => sites.isOwn[site]);
+  sites.channel = sites.frequencyMhz.map((mhz) =>
+    region.rule.channels.findIndex((channel) => channel.frequencyMhz === mhz),
+  );
+  for (const view of region.views) {
+    view.erpDbw = asPowers(view.erpDbw);
+    // Margins were rounded down, so each lies in the middle of its step.
+    view.marginDb = new Float32Array(view.marginCentiDb).map((centi) =>
+      centi === NO_MARGIN ? Number.NaN : (centi + 0.5) / 100,
+    );
+    view.sitePopulation = peopleBySite(region, view);
+  }
+  return region;
+}

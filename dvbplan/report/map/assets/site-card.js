@@ -1,0 +1,102 @@
+// One transmitter: its powers, and the controls that change them.
+
+import { byId, fillFacts, setText } from "./dom.js";
+import { dbw, fixed, power, unit, watts, whole } from "./format.js";
+import { OFF_DBW } from "./region.js";
+
+const SLIDER_RANGE_DB = 40;
+
+function limitWarning(sites, site, erpDbw) {
+  const [aboveDb, belowDb] = [erpDbw - sites.maxDbw[site], sites.minDbw[site] - erpDbw];
+  const amount = (decibels) => unit(fixed(decibels, decibels < 0.05 ? 2 : 1), "dB");
+  if (aboveDb > 1e-6) return `${amount(aboveDb)} above its limit.`;
+  if (!(belowDb > 1e-6)) return "";
+  return Number.isFinite(erpDbw)
+    ? `${amount(belowDb)} below its minimum.`
+    : "Its limits do not let it be off.";
+}
+
+function siteFacts({ region, shown }, site) {
+  const { sites, views } = region;
+  const hasDelays = views.some((view) => view.delayUs[site] !== 0);
+  const facts = views.map(({ label, erpDbw, delayUs }) => [
+    label,
+    power(erpDbw[site]) + (hasDelays ? ` · ${unit(fixed(delayUs[site]), "µs")}` : ""),
+  ]);
+  if (!sites.isOwn[site]) return facts;
+  facts.push(["Limit", power(sites.maxDbw[site])]);
+  if (Number.isFinite(sites.minDbw[site])) facts.push(["Minimum", power(sites.minDbw[site])]);
+  return [...facts, ["People served", `${shown.isEstimate ? "≈ " : ""}${whole(shown.sitePopulation[site])}`]];
+}
+
+export class SiteCard {
+  constructor(scenario) {
+    this.scenario = scenario;
+    // The power to which a site returns when it is switched on again.
+    this.lastOnDbw = new Map();
+    const [slider, number] = [byId("power"), byId("power-number")];
+    slider.oninput = () => this.setPower(slider.valueAsNumber);
+    number.onchange = () => {
+      if (Number.isFinite(number.valueAsNumber))
+        this.setPower(Math.min(number.valueAsNumber, Number(slider.max)));
+      else scenario.publish();
+    };
+    byId("on-air").onchange = ({ target }) => this.setPower(target.checked ? this.powerWhenOn() : OFF_DBW);
+    byId("undo").onclick = () => {
+      this.setPower(scenario.view.erpDbw[this.site]);
+      slider.focus();
+    };
+  }
+
+  setPower(erpDbw) {
+    if (!Number.isFinite(erpDbw)) this.lastOnDbw.set(this.site, this.powerWhenOn());
+    this.scenario.setPower(this.site, erpDbw);
+  }
+
+  powerWhenOn() {
+    const { draft, region } = this.scenario;
+    const choices = [
+      draft.erpDbw[this.site],
+      this.lastOnDbw.get(this.site),
+      region.views[0].erpDbw[this.site],
+    ];
+    return choices.find(Number.isFinite) ?? region.sites.maxDbw[this.site];
+  }
+
+  /** Fills the card, and returns its title and subtitle. */
+  show(site) {
+    this.site = site;
+    const { sites } = this.scenario.region;
+    fillFacts(byId("site-facts"), siteFacts(this.scenario, site));
+    byId("controls").hidden = !sites.isOwn[site] || Boolean(this.scenario.whyStatic);
+    const warning = sites.isOwn[site] ? limitWarning(sites, site, this.scenario.draft.erpDbw[site]) : "";
+    setText(byId("limit-warning"), warning);
+    if (!byId("controls").hidden) this.showControls(site);
+    const frequency = unit(Number(sites.frequencyMhz[site].toFixed(3)), "MHz");
+    const parts = [sites.id[site], frequency, sites.isVertical[site] ? "vertical" : "horizontal"];
+    return [
+      sites.name[site],
+      [...parts, ...(sites.isOwn[site] ? [] : ["foreign: only interferes"])].join(" · "),
+    ];
+  }
+
+  showControls(site) {
+    const { region, draft, view } = this.scenario;
+    const { sites } = region;
+    const erpDbw = draft.erpDbw[site];
+    const isOn = Number.isFinite(erpDbw);
+    const max = Math.floor(sites.ceilingDbw[site] * 10 + 1e-6) / 10;
+    const shownDbw = region.views.map((each) => each.erpDbw[site]).filter(Number.isFinite);
+    const min = Math.floor(Math.min(max - SLIDER_RANGE_DB, ...shownDbw));
+    const slider = Object.assign(byId("power"), { min, max });
+    slider.value = this.powerWhenOn();
+    slider.ariaValueText = dbw(erpDbw);
+    const along = (value) => Math.min(Math.max((value - min) / (max - min), 0), 1);
+    slider.parentElement.style.setProperty("--value", isOn ? along(erpDbw) : 0);
+    slider.parentElement.style.setProperty("--limit", along(sites.maxDbw[site]));
+    Object.assign(byId("power-number"), { max, value: isOn ? Number(erpDbw.toFixed(2)) : "" });
+    setText(byId("power-watts"), isOn ? watts(10 ** (erpDbw / 10)) : "");
+    byId("on-air").checked = isOn;
+    byId("undo").disabled = erpDbw === view.erpDbw[site];
+  }
+}

@@ -1,0 +1,42 @@
+// The inverse of packing.py.
+
+async function inflate(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+async function unpackColumn({ length, delta, data }) {
+  const planes = await inflate(data);
+  const numbers = new Int32Array(length);
+  for (let start = 0, shift = 0; start < planes.length; start += length, shift += 8) {
+    for (let i = 0; i < length; i++) numbers[i] |= planes[start + i] << shift;
+  }
+  let previous = 0;
+  for (let i = 0; i < length; i++) {
+    numbers[i] = ((numbers[i] >>> 1) ^ -(numbers[i] & 1)) + previous;
+    if (delta) previous = numbers[i];
+  }
+  return numbers;
+}
+
+async function unpackWithin(value) {
+  if (value === null || typeof value !== "object") return value;
+  if ("delta" in value && "data" in value) return unpackColumn(value);
+  const nested = Object.keys(value).filter((key) => typeof value[key] === "object");
+  await Promise.all(
+    nested.map(async (key) => {
+      value[key] = await unpackWithin(value[key]);
+    }),
+  );
+  return value;
+}
+
+/** The JSON in a script element, with each packed column as an Int32Array. */
+export function readPacked(id) {
+  const holder = document.getElementById(id);
+  holder.remove();
+  return unpackWithin(JSON.parse(holder.textContent));
+}

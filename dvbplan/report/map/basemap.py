@@ -1,0 +1,60 @@
+"""What `--basemap` accepts: a tile provider's name, or a tile URL and its credit."""
+
+import html
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import xyzservices
+
+from dvbplan.errors import InputError
+
+_REMEDY = (
+    "Give 'osm', the name of a provider that needs no key (such as 'OpenTopoMap'), "
+    "or a tile URL and its credit, such as 'https://tiles.example/{z}/{x}/{y}.png © My agency'."
+)
+_PLACEHOLDERS = {"s", "r", "x", "y", "-y", "z"}
+
+
+@dataclass(frozen=True)
+class Basemap:
+    url: str
+    attribution_html: str
+    max_zoom: int = 18
+    subdomains: str = "abc"
+
+
+def find_basemap(text: str) -> Basemap:
+    text = text.strip()
+    return _from_url(text) if "://" in text else _from_name(text)
+
+
+def _from_url(text: str) -> Basemap:
+    url, _, credit = text.partition(" ")
+    parts = re.fullmatch(r"https?://(?:[^/@]*@)?([^/]+)/.*", url)
+    placeholders = set(re.findall(r"\{([^{}]*)\}", url))
+    is_complete = {"x", "z"} <= placeholders <= _PLACEHOLDERS and placeholders & {"y", "-y"}
+    if parts is None or not is_complete or re.search(r"[<>]|\{[{%#]", url):
+        raise InputError(f"basemap {url!r} is not an http(s) URL with {{z}}, {{x}} and {{y}}. {_REMEDY}")
+    # Braces would reach folium's templates.
+    return Basemap(url, html.escape(credit.strip() or f"Tiles: {parts[1]}").replace("{", "&#123;"))
+
+
+def _from_name(name: str) -> Basemap:
+    known = xyzservices.providers
+    try:
+        provider = known.query_name(
+            "OpenStreetMap.Mapnik" if name.lower() in ("osm", "openstreetmap") else name
+        )
+    except ValueError:
+        near = get_close_matches(name, known.flatten(), n=1)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
+        raise InputError(f"basemap {name!r} is not a known tile provider.{hint} {_REMEDY}") from None
+    if provider.requires_token():
+        raise InputError(f"basemap {name!r} needs a key. {_REMEDY}")
+    return Basemap(
+        provider.build_url(fill_subdomain=False),
+        provider.html_attribution,
+        provider.get("max_zoom", 18),
+        "".join(provider.get("subdomains", "abc")),
+    )

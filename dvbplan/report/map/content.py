@@ -1,0 +1,203 @@
+"""Everything that the page shows, as data for JSON. The figures in it are the evaluator's own."""
+
+from typing import Any
+
+import numpy as np
+
+from dvbplan.arrays import Floats, Offsets
+from dvbplan.planning.coverage import Coverage, Outcome
+from dvbplan.planning.probability import location_probability
+from dvbplan.region.model import NO_AREA, Powers, Region
+from dvbplan.report.map.geometry import describe_borders, describe_cells, unwrapped
+from dvbplan.report.map.packing import finite_list, pack, pack_floats
+from dvbplan.report.tables import OUTSIDE_ANY_AREA
+from dvbplan.version import __version__
+
+# How far above its limit a slider goes, to answer what more power would buy.
+HEADROOM_DB = 6.0
+NO_MARGIN = -(2**15)
+_KINDS = {"optimize": "Optimised plan", "evaluate": "Coverage", "whatif": "What-if"}
+_RESULT_LABELS = {"optimize": "Plan", "evaluate": "Given powers", "whatif": "What-if"}
+
+
+def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
+    region = outcome.region
+    points = region.points
+    return {
+        "title": region.path.stem,
+        "kind": outcome.kind,
+        "subtitle": f"{_KINDS[outcome.kind]} · {_mode(region)}",
+        "objective": outcome.objective,
+        "alerts": _alerts(outcome),
+        "notes": _notes(outcome),
+        "version": __version__,
+        "cellM": region.settings.cell_m,
+        "population": float(points.population.sum()),
+        "points": {
+            **describe_cells(region, order),
+            "population": pack_floats(points.population[order]),
+            "area": pack(_area_rows(region)[order], delta=True),
+        },
+        "areas": _areas(region),
+        "borders": describe_borders(region),
+        "sites": _sites(outcome),
+        "protectedPoints": _protected_points(region),
+        "rule": _rule(region),
+        "views": [_view(label, coverage, order) for label, coverage in _labelled_coverages(outcome)],
+        "change": _change(outcome),
+    }
+
+
+def ceilings_dbw(outcome: Outcome) -> Floats:
+    """The most that each transmitter can radiate in the page."""
+    transmitters = outcome.region.transmitters
+    shown = np.maximum(outcome.baseline.powers.erp_dbw, outcome.result.powers.erp_dbw)
+    return np.where(transmitters.is_own, np.maximum(shown, transmitters.erp_max_dbw + HEADROOM_DB), shown)
+
+
+def _same_powers(first: Powers, second: Powers) -> bool:
+    return np.array_equal(first.erp_dbw, second.erp_dbw) and np.array_equal(first.delay_us, second.delay_us)
+
+
+def _labelled_coverages(outcome: Outcome) -> list[tuple[str, Coverage]]:
+    """The baseline and the result; only the first for an evaluation of the baseline itself."""
+    is_today = _same_powers(outcome.baseline.powers, Powers.today(outcome.region))
+    views = [("Today" if is_today else "Baseline", outcome.baseline)]
+    if outcome.kind != "evaluate" or not _same_powers(outcome.baseline.powers, outcome.result.powers):
+        views.append(("Nearest plan" if outcome.shortfalls else _RESULT_LABELS[outcome.kind], outcome.result))
+    return views
+
+
+def _view(label: str, coverage: Coverage, order: Offsets) -> dict[str, Any]:
+    region, covered = coverage.region, coverage.covered
+    probability = np.nan_to_num(location_probability(coverage))
+    # Rounded down, so that no margin changes sign and no probability is overstated.
+    margin = np.clip(np.floor(coverage.margin_db * 100), NO_MARGIN + 1, -NO_MARGIN)
+    return {
+        "label": label,
+        "erpDbw": finite_list(coverage.powers.erp_dbw),
+        "delayUs": coverage.powers.delay_us.tolist(),
+        "sitesToDownload": _sites_to_download(coverage),
+        "population": coverage.population,
+        "cells": int(covered.sum()),
+        "expectedPopulation": float((probability * region.points.population).sum()),
+        "areaPopulation": _by_area(region, region.points.population * covered),
+        "areaCells": _by_area(region, covered.astype(np.float64)),
+        "marginCentiDb": pack(np.nan_to_num(margin, nan=NO_MARGIN)[order], delta=True),
+        "reason": pack(coverage.reason[order]),
+        "server": pack(coverage.server[order], delta=True),
+        "interferer": pack(coverage.worst_interferer[order], delta=True),
+        "probabilityPercent": pack(np.floor(probability[order] * 100)),
+    }
+
+
+def _sites_to_download(coverage: Coverage) -> list[int]:
+    """The own transmitters, and any foreign one that a table of powers has changed."""
+    sites, powers = coverage.region.transmitters, coverage.powers
+    is_changed = (powers.erp_dbw != sites.erp_dbw) | (powers.delay_us != sites.delay_us)
+    return np.flatnonzero(sites.is_own | is_changed).tolist()
+
+
+def _change(outcome: Outcome) -> dict[str, Any]:
+    population = outcome.region.points.population
+    before, after = outcome.baseline.covered, outcome.result.covered
+    return {
+        "gained": float(population[after & ~before].sum()),
+        "lost": float(population[before & ~after].sum()),
+    }
+
+
+def _area_rows(region: Region) -> Offsets:
+    """Each test point's row in the table of areas, whose last row holds those outside any."""
+    return np.where(region.points.area == NO_AREA, len(region.areas), region.points.area).astype(np.int64)
+
+
+def _by_area(region: Region, values: Floats) -> list[float]:
+    return np.bincount(_area_rows(region), values, len(region.areas) + 1).tolist()
+
+
+def _areas(region: Region) -> dict[str, Any]:
+    return {
+        "name": [*region.areas.name, OUTSIDE_ANY_AREA],
+        "floorPercent": [*finite_list(region.areas.min_coverage_percent), None],
+        "population": _by_area(region, region.points.population),
+        "cells": _by_area(region, np.ones(len(region.points))),
+    }
+
+
+def _sites(outcome: Outcome) -> dict[str, Any]:
+    transmitters = outcome.region.transmitters
+    return {
+        "id": transmitters.id,
+        "name": transmitters.name,
+        "lon": unwrapped(transmitters.lon, outcome.region).tolist(),
+        "lat": transmitters.lat.tolist(),
+        "isOwn": transmitters.is_own.tolist(),
+        "minDbw": finite_list(transmitters.erp_min_dbw),
+        "maxDbw": finite_list(transmitters.erp_max_dbw),
+        "ceilingDbw": finite_list(ceilings_dbw(outcome)),
+        "gridErpDbw": transmitters.grid_erp_dbw.tolist(),
+        "frequencyMhz": transmitters.frequency_mhz.tolist(),
+        "sfn": transmitters.sfn.tolist(),
+        "isVertical": transmitters.is_vertical.tolist(),
+    }
+
+
+def _protected_points(region: Region) -> dict[str, Any]:
+    protected = region.protected
+    return {
+        "name": protected.name,
+        "lon": unwrapped(protected.lon, region).tolist(),
+        "lat": protected.lat.tolist(),
+        "maxFieldDbuvM": finite_list(protected.max_field_dbuv_m),
+    }
+
+
+def _rule(region: Region) -> dict[str, Any]:
+    """The constants of the coverage rule, by frequency where they depend on it."""
+    settings = region.settings
+    window = settings.echo_window()
+    channels = []
+    for frequency_mhz in np.unique(region.transmitters.frequency_mhz).tolist():
+        budget, antenna = settings.link_budget(frequency_mhz), settings.antenna(frequency_mhz)
+        channels.append(
+            {
+                "frequencyMhz": frequency_mhz,
+                "minFieldDbuvM": budget.min_field_dbuv_m,
+                "ratioDb": budget.protection_ratio_db + budget.location_margin_db,
+                "flatDeg": antenna.flat_deg,
+                "backDeg": antenna.back_deg,
+                "backDb": antenna.back_db,
+                "crossPolarDb": antenna.cross_polar_db,
+            }
+        )
+    return {
+        "usefulUs": window.useful_us,
+        "guardUs": window.guard_us,
+        "earliestUs": window.earliest_us,
+        "latestUs": window.latest_us,
+        "channels": channels,
+    }
+
+
+def _mode(region: Region) -> str:
+    settings = region.settings
+    return f"{settings.system.upper()} · {settings.reception.replace('-', ' ')} reception"
+
+
+def _alerts(outcome: Outcome) -> list[dict[str, Any]]:
+    alerts = []
+    if outcome.shortfalls:
+        lines = [shortfall.message for shortfall in outcome.shortfalls]
+        alerts.append({"title": "The demands are not met. This is the nearest plan found.", "lines": lines})
+    if outcome.interrupted:
+        alerts.append({"title": "The search was interrupted. This is the best plan until then.", "lines": []})
+    return alerts
+
+
+def _notes(outcome: Outcome) -> list[str]:
+    region = outcome.region
+    notes = [*region.warnings, *outcome.warnings]
+    if outcome.kind == "optimize" and outcome.objective == "population" and region.points.weight is not None:
+        notes.append("The plan was chosen by the test points' weights. The figures here count people.")
+    return list(dict.fromkeys(notes))

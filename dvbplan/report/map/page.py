@@ -1,0 +1,94 @@
+"""Puts the page together: folium's map, Leaflet, our scripts and styles, and the data."""
+
+import json
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import folium
+from jinja2 import Environment
+from xstatic.pkg import leaflet
+
+from dvbplan.planning.coverage import Outcome
+from dvbplan.report.map.basemap import find_basemap
+from dvbplan.report.map.content import ceilings_dbw, describe_outcome
+from dvbplan.report.map.fields import FieldsTooLargeError, describe_fields
+from dvbplan.report.map.geometry import reading_order
+
+# Mail servers commonly refuse more.
+MAX_PAGE_BYTES = 20_000_000
+_CODE_BYTES = 500_000
+_STYLES = ("base.css", "layout.css", "panel.css", "stage.css", "card.css")
+_IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
+_ASSETS = files("dvbplan.report.map") / "assets"
+
+
+def render_page(outcome: Outcome, basemap: str | None) -> str:
+    map_html, map_script = _folium_map(basemap)
+    order = reading_order(outcome.region.points)
+    content = describe_outcome(outcome, order) | {"hasBasemap": basemap is not None}
+    budget_bytes = MAX_PAGE_BYTES - _CODE_BYTES - len(_json(content))
+    try:
+        fields = describe_fields(outcome.region, order, ceilings_dbw(outcome), budget_bytes)
+    except FieldsTooLargeError as error:
+        fields, content["whyStatic"] = None, str(error)
+    leaflet_script, leaflet_style = _leaflet()
+    # Users' text enters the template only as values, so nothing in it is ever evaluated.
+    template = Environment(autoescape=True).from_string(_asset("page.html.jinja"))
+    return template.render(
+        content=content,
+        style="\n".join([leaflet_style, *map(_asset, _STYLES)]),
+        body=_asset("body.html").replace("<!-- map -->", map_html),
+        content_json=_json(content),
+        fields_json=_json(fields),
+        leaflet_script=leaflet_script,
+        map_script=map_script,
+        script=_bundle("main.js", set()),
+    )
+
+
+def _folium_map(basemap: str | None) -> tuple[str, str]:
+    """The map's element and the script that starts it. Its header, which loads from CDNs, is left out."""
+    stage = folium.Map(tiles=None, zoom_control=False, zoom_snap=0.1, zoom_delta=1, max_zoom=18)
+    stage._id = "stage"  # Names the element and its variable, and makes the page the same on every run.
+    if basemap is not None:
+        source = find_basemap(basemap)
+        tiles = folium.TileLayer(
+            source.url,
+            attr=source.attribution_html,
+            max_native_zoom=source.max_zoom,
+            subdomains=source.subdomains,
+        )
+        tiles._id = "basemap"
+        tiles.add_to(stage)
+    figure: Any = stage.get_root()
+    figure.render()
+    return figure.html.render(), figure.script.render()
+
+
+def _leaflet() -> tuple[str, str]:
+    """Leaflet's script, licence notice included, and its styles, less every reference to another file."""
+    folder = Path(leaflet.BASE_DIR)
+    script = (folder / "leaflet.js").read_text(encoding="utf-8")
+    style = (folder / "leaflet.css").read_text(encoding="utf-8")
+    return re.sub(r"//# sourceMappingURL=.*", "", script), re.sub(r"[\w-]+: url\([^)]*\);", "", style)
+
+
+def _bundle(name: str, included: set[str]) -> str:
+    """A module after all that it imports, as one scope: a page on disk may not load modules."""
+    if name in included:
+        return ""
+    included.add(name)
+    source = _asset(name)
+    imported = [_bundle(other, included) for other in _IMPORT.findall(source)]
+    return "".join([*imported, re.sub(r"^export ", "", _IMPORT.sub("", source), flags=re.MULTILINE)])
+
+
+def _asset(name: str) -> str:
+    return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+def _json(value: object) -> str:
+    """JSON that cannot end the script element that holds it."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
