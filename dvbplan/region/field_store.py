@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dvbplan.arrays import Floats, Indices, Mask
+from dvbplan.arrays import Floats, Indices, Mask, Singles
 from dvbplan.errors import InputError
 from dvbplan.region.model import Field, Region, Samples
 from dvbplan.region.settings import Settings
@@ -35,6 +35,13 @@ LEAST_ERP_DBW = 10.0
 # Datum shifts differ between installations of PROJ; a place that moved less than this has not moved.
 SAME_PLACE_M = 25.0
 EARTH_RADIUS_M = 6_371_000.0
+_CATALOGUES = {
+    "gpkg_2d_gridded_coverage_ancillary": "tile_matrix_set_name",
+    "gpkg_2d_gridded_tile_ancillary": "tpudt_name",
+    **dict.fromkeys(("gpkg_tile_matrix", "gpkg_tile_matrix_set", "gpkg_extensions"), "table_name"),
+    **dict.fromkeys(("gpkg_metadata_reference", "gpkg_ogr_contents", "gpkg_contents"), "table_name"),
+}
+DAMAGE = (sqlite3.Error, zlib.error, TypeError, ValueError)
 REMEDY = "Run `dvbplan predict` on this file"
 
 
@@ -92,7 +99,7 @@ def needed_floor_dbuv_m(region: Region, index: int) -> float:
     return floor_dbuv_m(region.settings, float(sites.frequency_mhz[index]), erp_dbw)
 
 
-def pack(kept: Mask, median_dbuv_m: Floats, interference_dbuv_m: Floats) -> tuple[bytes, bytes, bytes]:
+def pack(kept: Mask, median_dbuv_m: Singles, interference_dbuv_m: Singles) -> tuple[bytes, bytes, bytes]:
     """The last three columns of a row, from values at the kept places."""
     median, interference = (
         np.rint(values / STEP_DB).clip(-32767, 32767).astype("<i2").tobytes()
@@ -101,8 +108,20 @@ def pack(kept: Mask, median_dbuv_m: Floats, interference_dbuv_m: Floats) -> tupl
     return zlib.compress(np.packbits(kept).tobytes(), 1), median, interference
 
 
+def unpack(row: FieldRow, place_count: int) -> tuple[Indices, NDArray[np.int16]]:
+    """The kept places, and the stacked raw values there. Raises one of DAMAGE if the row is not whole."""
+    bits = np.frombuffer(zlib.decompress(row.kept), np.uint8)
+    kept = np.flatnonzero(np.unpackbits(bits).view(np.bool_)[:place_count]).astype(np.int32)
+    values = np.stack([np.frombuffer(blob, "<i2") for blob in (row.median, row.interference)])
+    if values.shape[1] != len(kept) or len(bits) != (place_count + 7) // 8:
+        raise ValueError(f"the row of {row.id!r} has the wrong length")
+    return kept, values
+
+
 def open_read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+    # Reading a file in write-ahead mode would leave two more beside it, unless it is declared immutable.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
 
 
 def has_table(database: sqlite3.Connection, name: str) -> bool:
@@ -110,12 +129,17 @@ def has_table(database: sqlite3.Connection, name: str) -> bool:
     return database.execute(query, (name,)).fetchone() is not None
 
 
+def drop_table(database: sqlite3.Connection, name: str) -> None:
+    """Remove a table from a GeoPackage, and from each of its catalogues."""
+    database.execute('DROP TABLE IF EXISTS "{}"'.format(name.replace('"', '""')))
+    for catalogue, column in _CATALOGUES.items():
+        if has_table(database, catalogue):
+            database.execute(f"DELETE FROM {catalogue} WHERE lower({column}) = lower(?)", (name,))
+
+
 def add_table(database: sqlite3.Connection, name: str, columns: str, description: str) -> None:
     """Make an empty attribute table in a GeoPackage, in place of any of that name."""
-    database.execute(f"DROP TABLE IF EXISTS {name}")
-    for catalogue in ("gpkg_contents", "gpkg_ogr_contents"):
-        if has_table(database, catalogue):
-            database.execute(f"DELETE FROM {catalogue} WHERE lower(table_name) = ?", (name,))
+    drop_table(database, name)
     database.execute(f"CREATE TABLE {name} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {columns})")
     database.execute(
         "INSERT INTO gpkg_contents (table_name, data_type, identifier, description) "
@@ -124,9 +148,11 @@ def add_table(database: sqlite3.Connection, name: str, columns: str, description
     )
 
 
-def insert_row(database: sqlite3.Connection, row: FieldRow) -> None:
+def insert_row(database: sqlite3.Connection, row: FieldRow) -> int:
+    """Add a row, and return its key."""
     marks = ", ".join("?" * len(fields(FieldRow)))
-    database.execute(f"INSERT INTO {FIELDS_TABLE} ({COLUMNS}) VALUES ({marks})", astuple(row))
+    query = f"INSERT INTO {FIELDS_TABLE} ({COLUMNS}) VALUES ({marks})"
+    return database.execute(query, astuple(row)).lastrowid or 0
 
 
 def fetch_row(database: sqlite3.Connection, key: int) -> FieldRow:
@@ -174,11 +200,7 @@ def read_stored_fields(region: Region, indices: Iterable[int]) -> StoredFields:
             for index in indices:
                 row = fetch_row(database, key_of[region.transmitters.id[index]])
                 audit.compare(index, row)
-                bits = np.frombuffer(zlib.decompress(row.kept), np.uint8)
-                kept = np.flatnonzero(np.unpackbits(bits).view(np.bool_)).astype(np.int32)
-                values = np.stack([np.frombuffer(blob, "<i2") for blob in (row.median, row.interference)])
-                if values.shape[1] != len(kept) or len(bits) != (points.count + protected.count + 7) // 8:
-                    raise _damaged(region.path, f"the row of {row.id!r} has the wrong length")
+                kept, values = unpack(row, points.count + protected.count)
                 offset_db = float(region.transmitters.grid_erp_dbw[index]) - REFERENCE_ERP_DBW
                 cut = np.searchsorted(kept, points.count)
                 result.fields.append(points.field(kept[:cut], values[:, :cut], offset_db))
@@ -187,7 +209,7 @@ def read_stored_fields(region: Region, indices: Iterable[int]) -> StoredFields:
                 )
     except InputError:
         raise
-    except (sqlite3.Error, zlib.error, TypeError, ValueError) as error:
+    except DAMAGE as error:
         raise _damaged(region.path, error) from None
     result.warnings.extend(audit.verdict())
     return result

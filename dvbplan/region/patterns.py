@@ -11,8 +11,10 @@ import numpy as np
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.region.field_store import add_table, has_table, open_read_only
+from dvbplan.region.local_files import first_bytes, is_file, named_path
 
 FILES_TABLE = "dvbplan_pattern_files"
+LARGEST_FILE_BYTES = 2**20
 DEEPEST_NULL_DB = 60.0  # stands for a relative field of 0
 ROUNDING_DB = 0.1  # by which a published pattern may exceed its own maximum
 
@@ -77,11 +79,14 @@ def keep_pattern_files(database: sqlite3.Connection, files: dict[str, bytes]) ->
 
 
 def _find_file(name: str, region_path: Path) -> bytes | None:
-    try:
-        return (region_path.parent / name.replace("\\", "/")).read_bytes()
-    except (OSError, ValueError):
-        if not region_path.is_file():
-            return None
+    path = named_path(name, region_path.parent)
+    if is_file(path):
+        content = first_bytes(path, LARGEST_FILE_BYTES + 1)
+        if len(content) > LARGEST_FILE_BYTES:
+            raise InputError(f"pattern file {name} is too large to be an antenna pattern. Check the path.")
+        return content
+    if not region_path.is_file():
+        return None
     with closing(open_read_only(region_path)) as database:
         if not has_table(database, FILES_TABLE):
             return None

@@ -1,0 +1,158 @@
+"""Fields from terrain, and one transmitter's field as a GeoTIFF."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from dvbplan.errors import InputError
+from dvbplan.outputs import check_file, staged_file
+from dvbplan.progress import Progress, ProgressCallback, ignore_progress
+from dvbplan.propagation.limits import LOWEST_ANTENNA_M, checked_patterns
+from dvbplan.propagation.terrain import load_terrain
+from dvbplan.propagation.tiles import find_tiles
+from dvbplan.propagation.voids import Treatment
+from dvbplan.radio.link_budget import ROOFTOP_M
+from dvbplan.region.findings import listing, quoted
+from dvbplan.region.geometry import parse_crs
+from dvbplan.region.local_files import AnyPath
+from dvbplan.region.model import Region
+from dvbplan.region.reading import as_region, read_without_grids
+from dvbplan.region.settings import FORMAT_VERSION
+from dvbplan.report.rasters import Band, write_rasters
+from dvbplan.threads import thread_count
+from dvbplan.version import __version__
+
+STEP_LIMITS_M = (1.0, 10_000.0)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What `predict` did. It can be given wherever the path of a region is wanted."""
+
+    path: Path
+    predicted: tuple[str, ...]  # ids of the transmitters worked out in this run
+    reused: tuple[str, ...]  # those taken unchanged from an earlier or interrupted run
+    step_m: float
+    receiver_height_m: float
+    warnings: tuple[str, ...]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def predict(
+    region: Region | AnyPath,
+    terrain: AnyPath,
+    output: AnyPath,
+    *,
+    clutter: AnyPath | None = None,
+    terrain_crs: str | None = None,
+    step_m: float | None = None,
+    voids: Treatment = "auto",
+    keep_weak: bool = False,
+    settings: Mapping[str, object] | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: ProgressCallback | None = None,
+) -> Prediction:
+    """Write a copy of a region file with every transmitter's fields inside, by ITU-R P.1812.
+
+    `terrain` and `clutter` are heights in metres: a raster, or a folder of tiles. `terrain_crs` is for those
+    that name no CRS. `step_m` is the spacing of profile points, by default the terrain's own. `voids` says
+    whether gaps in the terrain are "sea", or land to "fill". `keep_weak` also stores fields too weak to
+    matter. `scheduler` is the address of a Dask scheduler. `settings` override the region's, and are written
+    into the copy. Fields found unchanged in the region, in `output` or in an interrupted run are reused.
+    """
+    progress = progress or ignore_progress
+    _check_options(step_m, voids, threads)
+    crs = None if terrain_crs is None else parse_crs(terrain_crs, "--terrain-crs")
+    if isinstance(region, Region):  # its own overrides hold unless these replace them
+        kept = region.settings.as_text().items()
+        settings = {key: value for key, value in kept if key != "grid_height_m"} | dict(settings or {})
+        region = region.path
+    if not str(output).lower().endswith(".gpkg"):
+        raise InputError(f"The output {output} is a GeoPackage. Give a name that ends in .gpkg.")
+    progress(Progress("Reading the terrain", 0.0))
+    source = read_without_grids(region, settings=settings)
+    patterns = checked_patterns(source)
+    ground = find_tiles(Path(terrain), crs)
+    cover = None if clutter is None else find_tiles(Path(clutter), crs)
+    inputs = [*source.input_files, *ground.files, *(cover.files if cover else ())]
+    check_file(output, inputs=inputs)
+    changes, height_m = _output_settings(source, settings or {})
+    source = replace(source, settings=source.settings.model_copy(update={"grid_height_m": height_m}))
+    surface, terrain_warnings = load_terrain(source, ground, cover, step_m, voids)
+
+    # Only now, so that bad input is refused without the wait for numba.
+    from dvbplan.propagation.run import run_prediction
+    from dvbplan.propagation.site import Scene
+    from dvbplan.propagation.tasks import tasks_for
+
+    lon, lat = np.r_[source.points.lon, source.protected.lon], np.r_[source.points.lat, source.protected.lat]
+    scene = Scene.of(surface, lon, lat, len(source.points), height_m)
+    tasks, site_warnings = tasks_for(source, scene, patterns, keep_weak)
+    predicted = run_prediction(
+        source, scene, tasks, changes, Path(output), inputs, threads, scheduler, progress
+    )
+
+    warnings = [*source.warnings, *terrain_warnings, *site_warnings]
+    if height_m < ROOFTOP_M and clutter is None:
+        warnings.append(
+            f"Receivers are at {height_m:g} m with no clutter, so every street counts as open land. Give "
+            f"--clutter, or --set grid_height_m={ROOFTOP_M:g} to use the planning height loss instead."
+        )
+    is_new = set(predicted)
+    reused = tuple(ident for ident in source.transmitters.id if ident not in is_new)
+    return Prediction(Path(output), predicted, reused, surface.lattice.step_m, height_m, tuple(warnings))
+
+
+def export_grid(
+    region: Region | AnyPath, transmitter: str, output: AnyPath, *, time_percent: Literal[50, 1] = 50
+) -> Path:
+    """Write a transmitter's field at the test points as a GeoTIFF, in dB(µV/m) for its `grid_erp_dbw`."""
+    if time_percent not in (50, 1):
+        raise InputError(f"time_percent is {time_percent!r}; give 50 or 1.")
+    region = as_region(region)
+    sites = region.transmitters
+    if str(transmitter) not in sites.id:
+        raise InputError(
+            f"{region.path} has no transmitter {quoted(transmitter)}. It has: {listing(sites.id)}."
+        )
+    index = sites.id.index(str(transmitter))
+    field = region.fields[index]
+    values = np.full(len(region.points), np.nan)
+    values[field.places] = (field.median if time_percent == 50 else field.interference).dbuv_m()
+    tags = {
+        "TIFFTAG_SOFTWARE": f"dvbplan {__version__}",
+        "transmitter": sites.id[index],
+        "erp_dbw": f"{sites.grid_erp_dbw[index]:g}",
+        "time_percent": f"{time_percent:g}",
+        "receiver_height_m": f"{region.settings.grid_height_m:g}",
+    }
+    with staged_file(output, inputs=region.input_files) as path:
+        band = Band(path, values, f"Field exceeded for {time_percent:g} % of time", "dB(uV/m)")
+        write_rasters(region.points, region.settings.cell_m, [band], tags)
+    return Path(output)
+
+
+def _check_options(step_m: float | None, voids: str, threads: int | None) -> None:
+    low_m, high_m = STEP_LIMITS_M
+    if step_m is not None and not low_m <= step_m <= high_m:
+        raise InputError(f"The step is {step_m:g}; give metres, from {low_m:g} to {high_m:,g}.")
+    if voids not in get_args(Treatment):
+        raise InputError(f"voids is {voids!r}; give {listing(get_args(Treatment))}.")
+    thread_count(threads)
+
+
+def _output_settings(region: Region, overrides: Mapping[str, object]) -> tuple[dict[str, str], float]:
+    """The settings to write into the copy, and the receivers' height, which they record."""
+    changes = {key.strip().lower(): "" if value is None else str(value) for key, value in overrides.items()}
+    # In the file, grid_height_m describes the grids that are being replaced; only an override asks for one.
+    settings = region.settings
+    height_m = float(settings.grid_height_m if changes.get("grid_height_m") else settings.receiver_height_m)
+    if height_m < LOWEST_ANTENNA_M:
+        raise InputError(f"grid_height_m is {height_m:g}; prediction needs {LOWEST_ANTENNA_M:g} m or more.")
+    return changes | {"grid_height_m": f"{height_m:.15g}", "format_version": str(FORMAT_VERSION)}, height_m

@@ -1,0 +1,1 @@
+"""Fields from terrain, by Recommendation ITU-R P.1812."""

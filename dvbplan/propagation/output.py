@@ -1,0 +1,69 @@
+"""The file that `predict` writes: a copy of the region, with its new fields in place of any grids."""
+
+import sqlite3
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+
+from dvbplan.region import field_store
+from dvbplan.region.field_store import FieldRow
+from dvbplan.region.geopackage import mark_as_written, open_geopackage
+from dvbplan.region.model import Region
+from dvbplan.region.patterns import keep_pattern_files
+
+GRID_COLUMNS = ("grid", "interference_grid")
+
+
+def write_predicted(
+    path: Path,
+    region: Region,
+    rows: Iterable[FieldRow],
+    settings: Mapping[str, str],
+    pattern_files: dict[str, bytes],
+) -> None:
+    """Write the copy. `settings` replace those of the same keys; all other layers and columns stay."""
+    package = open_geopackage(region.path)
+    with package.connect() as source, closing(sqlite3.connect(path)) as database:
+        source.backup(database)
+        # The caller discards a file that is not finished, so it needs no journal.
+        database.execute("PRAGMA journal_mode = OFF")
+        with database:
+            _drop_grids(database, package.rasters)
+            _update_settings(database, settings)
+            keep_pattern_files(database, pattern_files)
+            field_store.write_fields(database, region, rows)
+        pages = [
+            database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("freelist_count", "page_count")
+        ]
+        if pages[0] > pages[1] / 10:
+            database.execute("VACUUM")
+    mark_as_written(path)
+
+
+def _drop_grids(database: sqlite3.Connection, rasters: Mapping[str, str]) -> None:
+    for column in _columns(database, "transmitters", GRID_COLUMNS):
+        for (name,) in database.execute(f'SELECT DISTINCT "{column}" FROM transmitters').fetchall():
+            if table := rasters.get(str(name).strip().lower()):
+                field_store.drop_table(database, table)
+        database.execute(f'ALTER TABLE transmitters DROP COLUMN "{column}"')
+        if field_store.has_table(database, "gpkg_data_columns"):
+            database.execute(
+                "DELETE FROM gpkg_data_columns WHERE lower(table_name) = 'transmitters' AND column_name = ?",
+                (column,),
+            )
+
+
+def _update_settings(database: sqlite3.Connection, settings: Mapping[str, str]) -> None:
+    rows = {}
+    if field_store.has_table(database, "settings"):
+        key, value = _columns(database, "settings", ("key", "value"))
+        old = database.execute(f'SELECT "{key}", "{value}" FROM settings WHERE "{key}" IS NOT NULL')
+        rows = {str(name).strip().lower(): text for name, text in old}
+    field_store.add_table(database, "settings", "key TEXT, value TEXT", "")
+    database.executemany("INSERT INTO settings (key, value) VALUES (?, ?)", (rows | dict(settings)).items())
+
+
+def _columns(database: sqlite3.Connection, table: str, names: tuple[str, ...]) -> list[str]:
+    """Those of the names that the table has, as it spells them."""
+    spelling = {row[1].strip().lower(): row[1] for row in database.execute(f"PRAGMA table_info({table})")}
+    return [spelling[name] for name in names if name in spelling]

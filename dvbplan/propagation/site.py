@@ -1,0 +1,198 @@
+"""One transmitter's field at every place where it can matter."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dvbplan.arrays import Floats, Indices, Mask, Singles
+from dvbplan.propagation.analysis import PATH_ROWS, empty_profile
+from dvbplan.propagation.limits import LONGEST_KM, SHORTEST_KM
+from dvbplan.propagation.p1812 import Paths, Wave
+from dvbplan.propagation.profiles import LANES, analyse_paths
+from dvbplan.propagation.terrain import Terrain
+from dvbplan.region.patterns import Pattern
+
+MEDIAN_PERCENT, INTERFERENCE_PERCENT = 50.0, 1.0
+FEWEST_STEPS = 4
+ALL_STEPS = 2**31 - 1
+
+# A long path is first sketched from a few of its points, which hide less than all of them do. It is worked
+# out in full unless the sketch's field is well below the floor.
+SKETCH_STEPS = 129
+SKETCH_GUARD_DB = 6.0
+
+PLACES_AT_ONCE = 2**18  # bounds the memory
+PATHS_AT_ONCE = 2**13  # keeps the formulas' arrays in the cache
+
+_EQUATOR_KM, _MEAN_RADIUS_KM, _ECCENTRICITY_SQUARED = 6378.137, 6371.0, 0.00669437999014
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What all transmitters share. The places are the test points, then the protected points."""
+
+    terrain: Terrain
+    cells: Floats  # columns and rows on the terrain's lattice
+    position_km: Floats  # from the Earth's centre
+    point_count: int
+    receiver_height_m: float
+
+    @classmethod
+    def of(
+        cls, terrain: Terrain, lon: Floats, lat: Floats, point_count: int, receiver_height_m: float
+    ) -> Self:
+        cells = terrain.lattice.cell_of(lon, lat)
+        return cls(terrain, cells, position_km(lon, lat), point_count, receiver_height_m)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A transmitter, as far as its field for 1 kW depends on it."""
+
+    lon: float
+    lat: float
+    cell: tuple[float, float]
+    ground_m: float
+    height_m: float
+    wave: Wave
+    pattern: Pattern | None
+    bearing_deg: float
+    tilt_deg: float
+    floor_dbuv_m: float | None  # test points with a weaker field are left out
+
+
+@dataclass(frozen=True)
+class SiteField:
+    """Fields for 1 kW at the kept places."""
+
+    kept: Mask
+    median_dbuv_m: Singles
+    interference_dbuv_m: Singles
+    range_km: float  # to the furthest test point kept
+
+
+@dataclass(frozen=True)
+class Rays:
+    """The ways from a site to some places."""
+
+    place: NDArray[np.intp]
+    offsets: Singles  # columns and rows
+    length_km: Singles
+    steps: Indices
+    azimuth_deg: Singles
+    middle_lat: Singles
+
+    def __getitem__(self, which: slice | NDArray[np.intp]) -> "Rays":
+        return replace(
+            self, **{name: np.ascontiguousarray(values[..., which]) for name, values in vars(self).items()}
+        )
+
+    def __len__(self) -> int:
+        return len(self.place)
+
+
+def position_km(lon: Floats, lat: Floats) -> Floats:
+    """Earth-centred coordinates on the WGS 84 ellipsoid, stacked."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    normal_km = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
+    flattened = (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)
+    return normal_km * np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), flattened])
+
+
+def predict_site(scene: Scene, site: Site) -> SiteField:
+    """The site's field at each protected point, and at each test point where it reaches the floor."""
+    count = scene.cells.shape[1]
+    kept = np.zeros(count, np.bool_)
+    fields_dbuv_m = np.empty((2, count), np.float32)
+    range_km = 0.0
+    for first in range(0, count, PLACES_AT_ONCE):
+        rays = rays_to(scene, site, slice(first, min(first + PLACES_AT_ONCE, count)))
+        rays = rays[np.flatnonzero(_is_in_range(scene, site, rays))]
+        for start in range(0, len(rays), PATHS_AT_ONCE):
+            some = rays[start : start + PATHS_AT_ONCE]
+            paths = trace(scene, site, some)
+            attenuation_db = _horizontal_db(site, some) + _vertical_db(site, some, paths)
+            fields = [paths.field_dbuv_m(p) - attenuation_db for p in (MEDIAN_PERCENT, INTERFERENCE_PERCENT)]
+            fields_dbuv_m[:, some.place] = fields
+            matters = np.maximum(*fields) >= (-np.inf if site.floor_dbuv_m is None else site.floor_dbuv_m)
+            is_point = some.place < scene.point_count
+            kept[some.place] = matters | ~is_point
+            range_km = max(range_km, float(some.length_km.max(where=matters & is_point, initial=0)))
+    return SiteField(kept, fields_dbuv_m[0][kept], fields_dbuv_m[1][kept], range_km)
+
+
+def rays_to(scene: Scene, site: Site, places: slice) -> Rays:
+    """In the order of their azimuths, so that each finds the terrain of the last in the cache."""
+    here_km = position_km(np.array([site.lon]), np.array([site.lat]))
+    x, y, z = (scene.position_km[:, places] - here_km).astype(np.float32)
+    length_km = (
+        2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(x * x + y * y + z * z) / (2 * _MEAN_RADIUS_KM), 1))
+    )
+    (sin_lon, sin_lat), (cos_lon, cos_lat) = (
+        f(np.radians([site.lon, site.lat])).tolist() for f in (np.sin, np.cos)
+    )
+    east, north = cos_lon * y - sin_lon * x, cos_lat * z - sin_lat * (cos_lon * x + sin_lon * y)
+    azimuth_deg = np.degrees(np.arctan2(east, north))
+    x, y, z = (there + 2 * here for there, here in zip((x, y, z), here_km[:, 0].tolist(), strict=True))
+    middle_lat = np.degrees(np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.sqrt(x * x + y * y)))
+
+    offsets = (scene.cells[:, places] - np.array(site.cell)[:, None]).astype(np.float32)
+    # A distance of a whole number of cells must not gain a step by rounding.
+    steps = np.maximum(np.ceil(np.sqrt(np.square(offsets).sum(axis=0)) - 1e-3), FEWEST_STEPS).astype(np.int32)
+    place = np.arange(places.start, places.stop)
+    rays = Rays(place, offsets, np.maximum(length_km, SHORTEST_KM), steps, azimuth_deg, middle_lat)
+    return rays[np.argsort((azimuth_deg * 180).astype(np.int16), kind="stable")]
+
+
+def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> Paths:
+    """Read and analyse the profile under each ray."""
+    terrain = scene.terrain
+    (column, across), (row, down) = (divmod(value, 1) for value in site.cell)
+    width = terrain.cells.shape[1]
+    profile, zones = empty_profile(min(int(rays.steps.max()), most_steps) + 2 * LANES)
+    table = np.empty((PATH_ROWS, len(rays)), np.float32)
+    analyse_paths(
+        terrain.cells.reshape(-1),
+        terrain.clutter_m.reshape(-1),
+        width,
+        (int(row) - terrain.extent.row) * width + int(column) - terrain.extent.column,
+        np.array([across, down], np.float32),
+        rays.offsets,
+        rays.length_km,
+        rays.steps,
+        most_steps,
+        np.array([site.ground_m, site.height_m, scene.receiver_height_m], np.float32),
+        np.float32(site.wave.radius_km),
+        profile,
+        zones,
+        np.zeros((3, len(zones)), np.uint32),
+        table,
+    )
+    return Paths(table, rays.middle_lat, site.wave)
+
+
+def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
+    in_range = rays.length_km <= LONGEST_KM
+    if site.floor_dbuv_m is None:
+        return in_range
+    long = np.flatnonzero(in_range & (rays.steps > 2 * SKETCH_STEPS) & (rays.place < scene.point_count))
+    for start in range(0, len(long), PATHS_AT_ONCE):
+        which = long[start : start + PATHS_AT_ONCE]
+        some = rays[which]
+        sketched_dbuv_m = trace(scene, site, some, SKETCH_STEPS).field_dbuv_m(INTERFERENCE_PERCENT)
+        in_range[which] = sketched_dbuv_m - _horizontal_db(site, some) >= site.floor_dbuv_m - SKETCH_GUARD_DB
+    return in_range
+
+
+def _horizontal_db(site: Site, rays: Rays) -> Floats | float:
+    return 0.0 if site.pattern is None else site.pattern.horizontal_db(rays.azimuth_deg - site.bearing_deg)
+
+
+def _vertical_db(site: Site, rays: Rays, paths: Paths) -> Floats | float:
+    """The wave leaves towards the horizon, which on a path within sight is the receiver."""
+    if site.pattern is None:
+        return 0.0
+    depression_deg = -np.degrees(paths.tx_horizon_mrad / 1000) - site.tilt_deg
+    return site.pattern.vertical_db(rays.azimuth_deg - site.bearing_deg, depression_deg)

@@ -1,0 +1,66 @@
+"""Cells with no height: taken for sea or filled from their rim, and always reported."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from rasterio.fill import fillnodata
+from scipy import ndimage
+
+from dvbplan.arrays import Mask, Singles
+
+Treatment = Literal["auto", "sea", "fill"]
+
+# A gap is sea if this share of the cells around it lie this low.
+SHORE_M = 10.0
+SHORE_SHARE = 0.1
+INTERPOLATED_CELLS = 32  # further from the rim than this, the nearest height is repeated
+
+
+@dataclass(frozen=True)
+class Gap:
+    """All the cells of one kind that were treated in one way."""
+
+    cells: Mask
+    is_on_tile: bool  # a void in a file, as against a missing tile
+    is_sea: bool
+
+
+def close_gaps(heights_m: Singles, on_tile: Mask, treatment: Treatment) -> list[Gap]:
+    """Give every NaN a height, in place. Voids go first, since they may form the rim of a missing tile."""
+    gaps = []
+    for is_on_tile in (True, False):
+        cells = np.isnan(heights_m) & (on_tile == is_on_tile)
+        if not cells.any():
+            continue
+        sea = _by_the_shore(heights_m, cells) if treatment == "auto" else cells & (treatment == "sea")
+        land = cells & ~sea
+        heights_m[sea] = 0
+        if land.any():
+            _fill(heights_m, land)
+        gaps += [Gap(sea, is_on_tile, True), Gap(land, is_on_tile, False)]
+    return gaps
+
+
+def _by_the_shore(heights_m: Singles, cells: Mask) -> Mask:
+    labels, count = ndimage.label(cells)
+    known = ~np.isnan(heights_m)
+    rim, shore = np.zeros((2, count + 1))
+    before, after, whole = slice(None, -1), slice(1, None), slice(None)
+    for first, second in (((before, whole), (after, whole)), ((whole, before), (whole, after))):
+        for here, beside in ((first, second), (second, first)):
+            touching = cells[here] & known[beside]
+            gap = labels[here][touching]
+            rim += np.bincount(gap, minlength=count + 1)
+            shore += np.bincount(gap, heights_m[beside][touching] <= SHORE_M, count + 1)
+    return cells & (shore >= SHORE_SHARE * rim)[labels]
+
+
+def _fill(heights_m: Singles, cells: Mask) -> None:
+    unknown = np.isnan(heights_m)
+    filled_m = fillnodata(heights_m.copy(), mask=~unknown, max_search_distance=INTERPOLATED_CELLS)
+    heights_m[cells] = filled_m[cells]
+    far = cells & np.isnan(heights_m)
+    if far.any():
+        rows, columns = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
+        heights_m[far] = heights_m[rows[far], columns[far]]
