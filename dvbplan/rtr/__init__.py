@@ -5,17 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dvbplan.rtr.method import Method
+    from dvbplan.rtr.reading import Problem, read_system
     from dvbplan.rtr.result import Result, Status
     from dvbplan.rtr.solver import solve
+    from dvbplan.rtr.writing import write_system
 
-__all__ = ["Method", "Result", "Status", "solve"]
+__all__ = ["Method", "Problem", "Result", "Status", "read_system", "solve", "write_system"]
 
 # Imported on first use, so that importing the package loads neither scipy nor numba.
 _MODULE_OF = {
     "Method": "method",
+    "Problem": "reading",
     "Result": "result",
     "Status": "result",
+    "read_system": "reading",
     "solve": "solver",
+    "write_system": "writing",
 }
 
 
