@@ -1,11 +1,13 @@
 """The `dvbplan` command. Each subcommand is a thin shell over a public function."""
 
 import sys
+from difflib import get_close_matches
 from importlib import import_module
 from typing import Any
 
 import click
 
+from dvbplan.cli.terminal import printable
 from dvbplan.errors import InputError
 from dvbplan.version import __version__
 
@@ -46,9 +48,15 @@ class _Commands(click.Group):
         command: click.Command = getattr(module, f"{name.replace('-', '_')}_command")
         return command
 
-    def invoke(self, ctx: click.Context) -> Any:
-        from dvbplan.cli.terminal import printable
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        close = get_close_matches(args[0], _MODULE_OF, n=1)
+        if close and not ctx.resilient_parsing and self.get_command(ctx, args[0]) is None:
+            ctx.fail(f"No such command {args[0]!r}. Did you mean {close[0]!r}?")
+        return super().resolve_command(ctx, args)
 
+    def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no reason to stop
                 stream.reconfigure(errors="replace")

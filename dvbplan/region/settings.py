@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from fractions import Fraction
-from typing import Any, Self, get_args
+from typing import Any, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -19,8 +19,10 @@ from dvbplan.radio.required_cn import T2_CN_DB
 
 FORMAT_VERSION = 1
 
+Derived = TypeVar("Derived", LinkBudget, EchoWindow, Antenna)
+
 _MODE_KEYS = ("bandwidth_mhz", "fft", "guard", "pilot_pattern", "modulation", "code_rate")
-_DIRECT_KEYS = ("min_field_dbuv_m", "protection_ratio_db", "location_margin_db")
+_ANTENNA_KEYS = ("antenna_flat_deg", "antenna_back_db", "antenna_cross_polar_db")
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "dvb-t": {"bandwidth_mhz": 8, "fft": "8k", "guard": "1/4", "modulation": "64qam", "code_rate": "2/3"},
     "dvb-t2": {"bandwidth_mhz": 8, "fft": "32k", "guard": "1/16", "modulation": "256qam", "code_rate": "2/3"},
@@ -36,7 +38,7 @@ _OTHER_SPELLINGS = {
     "outdoor": "portable-outdoor",
     "indoor": "portable-indoor",
 }
-_UNIT = re.compile(r"\s*(mhz|%|m|db|db\(?[µμu]v/m\)?)$", re.IGNORECASE)
+_UNIT = re.compile(r"\s*(mhz|%|m|°|[µμu]s|db|db\(?[µμu]v/m\)?)$", re.IGNORECASE)
 
 
 class Settings(BaseModel):
@@ -44,7 +46,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    format_version: int = Field(FORMAT_VERSION, ge=1, description="version of the region format")
+    format_version: int = Field(1, ge=1, le=FORMAT_VERSION, description="version of the region format")
     system: System = Field("dvb-t", description="dvb-t, dvb-t2 or dab")
     bandwidth_mhz: float | None = Field(None, description="width of a channel")
     fft: str | None = Field(None, description="FFT size, such as 8k")
@@ -59,6 +61,13 @@ class Settings(BaseModel):
     min_field_dbuv_m: float | None = Field(None, ge=-50, le=200, description="least median field")
     protection_ratio_db: float | None = Field(None, ge=-100, le=100, description="co-channel ratio")
     location_margin_db: float | None = Field(None, ge=-100, le=100, description="added to that ratio")
+    echo_earliest_us: float | None = Field(None, le=0, description="earliest arrival that is of any use")
+    echo_latest_us: float | None = Field(None, ge=0, description="latest arrival that is of any use")
+    antenna_flat_deg: float | None = Field(None, ge=0, lt=60, description="angle up to which nothing is lost")
+    antenna_back_db: float | None = Field(None, ge=0, le=60, description="loss from 60 degrees off the aim")
+    antenna_cross_polar_db: float | None = Field(
+        None, ge=0, le=60, description="loss of the other polarisation"
+    )
     refractivity_gradient: float = Field(45, ge=1, le=150, description="ΔN for prediction, in N-units/km")
     surface_refractivity: float = Field(325, ge=200, le=500, description="N0 for prediction, in N-units")
     # What the caller should pass on to the user; no key of the table.
@@ -70,8 +79,15 @@ class Settings(BaseModel):
         return _normalised(given)
 
     @model_validator(mode="after")
-    def _check_version(self) -> Self:
-        _refuse_newer(self.format_version)
+    def _check_echo_limits(self) -> Self:
+        window = self.echo_window()
+        spans_us = {
+            "echo_earliest_us": (-window.useful_us, 0),
+            "echo_latest_us": (window.guard_us, window.useful_us + window.guard_us),
+        }
+        for key, (low, high) in spans_us.items():
+            if (value := getattr(self, key)) is not None and not low <= value <= high:
+                raise InputError(f"Setting {key} is {value:g}; for this mode give {low:.9g} to {high:.9g}.")
         return self
 
     @property
@@ -88,14 +104,18 @@ class Settings(BaseModel):
         derived = link_budget(
             self.mode, self.reception, frequency_mhz, self.locations_percent, self.grid_height_m
         )
-        direct = {key: getattr(self, key) for key in _DIRECT_KEYS}
-        return replace(derived, **{key: value for key, value in direct.items() if value is not None})
+        return self._overriding(derived, "")
 
     def echo_window(self) -> EchoWindow:
-        return echo_window(self.mode)
+        return self._overriding(echo_window(self.mode), "echo_")
 
     def antenna(self, frequency_mhz: float) -> Antenna:
-        return receiving_antenna(self.reception, frequency_mhz)
+        return self._overriding(receiving_antenna(self.reception, frequency_mhz), "antenna_")
+
+    def _overriding(self, derived: Derived, prefix: str) -> Derived:
+        """`derived` with each value that has a setting of its name, after `prefix`, set directly."""
+        direct: dict[str, Any] = {name: getattr(self, prefix + name, None) for name in vars(derived)}
+        return replace(derived, **{name: value for name, value in direct.items() if value is not None})
 
     def as_text(self) -> dict[str, str]:
         """The rows of a `settings` table that reads back as these settings."""
@@ -136,13 +156,18 @@ def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     values = _DEFAULTS[system] | {key: _as_number(value) for key, value in text.items()} | {"system": system}
     if "reception" in text:
         values["reception"] = _choice("reception", text["reception"], get_args(Reception))
-    idle_keys = {"dab": _MODE_KEYS, "dvb-t": ("pilot_pattern",), "dvb-t2": ()}[system]
-    idle = [key for key in idle_keys if values.pop(key, None) is not None]
-    if idle:
-        values["warnings"] = (f"These settings have no effect on {system}: {', '.join(idle)}.",)
+    reception = values.get("reception", "fixed")
+    idle_keys = {
+        system: {"dab": _MODE_KEYS, "dvb-t": ("pilot_pattern",), "dvb-t2": ()}[system],
+        f"{reception} reception": () if reception == "fixed" else _ANTENNA_KEYS,
+    }
+    warnings = []
+    for subject, keys in idle_keys.items():
+        if idle := [key for key in keys if values.pop(key, None) is not None]:
+            warnings.append(f"These settings have no effect on {subject}: {', '.join(idle)}.")
     if system != "dab":
         values |= _valid_mode(system, {key: str(values[key]) for key in _MODE_KEYS if key in values})
-    return values
+    return values | {"warnings": warnings}
 
 
 def _refuse_newer(version: float) -> None:

@@ -116,8 +116,10 @@ def _notes(summary: Summary) -> list[str]:
         key = "territory_km2" if summary["objective"] == "territory" else "weight"
         key = key if key in summary["total"] else "population"
         subject = {"territory_km2": "territory", "weight": "weight", "population": "people"}[key]
-        share = percent(summary["ceiling"][key], summary["total"][key])
-        notes.append(f"No plan within the limits can cover more than {share} of the {subject}.")
+        ceiling, whole = summary["ceiling"][key], summary["total"][key]
+        if ceiling < whole:
+            at_most = math.ceil(1e4 * ceiling / whole) / 100  # up, so that it stays a bound
+            notes.append(f"No plan within the limits can cover more than {at_most:.2f} % of the {subject}.")
     return notes
 
 

@@ -166,7 +166,7 @@ def _nearest_points(canvas: _Canvas, corner: Offsets, members: Offsets) -> Offse
     """For each pixel of a tile: the nearest of the points whose squares hold its centre, or -1."""
     nearest, distance = np.full((_TILE, _TILE), -1), np.full((_TILE, _TILE), np.inf)
     radius = math.ceil(canvas.reach[members].max())
-    around = np.stack(np.mgrid[-radius : radius + 1, -radius : radius + 1], axis=-1).reshape(-1, 2)
+    around = np.mgrid[-radius : radius + 1, -radius : radius + 1].reshape(2, -1).T
     for first in range(0, len(members) if radius else 0, _POINTS_AT_ONCE):
         some = members[first : first + _POINTS_AT_ONCE]
         position = canvas.position[some, None] - corner

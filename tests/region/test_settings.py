@@ -3,6 +3,7 @@ import pickle
 import pytest
 
 from dvbplan import InputError
+from dvbplan.radio import Antenna, EchoWindow
 from dvbplan.region.settings import parse_settings
 
 
@@ -42,6 +43,8 @@ def test_spellings(key, meant, spellings):
         ({"system": "dvb-t2", "guard": "1/128", "pilot_pattern": "PP2"}, "with guard 1/128 give pp7"),
         ({"locations_percent": "100"}, "locations_percent is '100'; it should be less than 100"),
         ({"locations_percent": "0.95"}, "locations_percent is '0.95'"),
+        ({"echo_latest_us": "200"}, "echo_latest_us is 200; for this mode give 224 to 1120"),
+        ({"echo_earliest_us": "-900"}, "give -896 to 0"),
         ({"cell_m": "0"}, "cell_m is '0'"),
         ({"cell_m": "1,000"}, "cell_m is '1,000'; it should be a number"),
         ({"min_field_dbuv_m": "nan"}, "min_field_dbuv_m is 'nan'"),
@@ -61,6 +64,16 @@ def test_direct_values_replace_derived_ones_and_leave_the_others():
     ).link_budget(650)
     assert (budget.min_field_dbuv_m, budget.location_margin_db) == (54, 0)
     assert budget.protection_ratio_db == derived.protection_ratio_db
+
+
+def test_the_receiver_can_be_set_directly():
+    given = {"echo_earliest_us": 0, "echo_latest_us": "300 µs", "antenna_back_db": 20}
+    settings = parse_settings(given)
+    assert settings.echo_window() == EchoWindow(896, 224, 0, 300)
+    assert settings.antenna(650) == Antenna(20, 60, 20, 16)
+    portable = parse_settings(given | {"reception": "portable"})
+    assert portable.antenna(650).back_db == 0
+    assert "antenna_back_db" in portable.warnings[0]
 
 
 def test_settings_without_effect_are_named():

@@ -1,0 +1,118 @@
+"""What all commands share: refusals, `--set`, and progress."""
+
+import errno
+
+import click
+import numba
+import pytest
+from click.testing import CliRunner
+
+from dvbplan import InputError, Progress
+from dvbplan.cli import main
+from dvbplan.cli.common import basemap_option, print_warnings, progress_bar, set_option
+from dvbplan.cli.progress import COMPILING
+
+
+@pytest.fixture
+def run_with(monkeypatch):
+    """Run a command of the test's own under the real `dvbplan` group."""
+
+    def run(function, *arguments):
+        monkeypatch.setattr(main, "get_command", lambda ctx, name: click.command(function))
+        return CliRunner().invoke(main, ["trial", *arguments])
+
+    return run
+
+
+def test_help_lists_every_command():
+    result = CliRunner().invoke(main, ["--help"])
+    listed = {line.split()[0] for line in result.stdout.partition("Commands:")[2].strip().splitlines()}
+    assert listed >= {
+        "optimize",
+        "evaluate",
+        "whatif",
+        "study",
+        "predict",
+        "init",
+        "check",
+        "example",
+        "maxfs",
+    }
+
+
+def test_a_mistyped_command_gets_a_suggestion():
+    result = CliRunner().invoke(main, ["evalute"])
+    assert result.exit_code == 2
+    assert "Did you mean 'evaluate'?" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [
+        (InputError("row 3: [red]\x1b[0m is wrong."), 2, "Error: row 3: [red]\\x1b[0m is wrong.\n"),
+        (
+            PermissionError(errno.EACCES, "Permission denied", "a.csv"),
+            2,
+            "Error: a.csv: Permission denied.\n",
+        ),
+        (KeyboardInterrupt(), 130, "Interrupted.\n"),
+    ],
+)
+def test_a_failure_is_one_message(run_with, error, status, message):
+    def fail():
+        raise error
+
+    result = run_with(fail)
+    assert (result.exit_code, result.stdout, result.stderr) == (status, "", message)
+
+
+def test_set_collects_pairs_and_the_last_wins(run_with):
+    def show():
+        return set_option(lambda settings: print(settings))
+
+    result = run_with(show(), "--set", "guard=1/4", "--set", "Guard = 1/8", "--set", "fft=")
+    assert result.stdout == "{'guard': '1/8', 'fft': ''}\n"
+    result = run_with(show(), "--set", "guard")
+    assert result.exit_code == 2
+    assert "KEY=VALUE" in result.stderr
+
+
+def test_basemap_is_checked_before_the_work(run_with):
+    def show():
+        return basemap_option(lambda basemap: print(basemap))
+
+    assert run_with(show()).stdout == "None\n"
+    assert run_with(show(), "--basemap").stdout == "osm\n"
+    result = run_with(show(), "--basemap", "no such tiles")
+    assert (result.exit_code, result.stdout) == (2, "")
+
+
+def test_warnings_go_to_standard_error_once(capsys):
+    print_warnings(["[b]a", "[b]a"])
+    assert capsys.readouterr() == ("", "Warning: [b]a\n")
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_progress_stays_off_standard_output_and_says_once_that_it_compiles(capsys, monkeypatch, is_terminal):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("TTY_COMPATIBLE", str(int(is_terminal)))
+
+    def compile_something():
+        def kernel():
+            return 1
+
+        kernel.__module__ = "dvbplan.compiled"
+        numba.njit(kernel)()
+
+    with progress_bar() as report:
+        for step in range(1000):
+            report(Progress("Searching", step / 1000, "[/x] 95 %"))
+        compile_something()
+        compile_something()
+    with progress_bar() as report:
+        report(Progress("Writing", 0))
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert err.count(COMPILING) == 1
+    assert "[/x] 95 %" in err
+    assert err.count("Searching") < 100
