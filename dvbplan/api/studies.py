@@ -1,0 +1,274 @@
+"""What-if questions: one at a time, or many in a study.
+
+The evaluator is imported only once the input has been checked, because it loads numba.
+"""
+
+import hashlib
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dvbplan import outputs
+from dvbplan.errors import InputError
+from dvbplan.planning.budgets import DEFAULT_EFFORT, DEFAULT_POINTS, check_budgets, choose_budgets
+from dvbplan.planning.coverage import Objective
+from dvbplan.planning.scenario_files import Sources
+from dvbplan.planning.scenarios import Scenario, apply_scenario, read_changes
+from dvbplan.progress import ProgressCallback, ignore_progress
+from dvbplan.region.model import Powers, Region
+from dvbplan.region.reading import as_region
+
+if TYPE_CHECKING:
+    from dvbplan.api.plan import Plan
+    from dvbplan.planning.studies import Comparison
+    from dvbplan.report.headlines import Headlines
+
+__all__ = ["Study", "study_outages", "study_scenarios", "study_tradeoff", "whatif"]
+
+AnyPath = str | os.PathLike[str]
+BySite = Mapping[str, float | str] | Iterable[tuple[str, float | str]]
+
+
+class Study:
+    """Many sets of powers, each counted against one baseline. Only dvbplan's functions make one.
+
+    The tables are yours to change: that alters neither the study nor what `write` writes.
+    """
+
+    def __init__(self, comparison: "Comparison", sources: Sources) -> None:
+        self._comparison = replace(comparison, warnings=(*sources.warnings, *comparison.warnings))
+        self._inputs = (*comparison.region.input_files, *sources.files.values())
+        self._hashes = {
+            role: hashlib.sha256(file.read_bytes()).hexdigest() for role, file in sources.files.items()
+        }
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each outage (the worst first), budget (the lowest first) or scenario."""
+        from dvbplan.report.study.tables import case_table
+
+        return case_table(self._comparison)
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """The rows of `table` by area. An outage has rows only for the areas that it changes."""
+        from dvbplan.report.study.tables import area_table
+
+        return area_table(self._comparison)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`: the baseline, the totals and the warnings."""
+        from dvbplan.report.study.tables import summarise
+
+        return summarise(self._comparison, self._hashes)
+
+    def plan(self, row: int) -> "Plan":
+        """The row of `table` at this position, from 0, as a full plan with its own map."""
+        from dvbplan.api.plan import Plan
+
+        cases = self._comparison.cases
+        if not isinstance(row, int | np.integer) or not -len(cases) <= row < len(cases):
+            raise InputError(f"row is {row!r}; give a position in the study's table, 0 to {len(cases) - 1}.")
+        plan = Plan(self._comparison.outcome(cases[row]))
+        plan._inputs = self._inputs
+        return plan
+
+    def write(self, directory: AnyPath) -> Path:
+        """Write the tables, the powers and `report.html` into `directory`, all or none, and return it."""
+        from dvbplan.report.study.files import write_study
+        from dvbplan.report.study.tables import summarise
+
+        with outputs.staged_folder(directory, inputs=self._inputs) as folder:
+            write_study(self._comparison, summarise(self._comparison, self._hashes), folder)
+        return Path(directory)
+
+    def _headlines(self) -> "Headlines":
+        from dvbplan.report.study.headlines import headlines
+
+        return headlines(self._comparison)
+
+    def _repr_html_(self) -> str:
+        from dvbplan.report.headlines import as_html
+
+        return as_html(self._headlines())
+
+    def __repr__(self) -> str:
+        return f"<Study: {self._comparison.kind}, {len(self._comparison.cases):,} rows>"
+
+
+def whatif(
+    region: Region | AnyPath,
+    *,
+    off: str | Iterable[str] = (),
+    erp_dbw: BySite | None = None,
+    change_db: BySite | None = None,
+    delay_us: BySite | None = None,
+    powers: "AnyPath | Plan | None" = None,
+    reoptimize: bool = False,
+    objective: Objective = "population",
+    seed: int = 0,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    encoding: str | None = None,
+    progress: ProgressCallback | None = None,
+) -> "Plan":
+    """Count the coverage with some sites changed, beside that of the baseline.
+
+    Sites are given by id or name. They go `off`, get a power (`erp_dbw`; also text such as "10kW"), move by
+    `change_db`, or get a static `delay_us`. A value outside its limits is allowed, with a warning in the
+    summary. The baseline is today, or `powers`: a plan, its folder, or a table of powers.
+
+    With `reoptimize` those sites are held, and the optimiser chooses the powers of all the others.
+    """
+    _check_search(objective, seed, effort, time_limit)
+    changes = read_changes(off, {"erp_dbw": erp_dbw, "change_db": change_db, "delay_us": delay_us})
+    sources = Sources(as_region(region), encoding)
+    before = _baseline_powers(sources, powers)
+    applied = apply_scenario(sources.region, before, Scenario("", changes, reoptimize))
+
+    from dvbplan.api.plan import Plan
+    from dvbplan.planning import studies
+
+    outcome = studies.judge_scenario(
+        studies.baseline_coverage(sources.region, before, threads),
+        applied,
+        studies.Search(objective, seed, effort, time_limit, threads),
+        reoptimize=reoptimize,
+        progress=progress or ignore_progress,
+    )
+    outcome = replace(outcome, warnings=(*sources.warnings, *outcome.warnings))
+    return Plan(outcome, powers_file=sources.files.get("powers"))
+
+
+def study_outages(
+    region: Region | AnyPath,
+    *,
+    powers: "AnyPath | Plan | None" = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    encoding: str | None = None,
+    progress: ProgressCallback | None = None,
+) -> Study:
+    """Switch each own transmitter off in turn, and rank them by the people who lose service.
+
+    The baseline is today, or `powers`. `scheduler` is the address of a Dask cluster to share the work.
+    """
+    sources = Sources(as_region(region), encoding)
+    before = _baseline_powers(sources, powers)
+    if not np.isfinite(before.erp_dbw[sources.region.transmitters.is_own]).any():
+        raise InputError("Every own transmitter is off already. Give a plan with some on, with --powers.")
+
+    from dvbplan.planning import studies
+
+    workers = studies.Workers(threads, scheduler, progress or ignore_progress)
+    baseline = studies.baseline_coverage(sources.region, before, threads)
+    return Study(studies.rank_outages(baseline, workers), sources)
+
+
+def study_tradeoff(
+    region: Region | AnyPath,
+    *,
+    budgets_kw: Iterable[float] | None = None,
+    points: int = DEFAULT_POINTS,
+    powers: "AnyPath | Plan | None" = None,
+    objective: Objective = "population",
+    seed: int = 0,
+    effort: float = DEFAULT_EFFORT,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    encoding: str | None = None,
+    progress: ProgressCallback | None = None,
+) -> Study:
+    """Find the best coverage for each budget of total ERP. More power never covers less.
+
+    Without `budgets_kw`, up to `points` budgets are spread from a thousandth of what the limits allow to all
+    of it. `effort` is that of each budget's search; 1 is what `optimize` spends.
+    """
+    _check_search(objective, seed, effort)
+    sources = Sources(as_region(region), encoding)
+    before = _baseline_powers(sources, powers)
+    if budgets_kw is None:
+        budgets = choose_budgets(sources.region, before, points)
+    else:
+        budgets = check_budgets(sources.region, budgets_kw)
+
+    from dvbplan.planning import studies, tradeoff
+
+    workers = studies.Workers(threads, scheduler, progress or ignore_progress)
+    baseline = studies.baseline_coverage(sources.region, before, threads)
+    search = studies.Search(objective, seed, effort)
+    return Study(tradeoff.trace_tradeoff(baseline, budgets, search, workers), sources)
+
+
+def study_scenarios(
+    region: Region | AnyPath,
+    scenarios: AnyPath | Mapping[str, Mapping[str, Any]],
+    *,
+    powers: "AnyPath | Plan | None" = None,
+    objective: Objective = "population",
+    seed: int = 0,
+    effort: float = 1.0,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    encoding: str | None = None,
+    progress: ProgressCallback | None = None,
+) -> Study:
+    """Count named scenarios side by side.
+
+    `scenarios` is a TOML file, a CSV file or spreadsheet, or a mapping from each name to the keywords of
+    `whatif` that make the scenario: `off`, `erp_dbw`, `change_db`, `delay_us`, `reoptimize` and `powers`.
+    """
+    _check_search(objective, seed, effort)
+    sources = Sources(as_region(region), encoding)
+    before = _baseline_powers(sources, powers)
+    applied = [(each, apply_scenario(sources.region, before, each)) for each in sources.scenarios(scenarios)]
+
+    from dvbplan.planning import studies
+
+    workers = studies.Workers(threads, scheduler, progress or ignore_progress)
+    baseline = studies.baseline_coverage(sources.region, before, threads)
+    search = studies.Search(objective, seed, effort)
+    return Study(studies.compare_scenarios(baseline, applied, search, workers), sources)
+
+
+def check_study_folder(directory: AnyPath, kind: str, inputs: Iterable[AnyPath]) -> None:
+    """Refuse, before the work, a folder that `Study.write` would refuse after it."""
+    numbered = [file.name for file in Path(directory).glob("powers-*.csv") if kind != "outages"]
+    names = [f"{kind}.csv", f"{kind}.xlsx", "areas.csv", "summary.json", "report.html"]
+    names += [name for name in numbered if re.fullmatch(r"powers-\d+\.csv", name)]
+    outputs.check_folder(directory, inputs=inputs, names=names)
+
+
+def _baseline_powers(sources: Sources, powers: "AnyPath | Plan | None") -> Powers:
+    region = sources.region
+    if powers is None:
+        return Powers.today(region)
+    if isinstance(powers, str | os.PathLike):
+        return sources.powers(powers)
+    from dvbplan.api.plan import Plan
+
+    if not isinstance(powers, Plan):
+        raise InputError(f"powers is a {type(powers).__name__}; give a plan, its folder, or its powers.csv.")
+    if powers._outcome.region.transmitters.id != region.transmitters.id:
+        raise InputError(f"The plan is for other transmitters than those of {region.path.name}.")
+    return powers._outcome.result.powers
+
+
+def _check_search(objective: str, seed: int, effort: float, time_limit: float | None = None) -> None:
+    if objective not in ("population", "territory"):
+        raise InputError(f"objective is {objective!r}; give 'population' or 'territory'.")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed is {seed!r}; give a whole number, 0 or more.")
+    for name, value in (("effort", effort), ("time_limit", 1 if time_limit is None else time_limit)):
+        if not 0 < value < math.inf:
+            raise InputError(f"{name} is {value!r}; give a number above 0.")

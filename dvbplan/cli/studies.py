@@ -1,0 +1,258 @@
+"""`dvbplan whatif` and `dvbplan study`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+import dvbplan
+from dvbplan.cli import DEMANDS_NOT_MET, common
+from dvbplan.cli.terminal import printable
+
+if TYPE_CHECKING:
+    from dvbplan import Plan, Study
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_AREAS_SHOWN = 12
+_POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+def _as_pairs(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> list[tuple[str, str]]:
+    pairs = [text.rpartition("=")[::2] for text in given]  # a name may hold "=", and a number cannot
+    for text, (site, value) in zip(given, pairs, strict=True):
+        if not site.strip() or not value.strip():
+            raise click.BadParameter(f"'{printable(text)}' is not {param.metavar}.")
+    return [(site, value) for site, value in pairs]
+
+
+def _by_site(flag: str, name: str, unit: str, meaning: str) -> Callable[[Command], Command]:
+    return click.option(flag, name, multiple=True, metavar=f"SITE={unit}", callback=_as_pairs, help=meaning)
+
+
+def _all_of(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def add(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
+
+
+def _search_options(default_effort: str) -> Callable[[Command], Command]:
+    return _all_of(
+        click.option(
+            "--objective",
+            type=click.Choice(["population", "territory"]),
+            default="population",
+            show_default=True,
+            help="What the search makes the most of.",
+        ),
+        click.option(
+            "--effort",
+            type=_POSITIVE,
+            metavar="FACTOR",
+            help=f"Work of each search; 1 is that of `optimize`.  [default: {default_effort}]",
+        ),
+        common.seed_option,
+    )
+
+
+_shared_options = _all_of(
+    click.option(
+        "--powers",
+        type=click.Path(path_type=Path),
+        metavar="PLAN",
+        help="The baseline: a saved plan's folder, or a table of powers.  [default: today]",
+    ),
+    common.output_option,
+    common.set_option,
+    common.encoding_option,
+    common.threads_option,
+)
+_scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Share the work over the Dask cluster at this address."
+)
+
+
+@click.command("whatif")
+@common.region_argument
+@click.option("--off", multiple=True, metavar="SITE", help="Switch a site off.")
+@_by_site("--erp", "erp_dbw", "DBW", "Set a site's ERP, in dBW or with a unit: 40, 10kW, 500W.")
+@_by_site("--change", "change_db", "DB", "Change a site's ERP by some decibels.")
+@_by_site("--delay", "delay_us", "US", "Set a site's static delay, in microseconds.")
+@click.option("--reoptimize", is_flag=True, help="Hold those sites, and choose the powers of all the others.")
+@_search_options("1")
+@click.option("--time-limit", type=_POSITIVE, metavar="S", help="Seconds for the search.")
+@_shared_options
+@common.basemap_option
+def whatif_command(
+    region: Path, output: Path | None, settings: dict[str, str], basemap: str | None, **options: Any
+) -> None:
+    """Change some sites, and see who gains and loses.
+
+    A SITE is a transmitter's id or name. The options that change sites may be repeated. With -o, the map
+    shows the difference.
+
+    \b
+    Example:
+      dvbplan whatif region.gpkg --off "North Hill" --change 104=-3 -o works
+    """
+    options = _given(options)
+    if output is not None:
+        from dvbplan.api.plan import PLAN_FILES
+        from dvbplan.outputs import check_folder
+
+        check_folder(output, inputs=[region, *_powers_file(options)], names=PLAN_FILES)
+    with common.progress_bar() as progress:
+        loaded = dvbplan.read_region(region, settings=settings)
+        plan = dvbplan.whatif(loaded, progress=progress, **options)
+        if output is not None:
+            plan.write(output, basemap=basemap)
+    common.print_warnings(plan.summary["warnings"])
+    common.print_plan(plan)
+    _print_areas(plan)
+    if options["reoptimize"]:
+        alone = dvbplan.whatif(loaded, **{**options, "reoptimize": False}).summary
+        click.echo(
+            f"Without re-optimising: {alone['plan']['population']:,.0f} people covered, "
+            f"{alone['lost']['population']:,.0f} lost."
+        )
+    if output is not None:
+        click.echo(printable(f"Map: {output / 'map.html'}"))
+    if not plan.demands_met:
+        raise click.exceptions.Exit(DEMANDS_NOT_MET)
+
+
+def _print_areas(plan: "Plan") -> None:
+    from dvbplan.cli.tables import print_table
+
+    areas = plan.areas
+    changed = areas[areas["gained_territory_km2"] + areas["lost_territory_km2"] > 0]
+    if changed.empty or areas.geometry.isna().all():
+        return
+    moved = changed["gained_population"] + changed["lost_population"]
+    shown = changed.loc[moved.sort_values(ascending=False, kind="stable").index[:_AREAS_SHOWN]]
+    rows = [
+        (
+            area.name,
+            *(f"{people:,.0f}" for people in (area.gained_population, area.lost_population)),
+            *(f"{round(km2, 2):,.10g}" for km2 in (area.gained_territory_km2, area.lost_territory_km2)),
+        )
+        for area in shown.itertuples()
+    ]
+    click.echo()
+    print_table(("Area", "People gained", "People lost", "km² gained", "km² lost"), rows)
+    if len(changed) > len(shown):
+        click.echo(f"Areas that change less: {len(changed) - len(shown):,}. With -o, areas.csv has them all.")
+
+
+@click.group("study")
+def study_command() -> None:
+    """Compare many scenarios, in tables and a report.
+
+    With -o, each study writes CSV, XLSX and report.html, which needs no network.
+    """
+
+
+@study_command.command("outages")
+@common.region_argument
+@_shared_options
+@_scheduler_option
+def _outages_command(**options: Any) -> None:
+    """Rank the sites by who loses service when each is off."""
+    _run("outages", dvbplan.study_outages, **options)
+
+
+@study_command.command("tradeoff")
+@common.region_argument
+@click.option("--points", type=click.IntRange(min=2), metavar="N", help="Budgets on the curve.  [default: 8]")
+@click.option(
+    "--budget",
+    "budgets_kw",
+    type=_POSITIVE,
+    multiple=True,
+    metavar="KW",
+    help="Try this total ERP instead. May be repeated.",
+)
+@_search_options("0.3")
+@_shared_options
+@_scheduler_option
+def _tradeoff_command(budgets_kw: tuple[float, ...], **options: Any) -> None:
+    """Find the best coverage for each budget of total ERP.
+
+    With -o, the powers of every point are saved, ready for --powers.
+    """
+    if budgets_kw and options["points"] is not None:
+        raise click.UsageError("Give --budget or --points, not both.")
+    _run("tradeoff", dvbplan.study_tradeoff, budgets_kw=budgets_kw or None, **options)
+
+
+@study_command.command("scenarios")
+@common.region_argument
+@click.argument("scenarios", metavar="FILE", type=click.Path(path_type=Path))
+@_search_options("1")
+@_shared_options
+@_scheduler_option
+def _scenarios_command(**options: Any) -> None:
+    """Compare named scenarios from a TOML or CSV file.
+
+    \b
+    TOML: a table for each scenario.
+      [[scenario]]
+      name = "Mast works"
+      off = ["North Hill"]
+      change_db = { "104" = -3 }    # also erp_dbw and delay_us
+      reoptimize = true             # optional
+
+    \b
+    CSV or a spreadsheet: a row for each site of each scenario.
+      scenario,site,off,erp_dbw,change_db,delay_us
+      Mast works,North Hill,yes,,,
+      Mast works,104,,,-3,
+    """
+    _run("scenarios", dvbplan.study_scenarios, **options)
+
+
+def _run(
+    kind: str,
+    make: Callable[..., "Study"],
+    region: Path,
+    output: Path | None,
+    settings: dict[str, str],
+    **options: Any,
+) -> None:
+    from dvbplan.api.studies import check_study_folder
+    from dvbplan.cli.tables import print_table
+
+    options = _given(options)
+    if output is not None:
+        check_study_folder(output, kind, [region, *_powers_file(options), options.get("scenarios", region)])
+    with common.progress_bar() as progress:
+        study = make(dvbplan.read_region(region, settings=settings), progress=progress, **options)
+        if output is not None:
+            study.write(output)
+    common.print_warnings(study.summary["warnings"])
+    lines = study._headlines()
+    for table in lines.tables:
+        print_table(table.header, table.rows)
+    for note in lines.notes:
+        click.echo(note)
+    if output is None:
+        click.echo("Add -o DIR for the tables as CSV and XLSX, and a report with plots.")
+    else:
+        click.echo(printable(f"Report: {output / 'report.html'}"))
+    for alert in lines.alerts:
+        click.secho(printable(alert), fg="red", bold=True, err=True)
+    if not study.summary["demands_met"]:
+        raise click.exceptions.Exit(DEMANDS_NOT_MET)
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    """Without the options that were left out, so that the function's own defaults hold."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _powers_file(options: dict[str, Any]) -> list[Path]:
+    return [options["powers"], options["powers"] / "powers.csv"] if "powers" in options else []

@@ -1,0 +1,93 @@
+"""Each site off in turn. Bounds pick the few points whose verdict can change; the evaluator judges those.
+
+Taking a transmitter away never adds interference, and never pushes another out of the servers tried. So:
+
+- a covered point can be lost only if the transmitter is its server, or is in that server's SFN and brings
+  more useful signal than the point can spare;
+- an uncovered point can be gained only if the transmitter is among the servers tried, which lets another
+  in, or if its interference alone could make up the least that any of those servers lacks.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dvbplan.arrays import Floats, Indices, Mask
+from dvbplan.planning.coverage import NO_TRANSMITTER
+from dvbplan.planning.evaluator import verdicts
+from dvbplan.planning.network import Emission, emission_of, network_of
+from dvbplan.planning.rule import SERVERS_TRIED
+from dvbplan.region.model import Powers, Region
+
+_ROUNDING = 1e-6  # relative room in every bound, far more than a float64 sum can be off
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """For each test point, the weakest signals whose loss could change its verdict, in dB(µV/m)."""
+
+    powers: Powers
+    covered: Mask
+    server: Indices
+    median_dbuv_m: Floats  # covered: from the server's SFN; uncovered: from any own transmitter
+    harm_dbuv_m: Floats  # the 1 % field times the protection ratio; infinite where covered
+
+
+def make_screen(region: Region, powers: Powers, threads: int | None) -> Screen:
+    everywhere = np.arange(len(region.points), dtype=np.int32)
+    found = verdicts(region, emission_of(region, powers), everywhere, in_full=True, threads=threads)
+    covered = found.useful >= found.needed
+    last_tried_dbuv_m = _last_server_tried_dbuv_m(region, powers)
+    spare = found.useful * (1 - _ROUNDING) - found.needed
+    # No server has a better ratio than the best; each needs the minimum field, and brings its own.
+    ratio = np.where(found.server == NO_TRANSMITTER, 1.0, found.useful / found.needed) * (1 + _ROUNDING)
+    least_needed = np.maximum(network_of(region).min_field.min(), 10 ** (last_tried_dbuv_m / 10) / ratio)
+    median_dbuv_m = np.where(covered, _decibels(spare), last_tried_dbuv_m)
+    harm_dbuv_m = np.where(covered, np.inf, _decibels((1 - ratio) * least_needed))
+    return Screen(powers, covered, found.server, median_dbuv_m - _ROUNDING, harm_dbuv_m - _ROUNDING)
+
+
+def _decibels(ratio: Floats) -> Floats:
+    return 10 * np.log10(ratio, out=np.full(len(ratio), -np.inf), where=ratio > 0)
+
+
+def sites_on(region: Region, powers: Powers) -> list[int]:
+    return np.flatnonzero(region.transmitters.is_own & np.isfinite(powers.erp_dbw)).tolist()
+
+
+def _gain_db(region: Region, powers: Powers, site: int) -> float:
+    return float(powers.erp_dbw[site] - region.transmitters.grid_erp_dbw[site])
+
+
+def _last_server_tried_dbuv_m(region: Region, powers: Powers) -> Floats:
+    """The field of the weakest server tried at each point; minus infinity where fewer are heard."""
+    strongest = np.full((len(region.points), SERVERS_TRIED), -np.inf)
+    weakest = np.full(len(region.points), -np.inf)
+    for site in sites_on(region, powers):
+        field = region.fields[site]
+        dbuv_m = field.median.dbuv_m() + _gain_db(region, powers, site)
+        enters = dbuv_m > weakest[field.places]
+        points = field.places[enters]
+        strongest[points, strongest[points].argmin(axis=1)] = dbuv_m[enters]
+        weakest[points] = strongest[points].min(axis=1)
+    return weakest
+
+
+def points_at_stake(region: Region, screen: Screen, site: int) -> Indices:
+    """Every test point whose verdict may change when this site goes off."""
+    field, network = region.fields[site], network_of(region)
+    places, gain_db = field.places, _gain_db(region, screen.powers, site)
+    server = screen.server[places]
+    is_strong = field.median.dbuv_m() + gain_db >= screen.median_dbuv_m[places]
+    is_strong &= ~screen.covered[places] | (network.sfn[server] == network.sfn[site])
+    harm_dbuv_m = field.interference.dbuv_m() + (gain_db + 10 * np.log10(network.protection[site]))
+    return places[(server == site) | is_strong | (harm_dbuv_m >= screen.harm_dbuv_m[places])].astype(np.int32)
+
+
+def judge_outage(region: Region, screen: Screen, site: int) -> tuple[Indices, Indices]:
+    """The test points gained, and those lost, with this site off."""
+    points, before = points_at_stake(region, screen, site), emission_of(region, screen.powers)
+    emission = Emission(np.where(np.arange(len(before.power)) == site, 0.0, before.power), before.delay_us)
+    found = verdicts(region, emission, points, in_full=False, threads=1)
+    covered, was_covered = found.useful >= found.needed, screen.covered[points]
+    return points[covered & ~was_covered], points[was_covered & ~covered]

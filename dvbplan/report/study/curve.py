@@ -1,0 +1,75 @@
+"""The trade-off curve as SVG. No text of the user's is drawn, so none can be taken for markup."""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import matplotlib.style
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from dvbplan.report.study.headlines import measure
+from dvbplan.report.study.maps import COLOURS
+
+_INK, _MUTED, _LINE = "#16202b", "#586574", "#e1e6eb"
+_STYLE = {
+    "svg.fonttype": "none",
+    "font.size": 10.5,
+    "axes.edgecolor": _MUTED,
+    "axes.labelcolor": _MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": _LINE,
+    "xtick.color": _MUTED,
+    "ytick.color": _MUTED,
+}
+_FEWEST_DECADES_FOR_LOG = 10
+
+
+class Spot(NamedTuple):
+    erp_kw: float
+    percent: float
+
+
+def draw_curve(curve: Sequence[Spot], marks: Mapping[str, Spot], subject: str, *, is_narrow: bool) -> str:
+    """Share covered against total ERP, with named `marks` beside it. A phone gets a narrow drawing."""
+    # The salt makes the drawing's ids the same on every run, and unlike those of its twin.
+    with matplotlib.style.context(["default", {**_STYLE, "svg.hashsalt": f"narrow {is_narrow}"}]):
+        figure = Figure(figsize=(4.1, 4.1) if is_narrow else (10, 4.6), layout="constrained")
+        axes = figure.subplots()
+        powers_kw = [spot.erp_kw for spot in (*curve, *marks.values())]
+        if 0 < min(powers_kw) <= max(powers_kw) / _FEWEST_DECADES_FOR_LOG:
+            axes.set_xscale("log")
+            is_short = max(powers_kw) / min(powers_kw) < (30 if is_narrow else 3000)
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,), numticks=20))
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda kw, _: measure(round(kw, 9))))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{share:.6g} %"))
+        axes.plot(
+            [spot.erp_kw for spot in curve],
+            [spot.percent for spot in curve],
+            marker="o",
+            color=COLOURS["gained"],
+            linewidth=2,
+            markersize=7,
+            markeredgecolor="white",
+            clip_on=False,
+            label="Best plan found",
+        )
+        for (name, spot), marker in zip(marks.items(), "Ds", strict=False):
+            label = f"{name}: {measure(spot.erp_kw)} kW"
+            axes.plot(*spot, marker, color=COLOURS["lost"], markersize=8, clip_on=False, label=label)
+            below = {"xytext": (0, -19), "textcoords": "offset points", "ha": "center"}
+            axes.annotate(name, spot, color=_INK, fontweight="bold", **below)
+        axes.margins(0.07, 0.14)
+        axes.set_ylim(max(axes.get_ylim()[0], 0), min(axes.get_ylim()[1], 100))
+        axes.set(xlabel="Total ERP, kW", ylabel=f"Share of the {subject} covered")
+        figure.legend(loc="outside upper right", ncols=2 if is_narrow else 3, frameon=False, columnspacing=1)
+        file = io.StringIO()
+        figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    drawing = file.getvalue()[file.getvalue().index("<svg") :]
+    drawing = re.sub(r"<style.*?</style>", "", drawing, flags=re.DOTALL)  # it would style the whole page
+    return re.sub(r'<g id="[^"]*"', "<g", drawing)

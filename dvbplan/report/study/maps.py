@@ -1,0 +1,80 @@
+"""Small static maps: cells as the pixels of a picture, and borders and sites as shapes over it."""
+
+import base64
+import io
+
+import numpy as np
+import shapely
+from PIL import Image, ImageColor
+from pyproj import CRS, Transformer
+from scipy.spatial import KDTree
+
+from dvbplan.arrays import Floats, Indices, Mask
+from dvbplan.region.model import Region
+
+# Blue against orange, and light against dark, can be told apart with any colour vision.
+COLOURS = {"covered": "#dfe6ec", "not covered": "#aeb8c2", "gained": "#1d5c99", "lost": "#e06a10"}
+_LONGER_SIDE_PX = 560
+_RIM = 0.04  # of the longer side
+
+
+class MapFrame:
+    """The region on a local plane, north up, in pixels."""
+
+    def __init__(self, region: Region) -> None:
+        points, cell_m = region.points, float(region.settings.cell_m)
+        middle = int(np.argsort(points.lon)[len(points) // 2])
+        plane = CRS.from_dict({"proj": "aeqd", "lon_0": points.lon[middle], "lat_0": np.median(points.lat)})
+        self._from_degrees = Transformer.from_crs(4326, plane, always_xy=True)
+        places_m = np.column_stack(self._from_degrees.transform(points.lon, points.lat))
+        low_m, high_m = places_m.min(axis=0) - cell_m, places_m.max(axis=0) + cell_m
+        rim_m = _RIM * (high_m - low_m).max()
+        self._pixel_m = ((high_m - low_m).max() + 2 * rim_m) / _LONGER_SIDE_PX
+        self._corner_m = np.array([low_m[0] - rim_m, high_m[1] + rim_m])
+        self.width, self.height = map(int, np.ceil((high_m - low_m + 2 * rim_m) / self._pixel_m))
+
+        places_px = self._pixels(places_m)
+        self._column, self._row = places_px.astype(np.int32).T
+        centres = np.indices((self.height, self.width))[::-1].reshape(2, -1).T + 0.5
+        reach_px = max(0.72 * cell_m / self._pixel_m, 0.72)  # to the corners of a cell, however it is turned
+        nearest = KDTree(places_px).query(centres, distance_upper_bound=reach_px)[1]
+        self._point_of_pixel = nearest.reshape(self.height, self.width)
+        self.borders = self._borders(region, Transformer.from_crs(points.crs, plane, always_xy=True))
+
+    def _pixels(self, places_m: Floats) -> Floats:
+        return (places_m - self._corner_m) * [1, -1] / self._pixel_m
+
+    def place(self, lon: float, lat: float) -> tuple[float, float]:
+        """Where a site is drawn. One beyond the frame is drawn on its edge."""
+        pixel = self._pixels(np.array(self._from_degrees.transform(lon, lat)))
+        x, y = np.clip(pixel, 0, [self.width, self.height])
+        return round(float(x), 1), round(float(y), 1)
+
+    def _borders(self, region: Region, to_plane: Transformer) -> str:
+        """The areas' outlines as the data of an SVG path."""
+        outlines = shapely.transform(
+            shapely.boundary(region.areas.geometry),
+            lambda xy: self._pixels(np.column_stack(to_plane.transform(*xy.T))),
+        )
+        lines = shapely.get_parts(shapely.clip_by_rect(outlines, 0, 0, self.width, self.height))
+        lines = shapely.simplify(lines[shapely.length(lines) > 4], 0.5)
+        return "".join(
+            "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in shapely.get_coordinates(line)) for line in lines
+        )
+
+    def picture(self, covered: Mask, gained: Indices | None = None, lost: Indices | None = None) -> str:
+        """A PNG as a data address. A change shows even where a pixel holds many cells."""
+        changes = [(points, code) for points, code in ((gained, 2), (lost, 3)) if points is not None]
+        nothing = len(COLOURS)
+        codes = np.append(~covered, nothing).astype(np.uint8)
+        for points, code in changes:
+            codes[points] = code
+        pixels = codes[self._point_of_pixel]
+        for points, code in changes:
+            pixels[self._row[points], self._column[points]] = code
+        image, file = Image.fromarray(pixels), io.BytesIO()
+        image.putpalette(
+            [part for colour in (*COLOURS.values(), "#fff") for part in ImageColor.getrgb(colour)]
+        )
+        image.save(file, "PNG", transparency=nothing)
+        return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"

@@ -1,0 +1,165 @@
+"""A study's report: one HTML file with no script, which loads nothing."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from dvbplan.arrays import Mask
+from dvbplan.planning.studies import Case, Comparison, baseline_coverage
+from dvbplan.region.model import Powers
+from dvbplan.report.headlines import percent
+from dvbplan.report.study import headlines
+from dvbplan.report.study.maps import COLOURS, MapFrame
+from dvbplan.report.summary import amount
+
+_BARS = 15
+_OUTAGE_MAPS = 6
+_MOST_MAPS = 24
+_MOST_AREAS = 500
+_LARGEST_CIRCLE_PX = 42
+_SUBJECTS = {"population": "people", "territory_km2": "territory", "weight": "weight"}
+
+
+def render_report(
+    comparison: Comparison, cases: pd.DataFrame, areas: pd.DataFrame, summary: Mapping[str, Any]
+) -> str:
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {
+        "count": headlines.count,
+        "signed": headlines.signed,
+        "measure": headlines.measure,
+        "percent_of": percent,
+    }
+    frame = MapFrame(comparison.region)
+    content = {"outages": _outages, "tradeoff": _tradeoff, "scenarios": _scenarios}[comparison.kind]
+    return pages.get_template(f"{comparison.kind}.html").render(
+        summary=summary,
+        baseline_name=comparison.baseline_name,
+        baseline_sentence=headlines.baseline_sentence(comparison),
+        everybody=summary["total"]["population"],
+        rows=list(cases.itertuples()),
+        table=headlines.text_table(comparison, cases),
+        frame=frame,
+        colours=COLOURS,
+        **content(comparison, cases, areas, frame),
+    )
+
+
+def _difference_maps(
+    comparison: Comparison, cases: pd.DataFrame, titles: list[str], frame: MapFrame, most: int
+) -> list[dict[str, Any]]:
+    def picture(case: Case) -> str:
+        return frame.picture(comparison.baseline.covered, case.gained, case.lost)
+
+    sites = comparison.region.transmitters
+    return [
+        {
+            "title": title,
+            "row": row,
+            "picture": picture(case),
+            "site": None if case.site is None else frame.place(sites.lon[case.site], sites.lat[case.site]),
+        }
+        for case, row, title in zip(comparison.cases[:most], cases.itertuples(), titles, strict=False)
+    ]
+
+
+def _outages(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame: MapFrame) -> dict[str, Any]:
+    sites, lost = comparison.region.transmitters, cases["lost_population"]
+    labels = [headlines.site_label(row) for row in cases.itertuples()]
+    circles = [
+        {
+            "place": frame.place(sites.lon[case.site], sites.lat[case.site]),
+            "radius": round(max(_LARGEST_CIRCLE_PX * math.sqrt(people / (lost.max() or 1)), 2), 1),
+            "lost": people,
+            "label": label,
+        }
+        for case, people, label in zip(comparison.cases, lost, labels, strict=True)
+    ]
+    harmful = int((lost > 0).sum())
+    return {
+        "labels": labels,
+        "bars": min(_BARS, max(harmful, 1)),
+        "harmless": len(cases) - harmful,
+        "helpful": int((cases["net_population"] > 0).sum()),
+        "circles": circles,
+        "backdrop": frame.picture(comparison.baseline.covered),
+        "maps": _difference_maps(comparison, cases, labels, frame, min(_OUTAGE_MAPS, harmful)),
+    }
+
+
+def _tradeoff(
+    comparison: Comparison, cases: pd.DataFrame, areas: pd.DataFrame, frame: MapFrame
+) -> dict[str, Any]:
+    from dvbplan.report.study.curve import Spot, draw_curve  # only this report needs matplotlib
+
+    region, column = comparison.region, headlines.curve_column(comparison)
+    whole = amount(region, np.ones(len(region.points), bool))[column]
+
+    def spot(erp_kw: float, covered: Mask) -> Spot:
+        return Spot(erp_kw, 100 * amount(region, covered)[column] / (whole or 1))
+
+    today = baseline_coverage(region, Powers.today(region))
+    named = {"Today": today, comparison.baseline_name: comparison.baseline}
+    marks = {name: spot(coverage.erp_kw, coverage.covered) for name, coverage in named.items()}
+    curve = [
+        Spot(kw, 100 * part / (whole or 1)) for kw, part in zip(cases["erp_kw"], cases[column], strict=True)
+    ]
+    as_good = cases[cases[column] >= amount(region, comparison.baseline.covered)[column]]
+    as_cheap = cases[cases["erp_kw"] <= comparison.baseline.erp_kw * (1 + 1e-9)]
+    titles = [f"{headlines.measure(kw)} kW" for kw in cases["budget_kw"]]
+    return {
+        "subject": _SUBJECTS[column],
+        "column": column,
+        "drawings": [
+            draw_curve(curve, marks, _SUBJECTS[column], is_narrow=narrow) for narrow in (False, True)
+        ],
+        "as_good": next(as_good.itertuples(), None),
+        "as_cheap": next(as_cheap[::-1].itertuples(), None),
+        "maps": _difference_maps(comparison, cases, titles, frame, _MOST_MAPS),
+        "by_area": _by_area(comparison, areas, titles),
+    }
+
+
+def _scenarios(
+    comparison: Comparison, cases: pd.DataFrame, areas: pd.DataFrame, frame: MapFrame
+) -> dict[str, Any]:
+    titles = list(cases["scenario"])
+    return {
+        "most_lost": cases["lost_population"].max(),
+        "most_gained": cases["gained_population"].max(),
+        "maps": _difference_maps(comparison, cases, titles, frame, _MOST_MAPS),
+        "by_area": _by_area(comparison, areas, titles),
+    }
+
+
+def _by_area(comparison: Comparison, areas: pd.DataFrame, titles: list[str]) -> dict[str, Any] | None:
+    """The share of each area's people that each case covers; the areas that change most come first."""
+    if not len(comparison.region.areas):
+        return None
+    first = areas.head(len(areas) // len(titles))
+    people, before = first["population"].to_numpy(), first["baseline_population"].to_numpy()
+    after = areas["plan_population"].to_numpy().reshape(len(titles), -1).T
+    change = 100 * (after - before[:, None]) / np.where(people > 0, people, 1)[:, None]
+    order = np.argsort(-np.abs(change).max(axis=1), kind="stable")
+    rows = [
+        {
+            "name": first["area"].iloc[area],
+            "before": percent(before[area], people[area]),
+            "cells": [
+                {"share": percent(covered, people[area]), "points": points}
+                for covered, points in zip(after[area], change[area], strict=True)
+            ],
+        }
+        for area in order[:_MOST_AREAS]
+    ]
+    return {"titles": titles, "rows": rows, "left_out": max(len(order) - _MOST_AREAS, 0)}

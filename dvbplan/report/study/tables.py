@@ -1,0 +1,192 @@
+"""A study's findings as tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dvbplan.arrays import Floats, Indices
+from dvbplan.planning.budgets import total_erp_kw
+from dvbplan.planning.studies import Case, Comparison
+from dvbplan.region.model import NO_AREA, Powers, Region
+from dvbplan.report.summary import amount, plain
+from dvbplan.report.tables import OUTSIDE_ANY_AREA, territory_km2
+from dvbplan.version import __version__
+
+FORMAT_VERSION = 1
+_KEY_COLUMN = {"outages": "id", "tradeoff": "budget_kw", "scenarios": "scenario"}
+_AREA_COLUMNS = (
+    "area",
+    "population",
+    "baseline_population",
+    "plan_population",
+    "baseline_percent",
+    "plan_percent",
+    "gained_population",
+    "lost_population",
+    "gained_territory_km2",
+    "lost_territory_km2",
+)
+
+
+class AreaSums:
+    """Sums over test points for each area, and last for the points outside them all, if there are any."""
+
+    def __init__(self, region: Region) -> None:
+        is_outside = region.points.area == NO_AREA
+        self.names = np.array([*region.areas.name, *[OUTSIDE_ANY_AREA] * int(is_outside.any())], object)
+        self._row = np.where(is_outside, len(region.areas), region.points.area)
+        self._region = region
+
+    def people(self, points: Any) -> Floats:
+        population = self._region.points.population[points]
+        return np.bincount(self._row[points], population, len(self.names)).astype(np.float64)
+
+    def km2(self, points: Indices) -> Floats:
+        return territory_km2(self._region, np.bincount(self._row[points], minlength=len(self.names)) * 1.0)
+
+
+def case_table(comparison: Comparison) -> pd.DataFrame:
+    """A row for each outage, budget or scenario."""
+    make_row = {"outages": _outage_row, "tradeoff": _budget_row, "scenarios": _scenario_row}[comparison.kind]
+    table = pd.DataFrame([make_row(comparison, case) for case in comparison.cases])
+    if comparison.kind == "outages":
+        table.insert(0, "rank", np.arange(1, len(table) + 1))
+        return table.join(_outage_context(comparison))
+    return table.assign(powers_file=powers_files(comparison))
+
+
+def powers_files(comparison: Comparison) -> list[str]:
+    count = 0 if comparison.kind == "outages" else len(comparison.cases)
+    return [f"powers-{number:0{len(str(count))}}.csv" for number in range(1, count + 1)]
+
+
+def _figures(comparison: Comparison, case: Case) -> dict[str, Any]:
+    region, baseline = comparison.region, comparison.baseline
+    people = region.points.population
+    covered = amount(region, case.covered(baseline))
+    gained, lost = people[case.gained].sum(), people[case.lost].sum()
+    return {
+        "population": covered.pop("population"),
+        "percent": float(_percent(people[case.covered(baseline)].sum(), people.sum())),
+        "gained_population": gained,
+        "lost_population": lost,
+        "net_population": gained - lost,
+        **covered,
+        "gained_territory_km2": len(case.gained) * region.settings.cell_m**2 / 1e6,
+        "lost_territory_km2": len(case.lost) * region.settings.cell_m**2 / 1e6,
+    }
+
+
+def _percent(part: Any, whole: Any) -> Any:
+    """To four decimals, and down, so that 100 means everybody."""
+    return np.floor(np.round(1e6 * part / np.where(whole > 0, whole, np.nan), 6)) / 1e4
+
+
+def _outage_row(comparison: Comparison, case: Case) -> dict[str, Any]:
+    assert case.site is not None
+    figures = _figures(comparison, case)
+    return {
+        "id": case.name,
+        "name": comparison.region.transmitters.name[case.site],
+        "erp_dbw": comparison.baseline.powers.erp_dbw[case.site],
+        "lost_population": figures["lost_population"],
+        "lost_territory_km2": figures["lost_territory_km2"],
+        **figures,
+    }
+
+
+def _outage_context(comparison: Comparison) -> pd.DataFrame:
+    region, baseline = comparison.region, comparison.baseline
+    servers, people = baseline.server[baseline.covered], region.points.population[baseline.covered]
+    served = np.bincount(servers, people, len(region.transmitters))
+    sums, rows = AreaSums(region), []
+    for case in comparison.cases:
+        lost = sums.people(case.lost)
+        worst = sums.names[lost.argmax()] if len(region.areas) and lost.any() else None
+        rows.append((float(served[case.site]), worst, lost.max() if worst else np.nan))
+    return pd.DataFrame(rows, columns=["population_served", "worst_area", "worst_area_lost_population"])
+
+
+def _network(comparison: Comparison, case: Case) -> dict[str, Any]:
+    region, erp_dbw = comparison.region, case.powers_over(comparison.baseline.powers).erp_dbw
+    return {
+        "erp_kw": total_erp_kw(region, erp_dbw),
+        "transmitters_on": int(np.isfinite(erp_dbw[region.transmitters.is_own]).sum()),
+    }
+
+
+def _budget_row(comparison: Comparison, case: Case) -> dict[str, Any]:
+    return {
+        "budget_kw": case.budget_kw,
+        **_network(comparison, case),
+        **_figures(comparison, case),
+        "demands_met": not case.shortfalls,
+    }
+
+
+def _scenario_row(comparison: Comparison, case: Case) -> dict[str, Any]:
+    return {
+        "scenario": case.name,
+        **_figures(comparison, case),
+        **_network(comparison, case),
+        "changes": case.description,
+        "within_limits": not case.flags,
+        "demands_met": not case.shortfalls,
+    }
+
+
+def area_table(comparison: Comparison) -> pd.DataFrame:
+    """A row for each case and area. An outage has rows only for the areas that it changes."""
+    sums, key = AreaSums(comparison.region), _KEY_COLUMN[comparison.kind]
+    everybody, before = sums.people(slice(None)), sums.people(comparison.baseline.covered)
+    rows = []
+    for case in comparison.cases:
+        after = sums.people(case.covered(comparison.baseline))
+        gained_km2, lost_km2 = sums.km2(case.gained), sums.km2(case.lost)
+        columns = (
+            *(sums.names, everybody, before, after, _percent(before, everybody), _percent(after, everybody)),
+            *(sums.people(case.gained), sums.people(case.lost), gained_km2, lost_km2),
+        )
+        shown = gained_km2 + lost_km2 > 0 if comparison.kind == "outages" else slice(None)
+        name = case.name if case.budget_kw is None else case.budget_kw
+        rows += [(name, *row) for row in zip(*(column[shown] for column in columns), strict=True)]
+    return pd.DataFrame(rows, columns=[key, *_AREA_COLUMNS])
+
+
+def powers_table(region: Region, powers: Powers) -> pd.DataFrame:
+    """What `--powers` reads: the own transmitters, and any foreign one that a saved plan has changed."""
+    sites = region.transmitters
+    erp_dbw = np.where(np.isfinite(powers.erp_dbw), powers.erp_dbw, np.nan)
+    table = pd.DataFrame(
+        {"id": sites.id, "name": sites.name, "erp_dbw": erp_dbw, "delay_us": powers.delay_us}
+    )
+    return table[sites.is_own | (powers.erp_dbw != sites.erp_dbw) | (powers.delay_us != sites.delay_us)]
+
+
+def all_warnings(comparison: Comparison) -> list[str]:
+    remarks = [
+        f"{case.name}: {remark}"
+        for case in comparison.cases
+        for remark in (*case.flags, *(shortfall.message for shortfall in case.shortfalls))
+    ]
+    return list(dict.fromkeys([*comparison.region.warnings, *comparison.warnings, *remarks]))
+
+
+def summarise(comparison: Comparison, hashes: dict[str, str]) -> dict[str, Any]:
+    """What the rows are measured against, and what is needed to repeat the study."""
+    region, baseline, search = comparison.region, comparison.baseline, comparison.search
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "command": f"study {comparison.kind}",
+        "region": region.path.name,
+        **{key: getattr(search, key, None) for key in ("objective", "seed", "effort")},
+        "demands_met": not any(case.shortfalls for case in comparison.cases),
+        "total": amount(region, np.ones(len(region.points), bool)),
+        "baseline": {**amount(region, baseline.covered), "erp_kw": baseline.erp_kw},
+        "settings": region.settings.model_dump(exclude_none=True),
+        "input_hashes": {**region.input_hashes, **hashes},
+        "warnings": all_warnings(comparison),
+    }
+    return {key: plain(value) for key, value in summary.items()}
