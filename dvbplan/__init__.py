@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from dvbplan.api.example import copy_example
     from dvbplan.api.inputs import check_region, init_region
     from dvbplan.api.plan import Plan
-    from dvbplan.api.planning import evaluate, optimize
-    from dvbplan.api.prediction import export_grid, predict
+    from dvbplan.api.planning import evaluate, export_inequalities, optimize
+    from dvbplan.api.prediction import Prediction, export_grid, predict
     from dvbplan.api.studies import Study, study_outages, study_scenarios, study_tradeoff, whatif
     from dvbplan.region.model import Region
     from dvbplan.region.reading import read_region
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Plan",
+    "Prediction",
     "Progress",
     "Region",
     "Study",
@@ -31,6 +32,7 @@ __all__ = [
     "copy_example",
     "evaluate",
     "export_grid",
+    "export_inequalities",
     "init_region",
     "optimize",
     "predict",
@@ -44,12 +46,14 @@ __all__ = [
 # Imported on first use, so that `dvbplan --help` loads neither numba nor GDAL.
 _MODULE_OF = {
     "Plan": "api.plan",
+    "Prediction": "api.prediction",
     "Region": "region.model",
     "Study": "api.studies",
     "check_region": "api.inputs",
     "copy_example": "api.example",
     "evaluate": "api.planning",
     "export_grid": "api.prediction",
+    "export_inequalities": "api.planning",
     "init_region": "api.inputs",
     "optimize": "api.planning",
     "predict": "api.prediction",

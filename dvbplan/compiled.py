@@ -34,6 +34,11 @@ def bare_kernel(**options: Any) -> Callable[[Function], Function]:
     return kernel(_nrt=False, **options)
 
 
+def inlined_kernel(**options: Any) -> Callable[[Function], Function]:
+    """A bare kernel that is merged into its callers: a call would copy every array's header."""
+    return bare_kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+
+
 def _imported_kernels_digest(function: Callable[..., Any]) -> str:
     """Changes with the files of the kernels that the function's module has imported by name."""
     imported = [

@@ -71,7 +71,7 @@ def verdicts(
     """The rule's sums at these points; unless `in_full`, for the first server that covers."""
     links, network = links_of(region, threads), network_of(region)
     own_power = emission.power * network.is_own
-    types = (np.int32, np.float64, np.float64, np.float64, np.int32, np.bool_)
+    types = (np.int32, np.float64, np.float64, np.float64, np.int32, np.bool_, np.float64, np.float64)
     found = rule.Verdicts(*(np.empty(len(points), kind) for kind in types))
 
     def judge_block(first: int) -> None:

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
-from dvbplan.compiled import REORDER, bare_kernel
+from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.planning.links import Links
 from dvbplan.planning.network import Emission, Network, Window
 
 SERVERS_TRIED = 6
+_TIE = 1e-12  # fields of equal decibels tie, whatever the last bits of their powers
 
 
 class Receiver(NamedTuple):
@@ -43,6 +44,8 @@ class Verdicts(NamedTuple):
     echo_share: Floats  # of that interference, from the server's own SFN
     worst_interferer: Indices
     has_data: Mask
+    room: Floats  # the verdict stands while no server's sum moves by this much,
+    bar: Floats  # and no own signal comes to this field: the server's if it covers, else the sixth
 
 
 class Terms(NamedTuple):
@@ -54,14 +57,14 @@ class Terms(NamedTuple):
     share: Floats
 
 
-@bare_kernel(inline="always")
+@inlined_kernel()
 def useful_share(window: Window, offset_us: float) -> float:
     """The part of an SFN signal that helps, when it arrives this long after the server's."""
     overlap = 1 - max(-offset_us, offset_us - window.guard_us, 0.0) * (1 / window.useful_us)
     return overlap * overlap if (offset_us > window.earliest_us) & (offset_us <= window.latest_us) else 0.0
 
 
-@bare_kernel(inline="always")
+@inlined_kernel()
 def _decay(exponent: float) -> float:
     """exp(-exponent), to 1e-14 up to 10 (43 dB). Unlike the library's it lets a loop vectorise."""
     y = exponent * (-1 / 32)
@@ -74,7 +77,7 @@ def _decay(exponent: float) -> float:
     return value * value
 
 
-@bare_kernel()
+@inlined_kernel()
 def rank(links: Links, own_power: Floats, point: int, places: int, receiver: Receiver) -> int:
     """List the strongest own signals at a point, a tie going to the earlier transmitter; count them."""
     ranked_link, ranked_field = receiver.ranked_link, receiver.ranked_field
@@ -85,10 +88,10 @@ def rank(links: Links, own_power: Floats, point: int, places: int, receiver: Rec
         if field < weakest:
             continue
         place = count
-        while place > 0 and (
-            field > ranked_field[place - 1]
-            or (field == ranked_field[place - 1] and transmitter < links.transmitter[ranked_link[place - 1]])
-        ):
+        while place > 0:
+            is_earlier = transmitter < links.transmitter[ranked_link[place - 1]]
+            if field <= ranked_field[place - 1] * (1 - _TIE if is_earlier else 1 + _TIE):
+                break
             if place < places:
                 ranked_link[place], ranked_field[place] = ranked_link[place - 1], ranked_field[place - 1]
             place -= 1
@@ -96,11 +99,11 @@ def rank(links: Links, own_power: Floats, point: int, places: int, receiver: Rec
             ranked_link[place], ranked_field[place] = link, field
             count = min(count + 1, places)
             if count == places:
-                weakest = ranked_field[places - 1]
+                weakest = ranked_field[places - 1] * (1 - _TIE)
     return count
 
 
-@bare_kernel()
+@inlined_kernel()
 def _load(
     links: Links, network: Network, emission: Emission, point: int, link: int, receiver: Receiver
 ) -> None:
@@ -121,7 +124,7 @@ def _load(
         receiver.is_vertical[i] = network.is_vertical[transmitter]
 
 
-@bare_kernel(fastmath=REORDER)
+@inlined_kernel(fastmath=REORDER)
 def tune(
     links: Links, network: Network, emission: Emission, point: int, link: int, receiver: Receiver
 ) -> tuple[float, float]:
@@ -166,14 +169,18 @@ def judge(
     """Apply the rule at these points. Unless `in_full`, stop at the first server that covers."""
     for i in range(len(points)):
         point = np.int64(points[i])
-        best_link, best_useful, best_needed = -1, 0.0, 1.0
+        best_link, best_useful, best_needed, room, bar = -1, 0.0, 1.0, np.inf, 0.0
         for place in range(rank(links, own_power, point, np.int64(SERVERS_TRIED), receiver)):
             link = receiver.ranked_link[place]
             useful, needed = tune(links, network, emission, point, link, receiver)
+            if best_useful < best_needed:
+                room = useful - needed if useful >= needed else min(room, needed - useful)
+                bar = receiver.ranked_field[place] if useful >= needed or place == SERVERS_TRIED - 1 else 0.0
             if useful / needed > best_useful / best_needed:
                 best_link, best_useful, best_needed = link, useful, needed
                 if useful >= needed and not in_full:
                     break
+        out.room[i], out.bar[i] = room, bar
         out.server[i] = links.transmitter[best_link] if best_link >= 0 else -1
         out.useful[i], out.needed[i] = best_useful, best_needed
         out.has_data[i], out.worst_interferer[i], out.echo_share[i] = best_link >= 0, -1, 0.0
@@ -185,7 +192,7 @@ def judge(
                 out.has_data[i] |= network.is_own[links.transmitter[link]] and links.median[link] > 0
 
 
-@bare_kernel()
+@inlined_kernel()
 def _blame(links: Links, sfn: int, receiver: Receiver) -> tuple[int, float]:
     """For a tuned receiver: its strongest interferer, and the share of interference from its own SFN."""
     first = receiver.span[0]

@@ -1,0 +1,103 @@
+"""Choosing powers, and scoring them.
+
+The planner is imported only once the input has been checked, because it loads numba.
+"""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dvbplan.planning.coverage import Objective, Outcome
+from dvbplan.planning.demands import Demands, check_number
+from dvbplan.progress import ProgressCallback, ignore_progress
+from dvbplan.region.model import Powers, Region
+from dvbplan.region.powers import read_powers
+from dvbplan.region.reading import as_region
+
+if TYPE_CHECKING:
+    from dvbplan.api.plan import Plan
+
+__all__ = ["evaluate", "export_inequalities", "optimize"]
+
+AnyPath = str | os.PathLike[str]
+
+
+def optimize(
+    region: Region | AnyPath,
+    *,
+    objective: Objective = "population",
+    step_db: float = 0.1,
+    delays: bool = False,
+    delay_step_us: float | None = None,
+    least_power: float | None = None,
+    keep_served: bool = False,
+    max_total_erp_kw: float | None = None,
+    max_changes: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> "Plan":
+    """Choose the powers that cover the most people, or territory, within each transmitter's limits.
+
+    Each power is today's, a limit, or a multiple of `step_db`. With `delays`, static delays are chosen too.
+    `least_power` is a percentage, and asks instead for the least ERP, or cost, that covers it.
+
+    The other demands are hard, as are the region's area floors and protected points: with `keep_served` no
+    inhabited test point is lost, and `max_changes` counts transmitters. If one is missed, the nearest plan
+    is returned, and its `demands_met` is false.
+
+    Without `time_limit`, in seconds of search, one seed gives one plan on any number of threads. A
+    KeyboardInterrupt ends the search: the best plan so far is returned, with `summary["interrupted"]` true.
+    """
+    demands = Demands(
+        objective, step_db, delays, delay_step_us, least_power, keep_served, max_total_erp_kw, max_changes
+    )
+    check_number("The seed", seed, 0, is_whole=True)
+    if time_limit is not None:
+        check_number("The time limit in seconds", time_limit, 0)
+    region = as_region(region)
+
+    from dvbplan.api.plan import Plan
+    from dvbplan.planning.optimizer import optimize_powers
+
+    report = progress or ignore_progress
+    return Plan(
+        optimize_powers(region, demands, seed=seed, time_limit=time_limit, threads=threads, progress=report)
+    )
+
+
+def evaluate(
+    region: Region | AnyPath,
+    *,
+    powers: AnyPath | None = None,
+    encoding: str | None = None,
+    threads: int | None = None,
+) -> "Plan":
+    """Count the coverage at today's powers, or at those of a `powers.csv` (or its folder) beside today's.
+
+    Powers outside their limits, missed area floors and exceeded field limits are allowed, with a warning.
+    """
+    region, warnings = as_region(region), list[str]()
+    file = None if powers is None else Path(powers, "powers.csv") if Path(powers).is_dir() else Path(powers)
+    given = None if file is None else read_powers(file, region, encoding=encoding, warn=warnings.append)
+
+    from dvbplan.api.plan import Plan
+    from dvbplan.planning.evaluator import assess, reassess
+    from dvbplan.planning.shortfalls import missed_duties
+
+    baseline = assess(region, Powers.today(region), threads)
+    result = baseline if given is None else reassess(baseline, given, threads)
+    return Plan(
+        Outcome(baseline, result, "evaluate", warnings=(*warnings, *missed_duties(result))), powers_file=file
+    )
+
+
+def export_inequalities(plan: "Plan", path: AnyPath, *, big_m: bool = False) -> None:
+    """Write the plan's weighted inequalities, each point with its server, as an LP or MPS file.
+
+    With `big_m` the file is a mixed-integer model that any MIP solver takes.
+    """
+    from dvbplan.planning.export import export_system
+
+    export_system(plan._outcome, path, big_m)

@@ -1,0 +1,185 @@
+"""A planner's demands as the engine's tallies. The search and the exact recount share them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dvbplan.arrays import Floats, Indices, Mask, Offsets
+from dvbplan.planning.choices import Choices
+from dvbplan.planning.coverage import objective_weights
+from dvbplan.planning.demands import Demands
+from dvbplan.planning.inequalities import write_inequalities
+from dvbplan.planning.links import from_db
+from dvbplan.planning.network import Emission
+from dvbplan.planning.protection import FieldLimits, field_limits
+from dvbplan.planning.row_kernels import Detail
+from dvbplan.region.model import NO_AREA, Region
+from dvbplan.rtr.discrete.chain import tally_up
+from dvbplan.rtr.discrete.problem import MOVED, OBJECTIVE, Tallies
+
+COVERAGE = 2  # the weight covered, when the objective is cost
+BUDGET = 3  # minus the total ERP in kW
+_FIRST_AREA = 4
+_ROUNDING = 1e-12  # sums of weights are compared with this much relative room
+
+Rank = tuple[float, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """`matrix @ power >= rhs`, and the clause that each row stands for."""
+
+    matrix: sparse.csr_array
+    rhs: Floats
+    clause: Offsets
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Clauses are the test points that count, then the field limits."""
+
+    region: Region
+    demands: Demands
+    choices: Choices
+    limits: FieldLimits
+    points: Indices
+    tallies: Tallies
+    areas: slice  # of the tallies, as are the next two
+    served: slice
+    protected: slice
+
+    @property
+    def coverage_tally(self) -> int:
+        return OBJECTIVE if self.demands.least_power_percent is None else COVERAGE
+
+    def objective_size(self) -> float:
+        """The order of the objective's values: all the weight, or the cost of full power everywhere."""
+        if self.coverage_tally == OBJECTIVE:
+            return float(self.tallies.unit[OBJECTIVE])
+        return float(-self.tallies.level_amount[self.choices.ladders.start[1:] - 1, 0].sum()) or 1.0
+
+    def protecting(self, level: Offsets) -> Offsets:
+        """These levels, turned down until the field limits hold: no single move may be able to do that."""
+        field, lowest = self.limits.field, self.choices.freedom.lowest
+        power = self.choices.emission(level).power
+        for row in np.flatnonzero(field @ power > self.limits.limit):
+            entries = slice(*field.indptr[row : row + 2])
+            sites, limit = field.indices[entries], self.limits.limit[row]
+            least, now = field.data[entries] @ lowest[sites], field.data[entries] @ power[sites]
+            if least <= limit < now:
+                power[sites] -= (power[sites] - lowest[sites]) * (now - limit) / (now - least)
+        return self.choices.with_powers(level, power) if len(self.limits.limit) else level
+
+    def fixed_server_system(self, emission: Emission, negligible: float) -> System:
+        """The weighted MaxFS in the powers, when each point keeps its best server and delays stay."""
+        freedom = self.choices.freedom._replace(may_delay=False)
+        rows = write_inequalities(self.region, emission, freedom, Detail(negligible, 0, 1), self.points)
+        shape = (len(rows.rhs), self.choices.count)
+        matrix = sparse.csr_array(
+            (rows.value.astype(np.float64), rows.transmitter, np.append(0, rows.end)), shape
+        )
+        return System(
+            sparse.vstack([matrix, -self.limits.field], format="csr"),
+            np.concatenate([rows.rhs, -self.limits.limit]),
+            np.concatenate([rows.point, len(self.points) + np.arange(len(self.limits.limit))]),
+        )
+
+    def count(self, level: Offsets, covered: Mask) -> Floats:
+        """The tallies of a plan, given the evaluator's verdict on each of `points`."""
+        power = self.choices.ladders.value[level[: self.choices.count]]
+        holds = np.concatenate([covered, self.limits.field @ power <= self.limits.limit])
+        return tally_up(self.choices.ladders, self.tallies, level, holds)
+
+    def rank(self, tally: Floats) -> Rank:
+        """Higher is better: first the demands, then the objective, then (for least power) coverage."""
+        lack = np.maximum(self.tallies.need - tally, 0) / self.tallies.unit
+        return -float(lack.sum()), _significant(tally[OBJECTIVE]), _significant(tally[COVERAGE])
+
+
+def floor_weights(region: Region, demands: Demands) -> Floats:
+    """What an area's floor is a share of: its people, or its territory if that is the objective."""
+    return np.ones(len(region.points)) if demands.objective == "territory" else region.points.population
+
+
+def set_goal(region: Region, demands: Demands, choices: Choices, covered_today: Mask) -> Goal:
+    weights, in_floor = objective_weights(region, demands.objective), floor_weights(region, demands)
+    area, limits = region.points.area, field_limits(region)
+    floor_share = np.nan_to_num(region.areas.min_coverage_percent) / 100
+    has_floor = (area != NO_AREA) & (np.append(floor_share, 0)[area] > 0) & (in_floor > 0)
+    is_kept = demands.keep_served & covered_today & (region.points.population > 0)
+    points = np.flatnonzero((weights > 0) | has_floor | is_kept)
+    weights, in_floor, area = weights[points], in_floor[points], area[points]
+    floored, kept = np.flatnonzero(has_floor[points]), np.flatnonzero(is_kept[points])
+
+    areas = slice(_FIRST_AREA, _FIRST_AREA + len(floor_share))
+    served = slice(areas.stop, areas.stop + len(kept))
+    protected = slice(served.stop, served.stop + len(limits.limit))
+    is_least_power = demands.least_power_percent is not None
+    musts = np.concatenate([kept, len(points) + np.arange(len(limits.limit))])
+    clause, tally, amount = (
+        np.concatenate(column)
+        for column in zip(
+            (
+                np.arange(len(points)),
+                np.full(len(points), COVERAGE if is_least_power else OBJECTIVE),
+                weights,
+            ),
+            (floored, areas.start + area[floored], in_floor[floored]),
+            (musts, np.arange(served.start, protected.stop), np.ones(len(musts))),
+            strict=True,
+        )
+    )
+    amounts = sparse.csr_array((amount, (clause, tally)), (len(points) + len(limits.limit), protected.stop))
+
+    total = np.bincount(tally, amount, protected.stop).astype(np.float64)
+    need, unit = np.full(protected.stop, -np.inf), np.where(total > 0, total, 1.0)
+    need[areas] = floor_share * total[areas] * (1 - _ROUNDING)
+    need[served.start :] = 1
+    unit[served] = max(len(kept), 1)
+    if demands.least_power_percent is not None:
+        need[COVERAGE] = demands.least_power_percent / 100 * total[COVERAGE] * (1 - _ROUNDING)
+    if demands.max_changes is not None:
+        need[MOVED], unit[MOVED] = choices.forced_changes - demands.max_changes, max(demands.max_changes, 1)
+    by_level = {OBJECTIVE: -_cost_by_level(region, choices)} if is_least_power else {}
+    if demands.max_total_erp_kw is not None:
+        by_level[BUDGET] = -_erp_kw_by_level(region, choices)
+        need[BUDGET], unit[BUDGET] = (
+            -demands.max_total_erp_kw * (1 + _ROUNDING),
+            demands.max_total_erp_kw or 1,
+        )
+
+    tallies = Tallies(
+        need=need,
+        unit=unit,
+        clause_start=amounts.indptr.astype(np.int64),
+        clause_tally=amounts.indices.astype(np.int32),
+        clause_amount=amounts.data.astype(np.float64),
+        level_tally=np.array(list(by_level), np.int32),
+        level_amount=np.array(list(by_level.values())).reshape(len(by_level), len(choices.setting)).T.copy(),
+    )
+    return Goal(region, demands, choices, limits, points.astype(np.int32), tallies, areas, served, protected)
+
+
+def _by_level(choices: Choices, by_transmitter: Floats) -> Floats:
+    """A transmitter's value on each of its power levels, and 0 on delays."""
+    return np.repeat(np.append(by_transmitter, np.zeros(choices.count)), np.diff(choices.ladders.start))
+
+
+def _erp_kw_by_level(region: Region, choices: Choices) -> Floats:
+    is_own_power = _by_level(choices, region.transmitters.is_own.astype(np.float64)) > 0
+    return from_db(np.where(is_own_power, choices.setting, np.nan)) / 1000
+
+
+def _cost_by_level(region: Region, choices: Choices) -> Floats:
+    """The region's costs if it has any, else kilowatts."""
+    per_site, per_kw = region.transmitters.cost_per_site, region.transmitters.cost_per_kw
+    erp_kw = _erp_kw_by_level(region, choices)
+    if per_site is None or per_kw is None:
+        return erp_kw
+    return (erp_kw > 0) * _by_level(choices, per_site) + erp_kw * _by_level(choices, per_kw)
+
+
+def _significant(value: float) -> float:
+    """Rounded, so that the order of a sum does not decide between two plans."""
+    return float(f"{value:.12g}")

@@ -1,0 +1,102 @@
+"""The test points' inequalities around given powers: a row for each point and server it may use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dvbplan.arrays import Indices, Mask, Offsets
+from dvbplan.planning.links import links_of
+from dvbplan.planning.network import Emission, network_of
+from dvbplan.planning.protection import FieldLimits
+from dvbplan.planning.row_kernels import (
+    MOST_ROWS,
+    Candidates,
+    Detail,
+    Freedom,
+    RowBuffer,
+    mark_reachable,
+    write_rows,
+)
+from dvbplan.planning.rule import Receiver
+from dvbplan.region.model import Region
+from dvbplan.rtr.discrete.problem import Rows
+
+_BUFFER_ROWS = 1 << 15
+_BUFFER_ENTRIES = 1 << 19
+_ROW_TYPES = (np.int64, np.float64, np.int32, np.int32, np.float64)
+_ENTRY_TYPES = (np.int32, np.float32, np.float32, np.float32, np.float32)
+_LENIENCE = 1 + 1e-6  # as for the test points: float32 must not deny a tie
+
+
+@dataclass(frozen=True, eq=False)
+class Inequalities:
+    """The same rows twice: as written, and by columns for the engine."""
+
+    by_row: RowBuffer
+    rows: Rows
+    entry: Offsets  # where each of the engine's entries stands in `by_row`; empty unless delays may change
+
+
+def write_inequalities(
+    region: Region, emission: Emission, freedom: Freedom, detail: Detail, points: Indices
+) -> RowBuffer:
+    links, network = links_of(region), network_of(region)
+    entry_room = max(_BUFFER_ENTRIES, MOST_ROWS * len(region.transmitters))
+    buffer = RowBuffer(
+        *(np.empty(_BUFFER_ROWS, kind) for kind in _ROW_TYPES),
+        *(np.empty(entry_room, kind) for kind in _ENTRY_TYPES),
+    )
+    scratch = Receiver.for_network(network), _candidates()
+    inputs = links, network, emission, emission.power * network.is_own, freedom, detail, points
+    parts, position, entries_before = [_filled(buffer, 0, 0, freedom.may_delay)], 0, 0
+    while position < len(points):
+        position, row_count = write_rows(*inputs, position, *scratch, buffer)
+        parts.append(_filled(buffer, row_count, entries_before, freedom.may_delay))
+        entries_before += len(parts[-1].value)
+    return RowBuffer(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def for_engine(by_row: RowBuffer, limits: FieldLimits, point_count: int) -> Inequalities:
+    """Clauses are the points asked for, then the field limits. Delays have columns with no entries."""
+    limit_count, transmitter_count = limits.field.shape
+    row_end = np.concatenate([[0], by_row.end, len(by_row.value) + limits.field.indptr[1:]])
+    columns = np.concatenate([by_row.transmitter, limits.field.indices], dtype=np.int32)
+    values = np.concatenate([by_row.value, -limits.field.data], dtype=np.float32)
+    is_timed = len(by_row.lag_us) > 0
+    carried = np.arange(len(values)) if is_timed else values
+    shape = (len(row_end) - 1, 2 * transmitter_count)
+    index_type = np.int32 if len(values) < 2**31 else np.int64
+    by_column = sparse.csr_array((carried, columns, row_end.astype(index_type)), shape).tocsc()
+    rows = Rows(
+        start=by_column.indptr.astype(np.int64),
+        row=by_column.indices.astype(np.int32, copy=False),
+        value=values[by_column.data] if is_timed else by_column.data,
+        rhs=np.concatenate([by_row.rhs, -limits.limit * _LENIENCE]),
+        clause=np.concatenate([by_row.point, point_count + np.arange(limit_count)], dtype=np.int32),
+        gate_variable=np.concatenate([by_row.server, np.full(limit_count, -1)], dtype=np.int32),
+        gate_value=np.concatenate([by_row.gate, np.zeros(limit_count)]),
+    )
+    return Inequalities(by_row, rows, by_column.data if is_timed else np.empty(0, np.int64))
+
+
+def reachable_points(region: Region, emission: Emission, freedom: Freedom) -> Mask:
+    """No plan within the limits covers a point outside this mask, whichever servers it leads to."""
+    network, count = network_of(region), len(region.points)
+    reachable, sfn_field = np.zeros(count, np.bool_), np.zeros(network.sfn.max() + 1)
+    receiver = Receiver.for_network(network)
+    mark_reachable(links_of(region), network, emission, freedom, receiver, sfn_field, reachable)
+    return reachable
+
+
+def _candidates() -> Candidates:
+    return Candidates(np.empty(MOST_ROWS, np.int64), np.empty((MOST_ROWS, 2)), np.empty(MOST_ROWS))
+
+
+def _filled(buffer: RowBuffer, row_count: int, entries_before: int, is_timed: bool) -> RowBuffer:
+    """A copy of the buffer's first rows."""
+    entries = int(buffer.end[row_count - 1]) if row_count else 0
+    lengths = [row_count] * len(_ROW_TYPES) + [entries] * 2 + [entries * is_timed] * 3
+    part = RowBuffer(*(column[:length].copy() for column, length in zip(buffer, lengths, strict=True)))
+    part.end[:] += entries_before
+    return part
