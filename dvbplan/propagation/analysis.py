@@ -1,7 +1,7 @@
 """What ITU-R P.1812 needs to know of a terrain profile: horizons, edges, smooth surfaces and zones.
 
 Nothing here depends on frequency or time percentage. Distances are in km, heights in m, and slopes in
-m/km. Each pass is a branch-free float32 loop that the compiler vectorises.
+m/km. Each pass takes sixteen points at a time.
 
 Obstacles are measured against the chord between the antennas. A point that stands `e` above it, at
 `ahead` from the transmitter and `behind` from the receiver, on an Earth of radius `r`, is seen above the
@@ -9,25 +9,38 @@ chord at the slopes `e / ahead + c * behind` and `e / behind + c * ahead`, with 
 two such slopes is the square of the diffraction parameter, but for a factor of frequency and length.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import float32
-from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from dvbplan.arrays import Singles
 from dvbplan.compiled import bare_kernel
+from dvbplan.propagation.lanes import (
+    LANES,
+    Lanes,
+    equal_bits,
+    highest_bit,
+    if_below,
+    larger,
+    largest,
+    load,
+    lowest_bit,
+    ramp,
+    same,
+    smaller,
+    store,
+    total,
+)
+
+Single = np.float32
 
 EARTH_RADIUS_KM = 6371.0
 ANOMALOUS_RADIUS_KM = 3 * EARTH_RADIUS_KM  # exceeded for β0 % of the time, equation (7b)
 
 SEA, COASTAL, INLAND = 1, 3, 4
 
-# The rows of a profile. It has a column for each point, and a point may be repeated.
-AHEAD_KM, BEHIND_KM, GROUND_M, SURFACE_M, _PER_AHEAD, _PER_BEHIND, _TX_SLOPE, _RX_SLOPE, _LEVEL = range(9)
-PROFILE_ROWS = 9
+# The rows of a profile, which has a column for each point. Between the two ends lie a whole number of
+# `LANES` of points; the last of those may be repeated to make that so.
+AHEAD_KM, BEHIND_KM, GROUND_M, SURFACE_M, ZONE = range(5)
+_PER_AHEAD, _PER_BEHIND, _TX_SLOPE, _RX_SLOPE, _LEVEL, _PROFILE_ROWS = range(5, 11)
 
 # The rows of a table of paths, which has a column for each path. Edges are in m/km, negative if cleared.
 (
@@ -57,6 +70,7 @@ PATH_ROWS = 21
 NO_COAST_KM = 500.0
 
 _HUGE = np.float32(1e30)
+_FLAT_CURVE = np.float32(500 / ANOMALOUS_RADIUS_KM)
 
 
 def median_radius_km(refractivity_gradient: float) -> float:
@@ -64,35 +78,22 @@ def median_radius_km(refractivity_gradient: float) -> float:
     return EARTH_RADIUS_KM * 157 / (157 - refractivity_gradient)
 
 
-def empty_profile(points: int) -> tuple[Singles, NDArray[np.uint8]]:
-    """Room for a profile and its zones."""
+def empty_profile(steps: int) -> Singles:
+    """Room for a profile, with each row's first inner point at the start of a cache line."""
     # An odd number of cache lines keeps the rows from competing for the same cache sets.
-    columns = (points // 16 + 3 | 1) * 16
-    return np.zeros((PROFILE_ROWS, columns), np.float32), np.zeros(columns, np.uint8)
+    columns = (steps // LANES + 3 | 1) * LANES
+    memory = np.zeros(_PROFILE_ROWS * columns + LANES, np.float32)
+    start = (-memory.ctypes.data // 4 - 1) % LANES
+    return memory[start : start + _PROFILE_ROWS * columns].reshape(_PROFILE_ROWS, columns)
 
 
-@intrinsic
-def larger(typing_context: Any, first: Any, second: Any) -> Any:
-    """`max` of two float32, in the form whose loops the compiler vectorises."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        single = ir.FloatType()
-        maximum = builder.module.declare_intrinsic(
-            "llvm.maxnum", [single], ir.FunctionType(single, [single] * 2)
-        )
-        return builder.call(maximum, arguments, fastmath=("nnan", "ninf", "nsz"))
-
-    return float32(float32, float32), generate
-
-
-@bare_kernel(fastmath=True)
+@bare_kernel()
 def analyse(
     profile: Singles,
-    zones: NDArray[np.uint8],
     last: int,
-    tx_height_m: np.float32,
-    rx_height_m: np.float32,
-    radius_km: np.float32,
+    tx_height_m: Single,
+    rx_height_m: Single,
+    radius_km: Single,
     paths: Singles,
     path: int,
 ) -> None:
@@ -106,7 +107,8 @@ def analyse(
     tx_slope, rx_slope, obstacle, tx_share, rx_share = _survey(profile, last, tx_altitude, climb, curve)
     tx_fit, rx_fit = _fitted_line(profile, last)
     if tx_slope > climb - curve * length:
-        tx_horizon, rx_horizon = _horizons(profile, last, tx_slope, rx_slope)
+        tx_horizon = _first_with(profile[_TX_SLOPE], last, tx_slope)
+        rx_horizon = _last_with(profile[_RX_SLOPE], last, rx_slope)
     else:
         tx_slope, rx_slope = climb - curve * length, -climb - curve * length
         tx_horizon = rx_horizon = _least_clearance(profile, last, tx_slope, rx_slope)
@@ -114,9 +116,7 @@ def analyse(
     # Ducting sees the fitted line, kept from rising above the ground at either end (90 to 93).
     tx_duct, rx_duct = min(tx_fit, ground[0]), min(rx_fit, ground[last])
     tilt = (rx_duct - tx_duct) / length
-    roughness = -_HUGE
-    for i in range(np.uint64(min(tx_horizon, rx_horizon)), np.uint64(max(tx_horizon, rx_horizon) + 1)):
-        roughness = larger(roughness, ground[i] - tilt * ahead[i])
+    roughness = _highest(profile, min(tx_horizon, rx_horizon), max(tx_horizon, rx_horizon), tilt)
 
     # Diffraction sees it lowered by the highest obstacle, most at the end nearer to that (87 to 89).
     if obstacle > 0:
@@ -137,119 +137,145 @@ def analyse(
     paths[MEDIAN_SMOOTH_EDGE, path], paths[ANOMALOUS_SMOOTH_EDGE, path] = _edges(
         profile, profile[_LEVEL], last, tx_smooth, rx_smooth, curve
     )
-    _zone_lengths(ahead, zones, last, paths, path)
+    _zone_lengths(ahead, profile[ZONE], last, paths, path)
 
 
-@bare_kernel(fastmath=True, inline="always")
-def _survey(profile: Singles, last: int, tx_altitude: Any, climb: Any, curve: Any) -> tuple[Any, ...]:
+@bare_kernel(forceinline=True)
+def _survey(
+    profile: Singles, last: int, tx_altitude: Single, climb: Single, curve: Single
+) -> tuple[Single, ...]:
     """The steepest slope from each antenna, the highest obstacle, and the steepest above the flat chord."""
-    ahead, behind, ground = profile[AHEAD_KM], profile[BEHIND_KM], profile[GROUND_M]
-    per_ahead, per_behind = profile[_PER_AHEAD], profile[_PER_BEHIND]
-    tx_slopes, rx_slopes = profile[_TX_SLOPE], profile[_RX_SLOPE]
-    for i in range(1, last):
-        per_ahead[i] = np.float32(1) / ahead[i]
-    for i in range(1, last):
-        per_behind[i] = np.float32(1) / behind[i]
-    tx_slope = rx_slope = obstacle = tx_share = rx_share = -_HUGE
-    for i in range(1, last):
-        above = ground[i] - tx_altitude - climb * ahead[i]
-        from_tx, from_rx = above * per_ahead[i], above * per_behind[i]
-        tx_here, rx_here = from_tx + climb - curve * ahead[i], from_rx - climb - curve * behind[i]
-        tx_slopes[i], rx_slopes[i] = tx_here, rx_here
+    tx_slope = rx_slope = obstacle = tx_share = rx_share = same(-_HUGE)
+    for i in range(1, last, LANES):
+        ahead, behind = load(profile[AHEAD_KM], i), load(profile[BEHIND_KM], i)
+        per_both = 1 / (ahead * behind)
+        per_ahead, per_behind = behind * per_both, ahead * per_both
+        above = load(profile[GROUND_M], i) - tx_altitude - climb * ahead
+        from_tx, from_rx = above * per_ahead, above * per_behind
+        tx_here, rx_here = from_tx + climb - curve * ahead, from_rx - climb - curve * behind
+        store(profile[_PER_AHEAD], i, per_ahead)
+        store(profile[_PER_BEHIND], i, per_behind)
+        store(profile[_TX_SLOPE], i, tx_here)
+        store(profile[_RX_SLOPE], i, rx_here)
         tx_slope, rx_slope = larger(tx_slope, tx_here), larger(rx_slope, rx_here)
         obstacle = larger(obstacle, above)
         tx_share, rx_share = larger(tx_share, from_tx), larger(rx_share, from_rx)
-    return tx_slope, rx_slope, obstacle, tx_share, rx_share
+    return largest(tx_slope), largest(rx_slope), largest(obstacle), largest(tx_share), largest(rx_share)
 
 
-@bare_kernel(fastmath=True, inline="always")
-def _fitted_line(profile: Singles, last: int) -> tuple[Any, Any]:
+@bare_kernel(forceinline=True)
+def _fitted_line(profile: Singles, last: int) -> tuple[Single, Single]:
     """The heights at both ends of the least-squares line through the ground (83 to 86)."""
     ahead, ground = profile[AHEAD_KM], profile[GROUND_M]
-    length, first_step, last_step = ahead[last], ahead[1], ahead[last] - ahead[last - 1]
-    area = ground[0] * first_step + ground[last] * last_step
-    moment = ground[0] * first_step * first_step
-    moment += ground[last] * last_step * (length + length + ahead[last - 1])
-    for i in range(last - 1):
-        strip = ground[i + 1] * (ahead[i + 2] - ahead[i])
-        area += strip
-        moment += strip * (ahead[i] + ahead[i + 1] + ahead[i + 2])
-    area, moment = area / length, moment / (length * length)
+    areas = moments = same(0)
+    for i in range(1, last, LANES):
+        before, after = load(ahead, i - 1), load(ahead, i + 1)
+        strip = load(ground, i) * (after - before)
+        areas += strip
+        moments += strip * (before + load(ahead, i) + after)
+    length = ahead[last]
+    first_strip, last_strip = ground[0] * ahead[1], ground[last] * (length - ahead[last - 1])
+    area = (total(areas) + first_strip + last_strip) / length
+    moment = total(moments) + first_strip * ahead[1] + last_strip * (length + length + ahead[last - 1])
+    moment /= length * length
     return area + area - moment, moment - area
 
 
-@bare_kernel(fastmath=True, inline="always")
-def _horizons(profile: Singles, last: int, tx_slope: Any, rx_slope: Any) -> tuple[int, int]:
-    """The points nearest to each antenna that have its steepest slope."""
-    tx_slopes, rx_slopes = profile[_TX_SLOPE], profile[_RX_SLOPE]
-    tx_horizon, rx_horizon = 1, last - 1
-    while tx_horizon < last - 1 and tx_slopes[tx_horizon] < tx_slope:
-        tx_horizon += 1
-    while rx_horizon > 1 and rx_slopes[rx_horizon] < rx_slope:
-        rx_horizon -= 1
-    return tx_horizon, rx_horizon
+@bare_kernel(forceinline=True)
+def _first_with(values: Singles, last: int, wanted: Single) -> int:
+    for i in range(1, last, LANES):
+        found = equal_bits(load(values, i), wanted)
+        if found:
+            return i + lowest_bit(found)
+    return 1
 
 
-@bare_kernel(fastmath=True, inline="always")
-def _least_clearance(profile: Singles, last: int, tx_direct: Any, rx_direct: Any) -> int:
+@bare_kernel(forceinline=True)
+def _last_with(values: Singles, last: int, wanted: Single) -> int:
+    for i in range(last - LANES, 0, -LANES):
+        found = equal_bits(load(values, i), wanted)
+        if found:
+            return i + highest_bit(found)
+    return 1
+
+
+@bare_kernel(forceinline=True)
+def _least_clearance(profile: Singles, last: int, tx_direct: Single, rx_direct: Single) -> int:
     """On a path within sight, the last point with the highest diffraction parameter (78a)."""
-    tx_slopes, rx_slopes = profile[_TX_SLOPE], profile[_RX_SLOPE]
-    highest = -_HUGE
-    for i in range(1, last):
-        here = (tx_slopes[i] - tx_direct) * (rx_direct - rx_slopes[i])
-        tx_slopes[i] = here
+    highest = same(-_HUGE)
+    for i in range(1, last, LANES):
+        here = (load(profile[_TX_SLOPE], i) - tx_direct) * (rx_direct - load(profile[_RX_SLOPE], i))
+        store(profile[_TX_SLOPE], i, here)
         highest = larger(highest, here)
-    point = last - 1
-    while point > 1 and tx_slopes[point] < highest:
-        point -= 1
-    return point
+    return _last_with(profile[_TX_SLOPE], last, largest(highest))
 
 
-@bare_kernel(fastmath=True)
+@bare_kernel(forceinline=True)
+def _highest(profile: Singles, first: int, final: int, tilt: Single) -> Single:
+    """The highest ground from one point to another, less `tilt` times its distance."""
+    highest = same(-_HUGE)
+    for i in range(first, final + 1, LANES):
+        height = load(profile[GROUND_M], i) - tilt * load(profile[AHEAD_KM], i)
+        highest = larger(highest, if_below(ramp(0, 1), final + 1 - i, height, -_HUGE))
+    return largest(highest)
+
+
+@bare_kernel(forceinline=True)
 def _edges(
-    profile: Singles, heights: Singles, last: int, tx_altitude: Any, rx_altitude: Any, curve: Any
-) -> tuple[Any, Any]:
+    profile: Singles, heights: Singles, last: int, tx_altitude: Single, rx_altitude: Single, curve: Single
+) -> tuple[Single, Single]:
     """Bullington's single edge (13 to 20), at the median and at the anomalous Earth radius."""
-    ahead, behind = profile[AHEAD_KM], profile[BEHIND_KM]
-    per_ahead, per_behind = profile[_PER_AHEAD], profile[_PER_BEHIND]
-    climb = (rx_altitude - tx_altitude) / ahead[last]
-    flat_curve = np.float32(500 / ANOMALOUS_RADIUS_KM)
-    tx = rx = near = flat_tx = flat_rx = flat_near = -_HUGE
-    for i in range(1, last):
-        above = heights[i] - tx_altitude - climb * ahead[i]
-        from_tx, from_rx = above * per_ahead[i], above * per_behind[i]
-        tx_here, rx_here = from_tx + curve * behind[i], from_rx + curve * ahead[i]
-        tx, rx, near = larger(tx, tx_here), larger(rx, rx_here), larger(near, -tx_here * rx_here)
-        tx_here, rx_here = from_tx + flat_curve * behind[i], from_rx + flat_curve * ahead[i]
-        flat_tx, flat_rx = larger(flat_tx, tx_here), larger(flat_rx, rx_here)
-        flat_near = larger(flat_near, -tx_here * rx_here)
-    return (
-        np.sqrt(abs(tx * rx)) if tx > 0 else -np.sqrt(abs(near)),
-        np.sqrt(abs(flat_tx * flat_rx)) if flat_tx > 0 else -np.sqrt(abs(flat_near)),
-    )
+    climb = (rx_altitude - tx_altitude) / profile[AHEAD_KM, last]
+    median = anomalous = same(-_HUGE), same(-_HUGE), same(_HUGE)
+    for i in range(1, last, LANES):
+        ahead, behind = load(profile[AHEAD_KM], i), load(profile[BEHIND_KM], i)
+        above = load(heights, i) - tx_altitude - climb * ahead
+        from_tx, from_rx = above * load(profile[_PER_AHEAD], i), above * load(profile[_PER_BEHIND], i)
+        median = _extremes(median, from_tx + curve * behind, from_rx + curve * ahead)
+        anomalous = _extremes(anomalous, from_tx + _FLAT_CURVE * behind, from_rx + _FLAT_CURVE * ahead)
+    return _edge(median), _edge(anomalous)
 
 
-@bare_kernel(fastmath=True, inline="always")
-def _zone_lengths(ahead: Singles, zones: NDArray[np.uint8], last: int, paths: Singles, path: int) -> None:
+@bare_kernel(forceinline=True)
+def _extremes(so_far: tuple[Lanes, ...], from_tx: Lanes, from_rx: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    return larger(so_far[0], from_tx), larger(so_far[1], from_rx), smaller(so_far[2], from_tx * from_rx)
+
+
+@bare_kernel(forceinline=True)
+def _edge(extremes: tuple[Lanes, ...]) -> Single:
+    """Where the two steepest rays cross if the chord is cut, or else the point nearest to cutting it."""
+    from_tx = largest(extremes[0])
+    if from_tx > 0:
+        return np.sqrt(abs(from_tx * largest(extremes[1])))
+    return -np.sqrt(abs(largest(0 - extremes[2])))
+
+
+@bare_kernel(forceinline=True)
+def _zone_lengths(ahead: Singles, zones: Singles, last: int, paths: Singles, path: int) -> None:
     """The sea's share, the longest runs of land, and the coasts. Zones change midway between points."""
     length = ahead[last]
     sea = longest_land = longest_inland = land_began = began = np.float32(0)
     tx_coast = rx_coast = np.float32(NO_COAST_KM)
-    i = 0
-    while i <= last:
-        zone = zones[i]
-        while i <= last and zones[i] == zone:
-            i += 1
-        ended = length if i > last else np.float32(0.5) * (ahead[i - 1] + ahead[i])
-        if zone == SEA:
-            sea += ended - began
-            tx_coast, rx_coast = min(tx_coast, began), length - ended
-            land_began = ended
-        else:
-            longest_land = max(longest_land, ended - land_began)
-            if zone == INLAND:
-                longest_inland = max(longest_inland, ended - began)
-        began = ended
+    for i in range(0, last, LANES):
+        # A bit for each point that ends a run. The receiver always does.
+        ends = ~equal_bits(load(zones, i), load(zones, i + 1)) & (2**LANES - 1)
+        if i + 1 == last:
+            ends = ends & 1 | 2
+        while ends:
+            point = np.uint64(i + lowest_bit(ends))
+            ends &= ends - 1
+            ended = (
+                length if point == last else np.float32(0.5) * (ahead[point] + ahead[point + np.uint64(1)])
+            )
+            if zones[point] == SEA:
+                sea += ended - began
+                tx_coast, rx_coast = min(tx_coast, began), length - ended
+                land_began = ended
+            else:
+                longest_land = max(longest_land, ended - land_began)
+                if zones[point] == INLAND:
+                    longest_inland = max(longest_inland, ended - began)
+            began = ended
     paths[SEA_SHARE, path] = sea / length
     paths[LONGEST_LAND_KM, path], paths[LONGEST_INLAND_KM, path] = longest_land, longest_inland
     paths[TX_COAST_KM, path], paths[RX_COAST_KM, path] = tx_coast, rx_coast

@@ -13,19 +13,37 @@ from dvbplan.propagation.analysis import (
     INLAND,
     SEA,
     SURFACE_M,
+    ZONE,
+    Single,
     analyse,
+)
+from dvbplan.propagation.lanes import (
+    LANES,
+    Lanes,
+    floor,
+    if_below,
+    load,
+    load_bits,
+    ramp,
+    same,
+    smaller,
+    store,
+    store_indices,
 )
 from dvbplan.propagation.terrain import UNITS_PER_M
 
-COASTAL_HEIGHT_M = 100.0
+Words = NDArray[np.uint32]
 
-# Profiles are padded with repeated points to whole vectors.
-LANES = 16
+COASTAL_HEIGHT_M = 100.0  # land near the sea is coastal up to here
+
+# Until the heights are known, their rows hold each point's position within its cell.
+_ACROSS, _DOWN = GROUND_M, SURFACE_M
+_LEFT, _RIGHT, _CLUTTER = range(3)
 
 
-@bare_kernel(fastmath=True)
+@bare_kernel()
 def analyse_paths(
-    cells: NDArray[np.uint32],
+    cells: Words,
     clutter_m: NDArray[np.uint8],
     width: int,
     origin: int,
@@ -35,69 +53,85 @@ def analyse_paths(
     steps: Indices,
     most_steps: int,
     heights_m: Singles,
-    radius_km: np.float32,
+    radius_km: Single,
     profile: Singles,
-    zones: NDArray[np.uint8],
-    scratch: NDArray[np.uint32],
+    indices: Indices,
+    words: Words,
     paths: Singles,
 ) -> None:
     """Fill `paths` for straight profiles of `steps` equal steps, of which at most `most_steps` are kept.
 
     They begin at `start` (column, row) within cell `origin`, and end at `offsets` from there. `heights_m`
     has the transmitter's ground, its antenna's height, and the receivers'. `clutter_m` may be empty.
+    `profile`, `indices` and the three rows of `words` are room to work in.
     """
-    ahead, behind = profile[AHEAD_KM], profile[BEHIND_KM]
-    ground, surface = profile[GROUND_M], profile[SURFACE_M]
-    index, left, right = scratch[0], scratch[1], scratch[2]
-    half, one = np.float32(0.5), np.float32(1)
+    is_coastal = cells[origin] & 1 and heights_m[0] <= COASTAL_HEIGHT_M
+    profile[ZONE, 0] = SEA if heights_m[0] <= 0 else COASTAL if is_coastal else INLAND
+    profile[GROUND_M, 0] = heights_m[0]
     for path in range(len(steps)):
         kept = min(steps[path], most_steps)
         last = (kept + LANES - 2) // LANES * LANES + 1
-        total, skipped = np.float32(steps[path]), np.float32(steps[path] - kept)
-        step_km, per_kept = length_km[path] / total, one / np.float32(kept)
-        across, down = offsets[0, path] / total, offsets[1, path] / total
-        start_across, start_down = start[0], start[1]
-        # The fractions wait in the rows of the heights that they will help to make.
-        for i in range(1, last + LANES):
-            rank = np.float32(min(np.int32(i), np.int32(kept - 1)))
-            rank = np.float32(kept) if i >= last else rank
-            # Points are skipped mostly in the middle, since horizons tend to lie near the ends.
-            way = rank * per_kept
-            way = way * way * way * (np.float32(10) + way * (np.float32(6) * way - np.float32(15)))
-            step = min(rank + np.floor(skipped * way + half), total - one) if i < last else total
-            ahead[i], behind[i] = step * step_km, (total - step) * step_km
-            column, row = start_across + step * across, start_down + step * down
-            whole_column, whole_row = np.floor(column), np.floor(row)
-            ground[i], surface[i] = column - whole_column, row - whole_row
-            index[i] = np.int32(origin) + np.int32(whole_row) * np.int32(width) + np.int32(whole_column)
+        _place(profile, indices, width, start, offsets[:, path], length_km[path], steps[path], kept, last)
         for i in range(1, last + 1):
-            left[i], right[i] = cells[index[i]], cells[index[i] + np.uint32(1)]
+            cell = np.uint64(origin + indices[i])
+            words[_LEFT, i], words[_RIGHT, i] = cells[cell], cells[cell + np.uint64(1)]
         if len(clutter_m):
             for i in range(1, last):
-                index[i] = clutter_m[np.uint64(index[i] + (ground[i] > half) + width * (surface[i] > half))]
-        cover = np.float32(len(clutter_m) > 0)
-        for i in range(1, last + LANES):
-            upper = _between(_units(left[i]), _units(right[i]), ground[i])
-            lower = _between(_units(left[i] >> np.uint32(16)), _units(right[i] >> np.uint32(16)), ground[i])
-            height_m = _between(upper, lower, surface[i]) * np.float32(1 / UNITS_PER_M)
-            ground[i], surface[i] = height_m, height_m + cover * np.float32(np.int32(index[i]))
-            zones[i] = _zone(height_m, left[i])
-        ground[0] = heights_m[0]
-        zones[0] = _zone(heights_m[0], cells[origin])
-        analyse(profile, zones, last, heights_m[1], heights_m[2], radius_km, paths, path)
+                nearest = indices[i] + (profile[_ACROSS, i] > 0.5) + width * (profile[_DOWN, i] > 0.5)
+                words[_CLUTTER, i] = clutter_m[np.uint64(origin + nearest)]
+        _interpolate(profile, words, last)
+        analyse(profile, last, heights_m[1], heights_m[2], radius_km, paths, path)
 
 
-@bare_kernel(fastmath=True)
-def _units(word: np.uint32) -> np.float32:
-    return np.float32(np.int32((word >> np.uint32(1)) & np.uint32(0x7FFF)))
+@bare_kernel(forceinline=True)
+def _place(
+    profile: Singles,
+    indices: Indices,
+    width: int,
+    start: Singles,
+    offset: Singles,
+    length_km: Single,
+    steps: int,
+    kept: int,
+    last: int,
+) -> None:
+    """Each point's distances, its cell counted from the transmitter's, and its position within that."""
+    count, per_kept = np.float32(steps), np.float32(1) / np.float32(kept)
+    step_km, across, down = length_km / count, offset[0] / count, offset[1] / count
+    start_across, start_down = start[0], start[1]
+    for i in range(1, last + 1, LANES):
+        step = smaller(ramp(i, 1), kept - 1)
+        if i == last:
+            step = same(count)
+        elif kept < steps:
+            # Points are skipped mostly in the middle, since horizons tend to lie near the ends.
+            way = step * per_kept
+            skipped = (steps - kept) * way * way * way * (10 + way * (6 * way - 15))
+            step = smaller(step + floor(skipped + 0.5), steps - 1)
+        store(profile[AHEAD_KM], i, step * step_km)
+        store(profile[BEHIND_KM], i, (count - step) * step_km)
+        column, row = start_across + step * across, start_down + step * down
+        whole_column, whole_row = floor(column), floor(row)
+        store(profile[_ACROSS], i, column - whole_column)
+        store(profile[_DOWN], i, row - whole_row)
+        store_indices(indices, i, whole_row, width, whole_column)
 
 
-@bare_kernel(fastmath=True)
-def _between(first: np.float32, second: np.float32, share: np.float32) -> np.float32:
+@bare_kernel(forceinline=True)
+def _interpolate(profile: Singles, words: Words, last: int) -> None:
+    """Heights, bilinear between the four cells around each point, and zones."""
+    left, right = words[_LEFT], words[_RIGHT]
+    for i in range(1, last + 1, LANES):
+        across = load(profile[_ACROSS], i)
+        upper = _between(load_bits(left, i, 1, 15), load_bits(right, i, 1, 15), across)
+        lower = _between(load_bits(left, i, 17, 15), load_bits(right, i, 17, 15), across)
+        height_m = _between(upper, lower, load(profile[_DOWN], i)) * (1 / UNITS_PER_M)
+        store(profile[GROUND_M], i, height_m)
+        store(profile[SURFACE_M], i, height_m + load_bits(words[_CLUTTER], i, 0, 8))
+        land = if_below(COASTAL_HEIGHT_M * load_bits(left, i, 0, 1), height_m, INLAND, COASTAL)
+        store(profile[ZONE], i, if_below(0, height_m, land, SEA))
+
+
+@bare_kernel(forceinline=True)
+def _between(first: Lanes, second: Lanes, share: Lanes) -> Lanes:
     return first + share * (second - first)
-
-
-@bare_kernel(fastmath=True)
-def _zone(height_m: np.float32, word: np.uint32) -> np.uint8:
-    is_coastal = (height_m <= np.float32(COASTAL_HEIGHT_M)) & (word & np.uint32(1) != 0)
-    return np.uint8(SEA if height_m <= 0 else COASTAL if is_coastal else INLAND)

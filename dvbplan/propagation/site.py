@@ -10,7 +10,7 @@ from dvbplan.arrays import Floats, Indices, Mask, Singles
 from dvbplan.propagation.analysis import PATH_ROWS, empty_profile
 from dvbplan.propagation.limits import LONGEST_KM, SHORTEST_KM
 from dvbplan.propagation.p1812 import Paths, Wave
-from dvbplan.propagation.profiles import LANES, analyse_paths
+from dvbplan.propagation.profiles import analyse_paths
 from dvbplan.propagation.terrain import Terrain
 from dvbplan.region.patterns import Pattern
 
@@ -21,7 +21,7 @@ ALL_STEPS = 2**31 - 1
 # A long path is first sketched from a few of its points, which hide less than all of them do. It is worked
 # out in full unless the sketch's field is well below the floor.
 SKETCH_STEPS = 129
-SKETCH_GUARD_DB = 6.0
+SKETCH_GUARD_DB = 10.0
 
 PLACES_AT_ONCE = 2**18  # bounds the memory
 PATHS_AT_ONCE = 2**13  # keeps the formulas' arrays in the cache
@@ -151,7 +151,7 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
     terrain = scene.terrain
     (column, across), (row, down) = (divmod(value, 1) for value in site.cell)
     width = terrain.cells.shape[1]
-    profile, zones = empty_profile(min(int(rays.steps.max()), most_steps) + 2 * LANES)
+    profile = empty_profile(min(int(rays.steps.max()), most_steps))
     table = np.empty((PATH_ROWS, len(rays)), np.float32)
     analyse_paths(
         terrain.cells.reshape(-1),
@@ -166,8 +166,8 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
         np.array([site.ground_m, site.height_m, scene.receiver_height_m], np.float32),
         np.float32(site.wave.radius_km),
         profile,
-        zones,
-        np.zeros((3, len(zones)), np.uint32),
+        np.zeros(profile.shape[1], np.int32),
+        np.zeros((3, profile.shape[1]), np.uint32),
         table,
     )
     return Paths(table, rays.middle_lat, site.wave)

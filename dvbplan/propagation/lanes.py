@@ -1,0 +1,212 @@
+"""Sixteen float32 numbers as one value inside kernels, which LLVM maps onto any processor's vectors.
+
+Left to itself the compiler vectorises only some loops over a profile, and on short profiles it spends more
+on their odd ends than it gains. With `Lanes`, + - * / work on all sixteen, also against a plain number.
+There must be no NaN among them.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from dvbplan.compiled import bare_kernel
+
+LANES = 16
+Lanes = Any  # in annotations
+
+_SINGLES, _WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+_FAST = ("nnan", "ninf", "nsz", "contract")
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("dvbplan.Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _SINGLES)
+
+
+_LANES = _LanesType()
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    vector = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(vector, vector, _WORDS([0] * LANES))
+
+
+def _llvm(builder: Any, name: str, result: Any, *arguments: Any, flags: tuple[str, ...] = ()) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(builder.module.declare_intrinsic(f"llvm.{name}", (), kind), arguments, fastmath=flags)
+
+
+def _on_lanes(result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) -> tuple[Any, Any]:
+    """The signature and code of an operation whose plain numbers are first repeated in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vectors = (
+            value if kind == _LANES else _repeated(builder, context.cast(builder, value, kind, types.float32))
+            for value, kind in zip(arguments, signature.args, strict=True)
+        )
+        return emit(builder, *vectors)
+
+    return result(*kinds), generate
+
+
+def _define_operator(instruction: str, *symbols: Any) -> None:
+    @intrinsic
+    def apply(typing: Any, first: Any, second: Any) -> Any:
+        return _on_lanes(_LANES, (first, second), lambda b, x, y: getattr(b, instruction)(x, y, flags=_FAST))
+
+    def implement(first, second):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+        return (lambda first, second: apply(first, second)) if _LANES in (first, second) else None
+
+    for symbol in symbols:
+        overload(symbol)(implement)
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub)
+_define_operator("fmul", operator.mul)
+_define_operator("fdiv", operator.truediv)
+
+
+@intrinsic
+def ramp(typing: Any, start: Any, step: Any) -> Any:
+    """start, start + step, start + 2 step, and so on."""
+    count = _SINGLES(list(map(float, range(LANES))))
+    return _on_lanes(_LANES, (start, step), lambda b, x, y: b.fadd(x, b.fmul(y, count)))
+
+
+@intrinsic
+def larger(typing: Any, first: Any, second: Any) -> Any:
+    return _on_lanes(
+        _LANES, (first, second), lambda b, *x: _llvm(b, "maxnum.v16f32", _SINGLES, *x, flags=_FAST)
+    )
+
+
+@intrinsic
+def smaller(typing: Any, first: Any, second: Any) -> Any:
+    return _on_lanes(
+        _LANES, (first, second), lambda b, *x: _llvm(b, "minnum.v16f32", _SINGLES, *x, flags=_FAST)
+    )
+
+
+@intrinsic
+def floor(typing: Any, values: Any) -> Any:
+    return _on_lanes(_LANES, (values,), lambda b, x: _llvm(b, "floor.v16f32", _SINGLES, x))
+
+
+@intrinsic
+def if_below(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, x: Any, y: Any, *choices: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", x, y), *choices)
+
+    return _on_lanes(_LANES, (value, limit, then, otherwise), emit)
+
+
+@intrinsic
+def largest(typing: Any, values: Any) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        return _llvm(builder, "vector.reduce.fmax.v16f32", ir.FloatType(), x, flags=_FAST)
+
+    return _on_lanes(types.float32, (values,), emit)
+
+
+@intrinsic
+def total(typing: Any, values: Any) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        zero = ir.FloatType()(0)
+        return _llvm(builder, "vector.reduce.fadd.v16f32", zero.type, zero, x, flags=(*_FAST, "reassoc"))
+
+    return _on_lanes(types.float32, (values,), emit)
+
+
+@intrinsic
+def equal_bits(typing: Any, first: Any, second: Any) -> Any:
+    """An integer whose bit k is set where lane k of both is equal."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        return builder.zext(
+            builder.bitcast(builder.fcmp_ordered("==", x, y), ir.IntType(LANES)), ir.IntType(64)
+        )
+
+    return _on_lanes(types.int64, (first, second), emit)
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def highest_bit(typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sub(ir.IntType(64)(63), builder.ctlz(arguments[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), generate
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, target: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), target.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """From a contiguous float32 array, with no check of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments, _SINGLES), align=4)
+
+    return _LANES(array, types.int64), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2], _SINGLES), align=4)
+
+    return types.void(array, types.int64, _LANES), generate
+
+
+@intrinsic
+def store_indices(typing: Any, array: Any, index: Any, rows: Any, width: Any, columns: Any) -> Any:
+    """Put rows × width + columns, which are whole numbers, into an int32 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        row, column = builder.fptosi(arguments[2], _WORDS), builder.fptosi(arguments[4], _WORDS)
+        indices = builder.add(builder.mul(row, _repeated(builder, arguments[3])), column)
+        builder.store(indices, _address(context, builder, array, *arguments[:2], _WORDS), align=4)
+
+    return types.void(array, types.int64, _LANES, types.int32, _LANES), generate
+
+
+@intrinsic
+def load_bits(typing: Any, array: Any, index: Any, lowest: Any, count: Any) -> Any:
+    """`count` bits of each number in a uint32 array, from bit `lowest` up."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = builder.load(_address(context, builder, array, *arguments[:2], _WORDS), align=4)
+        one = ir.IntType(32)(1)
+        mask = _repeated(builder, builder.sub(builder.shl(one, arguments[3]), one))
+        return builder.sitofp(
+            builder.and_(builder.lshr(words, _repeated(builder, arguments[2])), mask), _SINGLES
+        )
+
+    return _LANES(array, types.int64, types.int32, types.int32), generate
+
+
+@bare_kernel(forceinline=True)
+def same(value: float) -> Lanes:
+    """One number in every lane. As a kernel, it also ties the caches of those that import it to this file."""
+    return ramp(value, 0)
