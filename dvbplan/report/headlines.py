@@ -109,9 +109,13 @@ def _shows_only_today(summary: Summary) -> bool:
 def _notes(summary: Summary) -> list[str]:
     notes = ["* From location probabilities: an estimate beside the count, not part of it."]
     if not _shows_only_today(summary):
-        gained, lost = summary["gained"]["population"], summary["lost"]["population"]
-        changed = summary["transmitters_changed"]
-        notes.append(f"People gained: {gained:,.0f}; lost: {lost:,.0f}. Transmitters changed: {changed}.")
+        gained, lost = (
+            f"{summary[key]['population']:,.0f} people, {_figure(summary[key]['territory_km2'])} km²"
+            for key in ("gained", "lost")
+        )
+        notes.append(
+            f"Gained: {gained}. Lost: {lost}. Transmitters changed: {summary['transmitters_changed']}."
+        )
     if summary["ceiling"] is not None:
         key = "territory_km2" if summary["objective"] == "territory" else "weight"
         key = key if key in summary["total"] else "population"

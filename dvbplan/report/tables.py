@@ -76,6 +76,8 @@ def area_table(outcome: Outcome) -> pd.DataFrame:
             **{
                 f"{prefix}territory_km2": territory_km2(region, cells(mask)) for prefix, mask in masks.items()
             },
+            "gained_territory_km2": territory_km2(region, cells(after & ~before)),
+            "lost_territory_km2": territory_km2(region, cells(before & ~after)),
             "baseline_expected_population": people(location_probability(outcome.baseline)),
             "plan_expected_population": people(location_probability(outcome.result)),
             "plan_meets_demands": not outcome.shortfalls,

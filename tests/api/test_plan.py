@@ -85,6 +85,9 @@ def test_tables_add_up_to_the_summary(outcome, folder):
     for prefix, key in {"": "total", "baseline_": "baseline", "plan_": "plan"}.items():
         for unit in ("population", "test_points", "territory_km2"):
             assert areas[prefix + unit].sum() == summary[key][unit]
+    for key in ("gained", "lost"):
+        for unit in ("population", "territory_km2"):
+            assert areas[f"{key}_{unit}"].sum() == summary[key][unit]
     assert areas["plan_expected_population"].sum() == approx(summary["plan"]["expected_population"])
     assert powers["population_served"].sum() == summary["plan"]["population"]
     uncovered = summary["total"]["population"] - summary["plan"]["population"]
