@@ -4,7 +4,6 @@ The evaluator is imported only once the input has been checked, because it loads
 """
 
 import hashlib
-import math
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -20,6 +19,7 @@ from dvbplan import outputs
 from dvbplan.errors import InputError
 from dvbplan.planning.budgets import DEFAULT_EFFORT, DEFAULT_POINTS, check_budgets, choose_budgets
 from dvbplan.planning.coverage import Objective
+from dvbplan.planning.demands import Demands, check_number
 from dvbplan.planning.scenario_files import Sources
 from dvbplan.planning.scenarios import Scenario, apply_scenario, read_changes
 from dvbplan.progress import ProgressCallback, ignore_progress
@@ -116,7 +116,6 @@ def whatif(
     reoptimize: bool = False,
     objective: Objective = "population",
     seed: int = 0,
-    effort: float = 1.0,
     time_limit: float | None = None,
     threads: int | None = None,
     encoding: str | None = None,
@@ -130,19 +129,21 @@ def whatif(
 
     With `reoptimize` those sites are held, and the optimiser chooses the powers of all the others.
     """
-    _check_search(objective, seed, effort, time_limit)
+    _check_search(objective, seed)
+    if time_limit is not None:
+        check_number("The time limit in seconds", time_limit, 0)
     changes = read_changes(off, {"erp_dbw": erp_dbw, "change_db": change_db, "delay_us": delay_us})
     sources = Sources(as_region(region), encoding)
     before = _baseline_powers(sources, powers)
     applied = apply_scenario(sources.region, before, Scenario("", changes, reoptimize))
 
     from dvbplan.api.plan import Plan
-    from dvbplan.planning import studies
+    from dvbplan.planning import baselines, studies
 
     outcome = studies.judge_scenario(
-        studies.baseline_coverage(sources.region, before, threads),
+        baselines.baseline_coverage(sources.region, before, threads),
         applied,
-        studies.Search(objective, seed, effort, time_limit, threads),
+        studies.Search(objective, seed, time_limit=time_limit, threads=threads),
         reoptimize=reoptimize,
         progress=progress or ignore_progress,
     )
@@ -168,10 +169,10 @@ def study_outages(
     if not np.isfinite(before.erp_dbw[sources.region.transmitters.is_own]).any():
         raise InputError("Every own transmitter is off already. Give a plan with some on, with --powers.")
 
-    from dvbplan.planning import studies
+    from dvbplan.planning import baselines, studies
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
-    baseline = studies.baseline_coverage(sources.region, before, threads)
+    baseline = baselines.baseline_coverage(sources.region, before, threads)
     return Study(studies.rank_outages(baseline, workers), sources)
 
 
@@ -194,7 +195,8 @@ def study_tradeoff(
     Without `budgets_kw`, up to `points` budgets are spread from a thousandth of what the limits allow to all
     of it. `effort` is that of each budget's search; 1 is what `optimize` spends.
     """
-    _check_search(objective, seed, effort)
+    _check_search(objective, seed)
+    check_number("The effort", effort, 0.001, 1000)
     sources = Sources(as_region(region), encoding)
     before = _baseline_powers(sources, powers)
     if budgets_kw is None:
@@ -202,11 +204,11 @@ def study_tradeoff(
     else:
         budgets = check_budgets(sources.region, budgets_kw)
 
-    from dvbplan.planning import studies, tradeoff
+    from dvbplan.planning import baselines, studies, tradeoff
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
-    baseline = studies.baseline_coverage(sources.region, before, threads)
-    search = studies.Search(objective, seed, effort)
+    baseline = baselines.baseline_coverage(sources.region, before, threads)
+    search = studies.Search(objective, seed, effort, threads=threads)
     return Study(tradeoff.trace_tradeoff(baseline, budgets, search, workers), sources)
 
 
@@ -217,7 +219,6 @@ def study_scenarios(
     powers: "AnyPath | Plan | None" = None,
     objective: Objective = "population",
     seed: int = 0,
-    effort: float = 1.0,
     threads: int | None = None,
     scheduler: str | None = None,
     encoding: str | None = None,
@@ -228,16 +229,16 @@ def study_scenarios(
     `scenarios` is a TOML file, a CSV file or spreadsheet, or a mapping from each name to the keywords of
     `whatif` that make the scenario: `off`, `erp_dbw`, `change_db`, `delay_us`, `reoptimize` and `powers`.
     """
-    _check_search(objective, seed, effort)
+    _check_search(objective, seed)
     sources = Sources(as_region(region), encoding)
     before = _baseline_powers(sources, powers)
     applied = [(each, apply_scenario(sources.region, before, each)) for each in sources.scenarios(scenarios)]
 
-    from dvbplan.planning import studies
+    from dvbplan.planning import baselines, studies
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
-    baseline = studies.baseline_coverage(sources.region, before, threads)
-    search = studies.Search(objective, seed, effort)
+    baseline = baselines.baseline_coverage(sources.region, before, threads)
+    search = studies.Search(objective, seed, threads=threads)
     return Study(studies.compare_scenarios(baseline, applied, search, workers), sources)
 
 
@@ -264,11 +265,6 @@ def _baseline_powers(sources: Sources, powers: "AnyPath | Plan | None") -> Power
     return powers._outcome.result.powers
 
 
-def _check_search(objective: str, seed: int, effort: float, time_limit: float | None = None) -> None:
-    if objective not in ("population", "territory"):
-        raise InputError(f"objective is {objective!r}; give 'population' or 'territory'.")
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed is {seed!r}; give a whole number, 0 or more.")
-    for name, value in (("effort", effort), ("time_limit", 1 if time_limit is None else time_limit)):
-        if not 0 < value < math.inf:
-            raise InputError(f"{name} is {value!r}; give a number above 0.")
+def _check_search(objective: Objective, seed: int) -> None:
+    Demands(objective)
+    check_number("The seed", seed, 0, is_whole=True)

@@ -9,9 +9,10 @@ import click
 import dvbplan
 from dvbplan.cli import DEMANDS_NOT_MET, common
 from dvbplan.cli.terminal import printable
+from dvbplan.progress import ProgressCallback
 
 if TYPE_CHECKING:
-    from dvbplan import Plan, Study
+    from dvbplan import Plan, Region, Study
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -40,25 +41,16 @@ def _all_of(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return add
 
 
-def _search_options(default_effort: str) -> Callable[[Command], Command]:
-    return _all_of(
-        click.option(
-            "--objective",
-            type=click.Choice(["population", "territory"]),
-            default="population",
-            show_default=True,
-            help="What the search makes the most of.",
-        ),
-        click.option(
-            "--effort",
-            type=_POSITIVE,
-            metavar="FACTOR",
-            help=f"Work of each search; 1 is that of `optimize`.  [default: {default_effort}]",
-        ),
-        common.seed_option,
-    )
-
-
+_search_options = _all_of(
+    click.option(
+        "--objective",
+        type=click.Choice(["population", "territory"]),
+        default="population",
+        show_default=True,
+        help="What a search covers. A `weight` column takes the place of population.",
+    ),
+    common.seed_option,
+)
 _shared_options = _all_of(
     click.option(
         "--powers",
@@ -83,8 +75,10 @@ _scheduler_option = click.option(
 @_by_site("--change", "change_db", "DB", "Change a site's ERP by some decibels.")
 @_by_site("--delay", "delay_us", "US", "Set a site's static delay, in microseconds.")
 @click.option("--reoptimize", is_flag=True, help="Hold those sites, and choose the powers of all the others.")
-@_search_options("1")
-@click.option("--time-limit", type=_POSITIVE, metavar="S", help="Seconds for the search.")
+@_search_options
+@click.option(
+    "--time-limit", type=_POSITIVE, metavar="S", help="Search for this long.  [default: fixed work]"
+)
 @_shared_options
 @common.basemap_option
 def whatif_command(
@@ -106,9 +100,10 @@ def whatif_command(
 
         check_folder(output, inputs=[region, *_powers_file(options)], names=PLAN_FILES)
     with common.progress_bar() as progress:
-        loaded = dvbplan.read_region(region, settings=settings)
+        loaded = _read(region, settings, options, progress)
         plan = dvbplan.whatif(loaded, progress=progress, **options)
         if output is not None:
+            progress(dvbplan.Progress("Writing the results", 0.0))
             plan.write(output, basemap=basemap)
     common.print_warnings(plan.summary["warnings"])
     common.print_plan(plan)
@@ -120,7 +115,7 @@ def whatif_command(
             f"{alone['lost']['population']:,.0f} lost."
         )
     if output is not None:
-        click.echo(printable(f"Map: {output / 'map.html'}"))
+        click.echo(printable(f"Results are in {output}; open {output / 'map.html'}"))
     if not plan.demands_met:
         raise click.exceptions.Exit(DEMANDS_NOT_MET)
 
@@ -152,7 +147,8 @@ def _print_areas(plan: "Plan") -> None:
 def study_command() -> None:
     """Compare many scenarios, in tables and a report.
 
-    With -o, each study writes CSV, XLSX and report.html, which needs no network.
+    Each writes CSV, XLSX and report.html, which needs no network, into the folder NAME-STUDY, after the
+    region's name, unless -o gives another.
     """
 
 
@@ -176,13 +172,19 @@ def _outages_command(**options: Any) -> None:
     metavar="KW",
     help="Try this total ERP instead. May be repeated.",
 )
-@_search_options("0.3")
+@click.option(
+    "--effort",
+    type=_POSITIVE,
+    metavar="FACTOR",
+    help="Work of each budget's search; 1 is that of `optimize`.  [default: 0.3]",
+)
+@_search_options
 @_shared_options
 @_scheduler_option
 def _tradeoff_command(budgets_kw: tuple[float, ...], **options: Any) -> None:
     """Find the best coverage for each budget of total ERP.
 
-    With -o, the powers of every point are saved, ready for --powers.
+    The powers of every point are saved, ready for --powers.
     """
     if budgets_kw and options["points"] is not None:
         raise click.UsageError("Give --budget or --points, not both.")
@@ -192,7 +194,7 @@ def _tradeoff_command(budgets_kw: tuple[float, ...], **options: Any) -> None:
 @study_command.command("scenarios")
 @common.region_argument
 @click.argument("scenarios", metavar="FILE", type=click.Path(path_type=Path))
-@_search_options("1")
+@_search_options
 @_shared_options
 @_scheduler_option
 def _scenarios_command(**options: Any) -> None:
@@ -227,26 +229,30 @@ def _run(
     from dvbplan.cli.tables import print_table
 
     options = _given(options)
-    if output is not None:
-        check_study_folder(output, kind, [region, *_powers_file(options), options.get("scenarios", region)])
+    output = output or Path(f"{region.stem}-{kind}")
+    check_study_folder(output, kind, [region, *_powers_file(options), options.get("scenarios", region)])
     with common.progress_bar() as progress:
-        study = make(dvbplan.read_region(region, settings=settings), progress=progress, **options)
-        if output is not None:
-            study.write(output)
+        study = make(_read(region, settings, options, progress), progress=progress, **options)
+        progress(dvbplan.Progress("Writing the results", 0.0))
+        study.write(output)
     common.print_warnings(study.summary["warnings"])
     lines = study._headlines()
     for table in lines.tables:
         print_table(table.header, table.rows)
     for note in lines.notes:
         click.echo(note)
-    if output is None:
-        click.echo("Add -o DIR for the tables as CSV and XLSX, and a report with plots.")
-    else:
-        click.echo(printable(f"Report: {output / 'report.html'}"))
+    click.echo(printable(f"Results are in {output}; open {output / 'report.html'}"))
     for alert in lines.alerts:
         click.secho(printable(alert), fg="red", bold=True, err=True)
     if not study.summary["demands_met"]:
         raise click.exceptions.Exit(DEMANDS_NOT_MET)
+
+
+def _read(
+    path: Path, settings: dict[str, str], options: dict[str, Any], progress: ProgressCallback
+) -> "Region":
+    progress(dvbplan.Progress("Reading the region", 0.0))
+    return dvbplan.read_region(path, settings=settings, threads=options.get("threads"))
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:

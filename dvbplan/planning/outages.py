@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Mask
+from dvbplan.planning.baselines import gain_db, servers_tried
 from dvbplan.planning.coverage import NO_TRANSMITTER
 from dvbplan.planning.evaluator import verdicts
 from dvbplan.planning.network import Emission, emission_of, network_of
-from dvbplan.planning.rule import SERVERS_TRIED
 from dvbplan.region.model import Powers, Region
 
 _ROUNDING = 1e-6  # relative room in every bound, far more than a float64 sum can be off
@@ -37,7 +37,7 @@ def make_screen(region: Region, powers: Powers, threads: int | None) -> Screen:
     everywhere = np.arange(len(region.points), dtype=np.int32)
     found = verdicts(region, emission_of(region, powers), everywhere, in_full=True, threads=threads)
     covered = found.useful >= found.needed
-    last_tried_dbuv_m = _last_server_tried_dbuv_m(region, powers)
+    last_tried_dbuv_m = servers_tried(region, powers).weakest_dbuv_m
     spare = found.useful * (1 - _ROUNDING) - found.needed
     # No server has a better ratio than the best; each needs the minimum field, and brings its own.
     ratio = np.where(found.server == NO_TRANSMITTER, 1.0, found.useful / found.needed) * (1 + _ROUNDING)
@@ -51,36 +51,14 @@ def _decibels(ratio: Floats) -> Floats:
     return 10 * np.log10(ratio, out=np.full(len(ratio), -np.inf), where=ratio > 0)
 
 
-def sites_on(region: Region, powers: Powers) -> list[int]:
-    return np.flatnonzero(region.transmitters.is_own & np.isfinite(powers.erp_dbw)).tolist()
-
-
-def _gain_db(region: Region, powers: Powers, site: int) -> float:
-    return float(powers.erp_dbw[site] - region.transmitters.grid_erp_dbw[site])
-
-
-def _last_server_tried_dbuv_m(region: Region, powers: Powers) -> Floats:
-    """The field of the weakest server tried at each point; minus infinity where fewer are heard."""
-    strongest = np.full((len(region.points), SERVERS_TRIED), -np.inf)
-    weakest = np.full(len(region.points), -np.inf)
-    for site in sites_on(region, powers):
-        field = region.fields[site]
-        dbuv_m = field.median.dbuv_m() + _gain_db(region, powers, site)
-        enters = dbuv_m > weakest[field.places]
-        points = field.places[enters]
-        strongest[points, strongest[points].argmin(axis=1)] = dbuv_m[enters]
-        weakest[points] = strongest[points].min(axis=1)
-    return weakest
-
-
 def points_at_stake(region: Region, screen: Screen, site: int) -> Indices:
     """Every test point whose verdict may change when this site goes off."""
     field, network = region.fields[site], network_of(region)
-    places, gain_db = field.places, _gain_db(region, screen.powers, site)
+    places, site_db = field.places, gain_db(region, screen.powers, site)
     server = screen.server[places]
-    is_strong = field.median.dbuv_m() + gain_db >= screen.median_dbuv_m[places]
+    is_strong = field.median.dbuv_m() + site_db >= screen.median_dbuv_m[places]
     is_strong &= ~screen.covered[places] | (network.sfn[server] == network.sfn[site])
-    harm_dbuv_m = field.interference.dbuv_m() + (gain_db + 10 * np.log10(network.protection[site]))
+    harm_dbuv_m = field.interference.dbuv_m() + (site_db + 10 * np.log10(network.protection[site]))
     return places[(server == site) | is_strong | (harm_dbuv_m >= screen.harm_dbuv_m[places])].astype(np.int32)
 
 

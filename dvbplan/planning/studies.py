@@ -4,27 +4,24 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dvbplan.arrays import Indices, Mask
 from dvbplan.cluster import map_as_done
+from dvbplan.planning.baselines import changed_coverage, powers_key, sites_on
 from dvbplan.planning.coverage import Coverage, Objective, Outcome, Shortfall
 from dvbplan.planning.demands import Demands
-from dvbplan.planning.evaluator import assess, reassess
-from dvbplan.planning.outages import Screen, judge_outage, make_screen, sites_on
+from dvbplan.planning.outages import Screen, judge_outage, make_screen
 from dvbplan.planning.scenarios import Applied, Scenario
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.region.model import OFF_DBW, Powers, Region
-from dvbplan.threads import thread_count
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Kind = Literal["outages", "tradeoff", "scenarios"]
 
-_BASELINES_KEPT = 4
 _SITES_A_TASK = 16
 
 
@@ -64,8 +61,32 @@ class Workers:
                 self.progress(report(len(results)))
         return [results[index] for index in range(len(items))]
 
-    def threads_for_each(self, tasks: int) -> int:
-        return 1 if self.scheduler else max(thread_count(self.threads) // max(tasks, 1), 1)
+    def each_search(
+        self,
+        function: Callable[..., Result],
+        shared: Shared,
+        items: Sequence[Item],
+        report: Callable[[float], Progress],
+    ) -> list[Result]:
+        """Like `each`, for tasks that use many threads themselves, and take a `progress` of their own.
+
+        On one machine they run in turn, so that memory does not multiply and Ctrl-C is felt at once.
+        """
+        if self.scheduler is not None:
+            return self.each(function, shared, items, report)
+        results: list[Result] = []
+        done = 0.0
+
+        def follow(inner: Progress) -> None:
+            nonlocal done
+            done = max(done, len(results) + min(inner.done, 0.99))
+            self.progress(report(done))
+
+        for item in items:
+            self.progress(report(len(results)))
+            results.append(function(shared, item, follow))
+        self.progress(report(len(results)))
+        return results
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +100,8 @@ class Case:
     site: int | None = None
     budget_kw: float | None = None
     description: str = ""
-    flags: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()  # powers and delays outside their limits
+    missed: tuple[str, ...] = ()  # area floors and field limits, where no search tried to meet them
     shortfalls: tuple[Shortfall, ...] = ()
 
     def covered(self, baseline: Coverage) -> Mask:
@@ -110,33 +132,16 @@ class Comparison:
 
     @property
     def baseline_name(self) -> str:
-        return "Today" if _key(self.baseline.powers) == _key(Powers.today(self.region)) else "Saved plan"
+        is_today = powers_key(self.baseline.powers) == powers_key(Powers.today(self.region))
+        return "Today" if is_today else "Saved plan"
 
     def outcome(self, case: Case) -> Outcome:
-        result = reassess(self.baseline, case.powers_over(self.baseline.powers))
-        warnings = (*self.warnings, *case.flags)
+        result = changed_coverage(self.baseline, case.powers_over(self.baseline.powers))
+        warnings = (*self.warnings, *case.flags, *case.missed)
         outcome = Outcome(self.baseline, result, "whatif", shortfalls=case.shortfalls, warnings=warnings)
         if self.search is None:
             return outcome
         return replace(outcome, objective=self.search.objective, seed=self.search.seed)
-
-
-# The coverages are kept without their region, which they would otherwise keep alive.
-_baselines: WeakKeyDictionary[Region, dict[bytes, dict[str, object]]] = WeakKeyDictionary()
-
-
-def baseline_coverage(region: Region, powers: Powers, threads: int | None = None) -> Coverage:
-    """`assess`, remembered for the last few baselines of a region."""
-    known, key = _baselines.setdefault(region, {}), _key(powers)
-    fields = known.pop(key, None) or {**vars(assess(region, powers, threads)), "region": None}
-    known[key] = fields
-    for oldest in list(known)[:-_BASELINES_KEPT]:
-        known.pop(oldest, None)
-    return Coverage(**{**fields, "region": region})  # type: ignore[arg-type]
-
-
-def _key(powers: Powers) -> bytes:
-    return (np.concatenate([powers.erp_dbw, powers.delay_us]) + 0.0).tobytes()
 
 
 def differences(baseline: Mask, covered: Mask) -> tuple[Indices, Indices]:
@@ -179,34 +184,50 @@ def judge_scenario(
     progress: ProgressCallback = ignore_progress,
 ) -> Outcome:
     if not reoptimize:
-        result = reassess(baseline, applied.powers, search.threads)
-        return Outcome(baseline, result, "whatif", search.objective, warnings=applied.flags)
+        result = changed_coverage(baseline, applied.powers, search.threads)
+        warnings = (*applied.flags, *_missed_duties(result))
+        return Outcome(baseline, result, "whatif", search.objective, warnings=warnings)
     found = run_optimizer(baseline.region, search, applied.powers, held=applied.is_named, progress=progress)
     return replace(found, baseline=baseline, kind="whatif", warnings=(*applied.flags, *found.warnings))
+
+
+def _missed_duties(result: Coverage) -> list[str]:
+    region = result.region
+    if not len(region.protected) and np.isnan(region.areas.min_coverage_percent).all():
+        return []
+    from dvbplan.planning.shortfalls import missed_duties
+
+    # The scenario's flags already say more about its limits.
+    return [duty for duty in missed_duties(result) if not duty.startswith("Outside their limits")]
 
 
 def compare_scenarios(
     baseline: Coverage, scenarios: Sequence[tuple[Scenario, Applied]], search: Search, workers: Workers
 ) -> Comparison:
-    searches = sum(scenario.reoptimize for scenario, _ in scenarios)
-    shared = baseline, replace(search, threads=workers.threads_for_each(searches or len(scenarios)))
+    def report(done: float) -> Progress:
+        return Progress("Scenarios", done / len(scenarios), f"{int(done)} of {len(scenarios)} done")
 
-    def report(done: int) -> Progress:
-        return Progress("Scenarios", done / len(scenarios), f"{done} of {len(scenarios)}")
-
-    cases = workers.each(_scenario_case, shared, scenarios, report)
-    return Comparison("scenarios", baseline, tuple(cases), search if searches else None)
+    cases = workers.each_search(_scenario_case, (baseline, search), scenarios, report)
+    has_searched = any(scenario.reoptimize for scenario, _ in scenarios)
+    return Comparison("scenarios", baseline, tuple(cases), search if has_searched else None)
 
 
-def _scenario_case(shared: tuple[Coverage, Search], item: tuple[Scenario, Applied]) -> Case:
+def _scenario_case(
+    shared: tuple[Coverage, Search],
+    item: tuple[Scenario, Applied],
+    progress: ProgressCallback = ignore_progress,
+) -> Case:
     (baseline, search), (scenario, applied) = shared, item
-    outcome = judge_scenario(baseline, applied, search, reoptimize=scenario.reoptimize)
+    outcome = judge_scenario(baseline, applied, search, reoptimize=scenario.reoptimize, progress=progress)
+    if outcome.interrupted:
+        raise KeyboardInterrupt
     return Case(
         scenario.name,
         *differences(baseline.covered, outcome.result.covered),
         outcome.result.powers,
         description=applied.description,
         flags=applied.flags,
+        missed=() if scenario.reoptimize else outcome.warnings[len(applied.flags) :],
         shortfalls=outcome.shortfalls,
     )
 

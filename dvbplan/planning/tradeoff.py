@@ -1,7 +1,7 @@
 """The best coverage found for each of several budgets of total ERP."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from dvbplan.arrays import Mask
 from dvbplan.planning.budgets import within_budget
 from dvbplan.planning.coverage import Coverage, Shortfall, objective_weights
 from dvbplan.planning.studies import Case, Comparison, Search, Workers, differences, run_optimizer
-from dvbplan.progress import Progress
+from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.region.model import Powers, Region
 
 
@@ -29,26 +29,29 @@ def trace_tradeoff(
 ) -> Comparison:
     """The budgets ascend. Every other one starts from the baseline, and the rest from the best plan so far.
 
-    Two waves rather than one chain keep many cores busy, and give the same curve on any number of them.
+    Two waves rather than one chain keep a cluster busy, and give the same curve with or without one.
     """
     found: list[Found] = []
     for wave in (budgets_kw[::2], budgets_kw[1::2]):
         tasks = [(kw, best.powers if (best := best_within(found, kw)) else baseline.powers) for kw in wave]
 
-        def report(done: int, earlier: int = len(found)) -> Progress:
-            count = earlier + done
-            return Progress("Trade-off", count / len(budgets_kw), f"{count} of {len(budgets_kw)} budgets")
+        def report(done: float, earlier: int = len(found)) -> Progress:
+            count, total = earlier + done, len(budgets_kw)
+            return Progress("Trade-off", count / total, f"{int(count)} of {total} budgets done")
 
         if tasks:
-            shared = baseline.region, replace(search, threads=workers.threads_for_each(len(tasks)))
-            found += workers.each(_plan_within, shared, tasks, report)
+            found += workers.each_search(_plan_within, (baseline.region, search), tasks, report)
     cases, warnings = choose_curve(baseline, budgets_kw, found)
     return Comparison("tradeoff", baseline, cases, search, warnings)
 
 
-def _plan_within(shared: tuple[Region, Search], task: tuple[float, Powers]) -> Found:
+def _plan_within(
+    shared: tuple[Region, Search], task: tuple[float, Powers], progress: ProgressCallback = ignore_progress
+) -> Found:
     (region, search), (budget_kw, start) = shared, task
-    outcome = run_optimizer(region, search, start, budget_kw=budget_kw)
+    outcome = run_optimizer(region, search, start, budget_kw=budget_kw, progress=progress)
+    if outcome.interrupted:
+        raise KeyboardInterrupt
     result = outcome.result
     worth = float(objective_weights(region, search.objective)[result.covered].sum())
     # Whether it fits is asked again for each budget.

@@ -26,7 +26,7 @@ _STYLE = {
     "xtick.color": _MUTED,
     "ytick.color": _MUTED,
 }
-_FEWEST_DECADES_FOR_LOG = 10
+_LEAST_SPAN_FOR_LOG = 10
 
 
 class Spot(NamedTuple):
@@ -41,7 +41,7 @@ def draw_curve(curve: Sequence[Spot], marks: Mapping[str, Spot], subject: str, *
         figure = Figure(figsize=(4.1, 4.1) if is_narrow else (10, 4.6), layout="constrained")
         axes = figure.subplots()
         powers_kw = [spot.erp_kw for spot in (*curve, *marks.values())]
-        if 0 < min(powers_kw) <= max(powers_kw) / _FEWEST_DECADES_FOR_LOG:
+        if 0 < min(powers_kw) <= max(powers_kw) / _LEAST_SPAN_FOR_LOG:
             axes.set_xscale("log")
             is_short = max(powers_kw) / min(powers_kw) < (30 if is_narrow else 3000)
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,), numticks=20))
@@ -72,4 +72,5 @@ def draw_curve(curve: Sequence[Spot], marks: Mapping[str, Spot], subject: str, *
         figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     drawing = file.getvalue()[file.getvalue().index("<svg") :]
     drawing = re.sub(r"<style.*?</style>", "", drawing, flags=re.DOTALL)  # it would style the whole page
+    drawing = re.sub(r'font-family: [^;"]*;? ?', "", drawing)  # so that it takes the page's
     return re.sub(r'<g id="[^"]*"', "<g", drawing)

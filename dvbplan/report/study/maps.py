@@ -15,29 +15,35 @@ from dvbplan.region.model import Region
 # Blue against orange, and light against dark, can be told apart with any colour vision.
 COLOURS = {"covered": "#dfe6ec", "not covered": "#aeb8c2", "gained": "#1d5c99", "lost": "#e06a10"}
 _LONGER_SIDE_PX = 560
+_FEWEST_CELLS_ACROSS = 30
 _RIM = 0.04  # of the longer side
 
 
 class MapFrame:
-    """The region on a local plane, north up, in pixels."""
+    """The region on a local plane, north up, in pixels; or a square of it around some test points."""
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, around: Indices | None = None) -> None:
         points, cell_m = region.points, float(region.settings.cell_m)
         middle = int(np.argsort(points.lon)[len(points) // 2])
         plane = CRS.from_dict({"proj": "aeqd", "lon_0": points.lon[middle], "lat_0": np.median(points.lat)})
         self._from_degrees = Transformer.from_crs(4326, plane, always_xy=True)
         places_m = np.column_stack(self._from_degrees.transform(points.lon, points.lat))
-        low_m, high_m = places_m.min(axis=0) - cell_m, places_m.max(axis=0) + cell_m
-        rim_m = _RIM * (high_m - low_m).max()
-        self._pixel_m = ((high_m - low_m).max() + 2 * rim_m) / _LONGER_SIDE_PX
-        self._corner_m = np.array([low_m[0] - rim_m, high_m[1] + rim_m])
-        self.width, self.height = map(int, np.ceil((high_m - low_m + 2 * rim_m) / self._pixel_m))
+        shown_m = places_m if around is None else places_m[around]
+        low_m, high_m = shown_m.min(axis=0) - cell_m, shown_m.max(axis=0) + cell_m
+        size_m = high_m - low_m
+        if around is not None:
+            size_m = np.full(2, max(size_m.max(), _FEWEST_CELLS_ACROSS * cell_m))
+        size_m += 2 * _RIM * size_m.max()
+        self._pixel_m = size_m.max() / _LONGER_SIDE_PX
+        self._corner_m = (low_m + high_m + size_m * [-1, 1]) / 2
+        self.width, self.height = map(int, np.ceil(np.round(size_m / self._pixel_m, 6)))
+        self.width_km = self.width * self._pixel_m / 1000
 
         places_px = self._pixels(places_m)
         self._column, self._row = places_px.astype(np.int32).T
         centres = np.indices((self.height, self.width))[::-1].reshape(2, -1).T + 0.5
         reach_px = max(0.72 * cell_m / self._pixel_m, 0.72)  # to the corners of a cell, however it is turned
-        nearest = KDTree(places_px).query(centres, distance_upper_bound=reach_px)[1]
+        nearest = KDTree(places_px, balanced_tree=False).query(centres, distance_upper_bound=reach_px)[1]
         self._point_of_pixel = nearest.reshape(self.height, self.width)
         self.borders = self._borders(region, Transformer.from_crs(points.crs, plane, always_xy=True))
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.arrays import Mask
-from dvbplan.planning.studies import Case, Comparison, baseline_coverage
+from dvbplan.planning.baselines import baseline_coverage
+from dvbplan.planning.studies import Comparison
 from dvbplan.region.model import Powers
 from dvbplan.report.headlines import percent
 from dvbplan.report.study import headlines
@@ -56,21 +57,18 @@ def render_report(
 
 
 def _difference_maps(
-    comparison: Comparison, cases: pd.DataFrame, titles: list[str], frame: MapFrame, most: int
+    comparison: Comparison, cases: pd.DataFrame, titles: list[str], whole: MapFrame, most: int
 ) -> list[dict[str, Any]]:
-    def picture(case: Case) -> str:
-        return frame.picture(comparison.baseline.covered, case.gained, case.lost)
-
-    sites = comparison.region.transmitters
-    return [
-        {
-            "title": title,
-            "row": row,
-            "picture": picture(case),
-            "site": None if case.site is None else frame.place(sites.lon[case.site], sites.lat[case.site]),
-        }
-        for case, row, title in zip(comparison.cases[:most], cases.itertuples(), titles, strict=False)
-    ]
+    """An outage is local, and is shown close up. The other cases share a frame, so that they compare."""
+    region, maps = comparison.region, []
+    for case, row, title in zip(comparison.cases[:most], cases.itertuples(), titles, strict=False):
+        frame, site = whole, None
+        if case.site is not None:
+            frame = MapFrame(region, around=np.concatenate([case.gained, case.lost]))
+            site = frame.place(region.transmitters.lon[case.site], region.transmitters.lat[case.site])
+        picture = frame.picture(comparison.baseline.covered, case.gained, case.lost)
+        maps.append({"title": title, "row": row, "frame": frame, "picture": picture, "site": site})
+    return maps
 
 
 def _outages(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame: MapFrame) -> dict[str, Any]:

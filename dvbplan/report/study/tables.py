@@ -132,7 +132,7 @@ def _scenario_row(comparison: Comparison, case: Case) -> dict[str, Any]:
         **_network(comparison, case),
         "changes": case.description,
         "within_limits": not case.flags,
-        "demands_met": not case.shortfalls,
+        "demands_met": not (case.shortfalls or case.missed),
     }
 
 
@@ -168,7 +168,7 @@ def all_warnings(comparison: Comparison) -> list[str]:
     remarks = [
         f"{case.name}: {remark}"
         for case in comparison.cases
-        for remark in (*case.flags, *(shortfall.message for shortfall in case.shortfalls))
+        for remark in (*case.flags, *case.missed, *(shortfall.message for shortfall in case.shortfalls))
     ]
     return list(dict.fromkeys([*comparison.region.warnings, *comparison.warnings, *remarks]))
 
