@@ -1,5 +1,6 @@
 """Everything that the page shows, as data for JSON. The figures in it are the evaluator's own."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
     region = outcome.region
     points = region.points
     return {
-        "title": region.path.stem,
+        "title": _title(region.path),
         "kind": outcome.kind,
         "subtitle": f"{_KINDS[outcome.kind]} · {_mode(region)}",
         "objective": outcome.objective,
@@ -178,6 +179,11 @@ def _rule(region: Region) -> dict[str, Any]:
         "latestUs": window.latest_us,
         "channels": channels,
     }
+
+
+def _title(path: Path) -> str:
+    """The file's name; or its folder's, if the file has the name that the manual gives every region."""
+    return (path.stem == "region" and path.absolute().parent.name) or path.stem
 
 
 def _mode(region: Region) -> str:

@@ -18,10 +18,14 @@ MAX_PAIRS = 8_000_000
 _FEW_PAIRS = 1_000_000
 _STRONGEST_DB = 250.0
 # From which level, in dB above the noise, each coarse step is used. The finest step starts at _FINE_FROM_DB.
-_MEDIAN_STEPS_DB = ((-30.0, 2.0), (-16.0, 0.5))
-_INTERFERENCE_STEPS_DB = ((-18.0, 1.0), (-4.0, 0.5))
-_MEDIAN_FINE_FROM_DB = -6.0
-_INTERFERENCE_FINE_FROM_DB = 6.0
+_MEDIAN_STEPS_DB = ((-44.0, 2.0), (-26.0, 0.5))
+_INTERFERENCE_STEPS_DB = ((-40.0, 2.0), (-18.0, 1.0), (-10.0, 0.5))
+_MEDIAN_FINE_FROM_DB = -16.0
+_INTERFERENCE_FINE_FROM_DB = -4.0
+# Weaker pairs are kept only at points so populous that one wrong verdict would show in the total.
+_MEDIAN_FLOOR_DB = -24.0
+_INTERFERENCE_FLOOR_DB = -12.0
+_POPULOUS_SHARE = 1e-4
 
 
 class FieldsTooLargeError(Exception):
@@ -56,6 +60,9 @@ class _Ladder:
             np.minimum(np.fmax(position, 0), len(self.code_of_level) - 1).astype(np.intp)
         ]
 
+    def code_at(self, level_db: float) -> int:
+        return int(np.searchsorted(self.rungs, level_db / self.step_db)) + 1
+
     def describe(self, codes: list[Indices], noise_dbuv_m: Floats) -> dict[str, Any]:
         return {
             "stepDb": self.step_db,
@@ -75,6 +82,9 @@ def describe_fields(region: Region, order: Offsets, ceiling_dbw: Floats, budget_
     median_noise, interference_noise = _noise_levels(region, ceiling_dbw)
     place_in_page = np.argsort(order).astype(np.int32)
     can_help = np.isin(region.transmitters.sfn, region.transmitters.sfn[region.transmitters.is_own])
+    is_populous = region.points.population > _POPULOUS_SHARE * region.points.population.sum()
+    median_floor = median.code_at(_MEDIAN_FLOOR_DB)
+    interference_floor = interference.code_at(_INTERFERENCE_FLOOR_DB)
 
     places, median_codes, interference_codes = [], [], []
     kept_pairs = 0
@@ -83,7 +93,8 @@ def describe_fields(region: Region, order: Offsets, ceiling_dbw: Floats, budget_
         if not can_help[site]:
             wanted[:] = 0
         unwanted = interference.codes(field.interference, interference_noise[site])
-        kept = np.flatnonzero(wanted | unwanted)
+        is_strong = (wanted >= median_floor) | (unwanted >= interference_floor)
+        kept = np.flatnonzero(is_strong | (is_populous[field.places] & (wanted + unwanted > 0)))
         kept_pairs += len(kept)
         if kept_pairs > MAX_PAIRS:
             raise FieldsTooLargeError(

@@ -25,7 +25,8 @@ function alertBox({ title, lines }) {
 function showMainFigure({ region, shown, reference }) {
   const isTerritory = region.objective === "territory" || region.population === 0;
   const [key, total] = isTerritory ? ["cells", region.points.count] : ["population", region.population];
-  setText(byId("share"), `${shown.isEstimate ? "≈ " : ""}${percent(shown[key], total)}`);
+  setText(byId("share"), percent(shown[key], total));
+  byId("share").classList.toggle("estimate", Boolean(shown.isEstimate));
   setText(
     byId("share-caption"),
     isTerritory ? "of the territory covered" : `of ${whole(total)} people covered`,
@@ -68,11 +69,11 @@ function showFigures({ region, shown, reference, change }) {
 function statusText({ shown, changedSites, whyStatic }) {
   const sites = changedSites.length === 1 ? "1 site" : `${changedSites.length} sites`;
   if (shown.isEstimate) {
-    return `${sites} changed. The page estimates these figures from compressed fields. For the exact count, download the powers and run dvbplan evaluate --powers.`;
+    return `${sites} changed. These figures are estimates from compressed fields; dvbplan evaluate counts the downloaded powers exactly.`;
   }
   if (whyStatic) return `Powers cannot be changed in this page: ${whyStatic}. Use dvbplan whatif instead.`;
   if (changedSites.length > 0) return "Still unpacking the fields. Your changes are not counted yet.";
-  return "Choose a transmitter to change its power, or any place to see its signals.";
+  return "Choose a transmitter to change it, or a place for its signals.";
 }
 
 export function showHeadline(scenario) {

@@ -7,9 +7,9 @@ import { SERVER_COLOURS, serverColourIndex } from "./server-colours.js";
 
 const BLUES = ["#cfe3f1", "#9cc6e3", "#5b9fcf", "#2468a8", "#123f75"];
 const ORANGES = ["#fddcae", "#f9b061", "#e5761c", "#a84300"];
-const QUIET = "#dde5ec";
-const GREY = "#a9b0b8";
-const EMPTY = "#f7f7f4";
+const QUIET = "#d5e3ee";
+const GREY = "#a7acb2";
+const EMPTY = "#fdfdfb";
 const DENSITIES = ["under 10", "10 to 100", "100 to 1,000", "over 1,000"];
 const MARGIN_BOUNDS_DB = [20, 10, 3, 0, -3, -10, Number.NEGATIVE_INFINITY];
 const PROBABILITY_BOUNDS = [99, 95, 90, 70, 50, 0];
@@ -29,7 +29,7 @@ const territoryLayer = {
   name: "Territory",
   title: "Covered territory",
   measure: "territory",
-  classes: classes(["Covered", "#7db4da"], ["Not covered", ORANGES[2]]),
+  classes: classes(["Covered", BLUES[1]], ["Not covered", "#e8873a"]),
   classifier:
     ({ shown }) =>
     (i) =>
@@ -132,13 +132,13 @@ const changeLayer = {
 
 const reasonLayer = {
   name: "Why not covered",
-  title: "What holds coverage back",
+  title: "Why not covered",
   // In the order of REASON.
   classes: classes(
     ["Covered", QUIET],
-    ["Too weak", "#e69f00"],
-    ["Own echoes", "#1596c9"],
-    ["Another network", "#7a1f5c"],
+    ["Too weak", "#f2b134"],
+    ["Own echoes", "#d1491f"],
+    ["Another network", "#4b2a7b"],
     ["No data", GREY],
   ),
   classifier:
@@ -152,8 +152,8 @@ const probabilityLayer = {
   title: "Location probability, %",
   isFixed: true,
   classes: classes(
-    ["99 or more", BLUES[3]],
-    ["95 to 99", BLUES[2]],
+    ["99 or more", BLUES[2]],
+    ["95 to 99", BLUES[1]],
     ["90 to 95", BLUES[0]],
     ["70 to 90", ORANGES[1]],
     ["50 to 70", ORANGES[2]],
@@ -166,7 +166,7 @@ const probabilityLayer = {
   note({ shown, view, region }) {
     if (shown.isEstimate) return `This layer does not follow your changes: it shows “${view.label}”.`;
     const expected = `${whole(view.expectedPopulation)} (${percent(view.expectedPopulation, region.population)})`;
-    return `Expected to be served: ${expected}. This is a statistical figure, apart from the count of people covered.`;
+    return `Expected to be served: ${expected}. That is an estimate beside the count, not part of it.`;
   },
 };
 

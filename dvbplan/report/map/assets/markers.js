@@ -88,7 +88,7 @@ export function drawMarkers(map, scenario, onChoose) {
       const erpDbw = Number.isFinite(scenario.shown.erpDbw[site])
         ? scenario.shown.erpDbw[site]
         : peakDbw[site];
-      const sizePx = Math.round(Math.min(Math.max(19 - (strongestDbw - erpDbw) / 3.5, 8), 22));
+      const sizePx = Math.round(Math.min(Math.max(19 - (strongestDbw - erpDbw) / 3.5, 10), 22));
       const isSelected = site === scenario.selection.site;
       const look = `${siteState(scenario, site)} ${sizePx} ${isSelected}`;
       if (entry.look === look) return;

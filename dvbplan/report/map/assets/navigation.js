@@ -5,6 +5,7 @@ import { byId } from "./dom.js";
 
 const PHONE = matchMedia("(max-width: 860px)");
 const EDGE_PX = 16;
+const ZOOM_BUTTONS_PX = 44;
 
 export class Navigation {
   constructor(map, scenario, cells, rings) {
@@ -36,7 +37,7 @@ export class Navigation {
     const card = byId("card").hidden ? undefined : byId("card").getBoundingClientRect();
     const fit = (px, room) => EDGE_PX + Math.min(Math.max(px, 0), room);
     if (PHONE.matches) {
-      const below = card ? frame.bottom - card.top : 0;
+      const below = Math.max(card ? frame.bottom - card.top : 0, ZOOM_BUTTONS_PX - EDGE_PX);
       return {
         paddingTopLeft: [EDGE_PX, EDGE_PX],
         paddingBottomRight: [EDGE_PX, fit(below, frame.height * 0.6)],
@@ -45,7 +46,7 @@ export class Navigation {
     const left = byId("legend").getBoundingClientRect().right - frame.left;
     return {
       paddingTopLeft: [fit(left, frame.width * 0.25), EDGE_PX],
-      paddingBottomRight: [fit(card ? frame.right - card.left : 40, frame.width * 0.4), EDGE_PX],
+      paddingBottomRight: [fit(card ? frame.right - card.left : ZOOM_BUTTONS_PX, frame.width * 0.4), EDGE_PX],
     };
   }
 
@@ -61,7 +62,17 @@ export class Navigation {
   choose(selection, place) {
     this.scenario.select(selection);
     if (PHONE.matches) scrollBy(0, byId("stage").getBoundingClientRect().top - byId("headline").offsetHeight);
-    if (place) this.map.panInside(place, this.covered());
+    if (place && !this.isInSight(place)) this.map.panInside(place, this.covered());
+  }
+
+  isInSight(place) {
+    const boxOf = (node, marginPx) => {
+      const { left, top, right, bottom } = node.getBoundingClientRect();
+      return L.bounds([left - marginPx, top - marginPx], [right + marginPx, bottom + marginPx]);
+    };
+    const frame = boxOf(this.map.getContainer(), 0);
+    const spot = frame.min.add(this.map.latLngToContainerPoint(place));
+    return frame.contains(spot) && !["card", "legend"].some((id) => boxOf(byId(id), 8).contains(spot));
   }
 
   choosePlace(place) {

@@ -4,10 +4,9 @@
 import { breathe } from "./dom.js";
 import { fromDb } from "./links.js";
 import { NO_SITE, REASON } from "./region.js";
-import { Receiver } from "./rule.js";
+import { NO_LINK, Receiver } from "./rule.js";
 
 const SERVERS_TRIED = 6;
-const NO_LINK = -1;
 const POINTS_BETWEEN_BREATHS = 1024;
 
 export class Recount {
@@ -15,7 +14,7 @@ export class Recount {
   static async of(region, links, view) {
     const recount = new Recount(region, links, view);
     for (let point = 0; point < region.points.count; point++) {
-      recount.rank(point, NO_SITE);
+      recount.rank(point);
       recount.judge(point, NO_LINK);
       if (point % POINTS_BETWEEN_BREATHS === 0) await breathe();
     }
@@ -39,8 +38,8 @@ export class Recount {
       cause: new Uint8Array(count), // the reason, should the margin be negative
     };
     this.powerSteps = new Float64Array(powers.length);
-    this.rankedLink = new Int32Array(SERVERS_TRIED + 1);
-    this.rankedField = new Float64Array(SERVERS_TRIED + 1);
+    this.rankedLink = new Int32Array(SERVERS_TRIED);
+    this.rankedField = new Float64Array(SERVERS_TRIED);
     this.rankedSums = new Float64Array(SERVERS_TRIED * 3);
   }
 
@@ -53,22 +52,37 @@ export class Recount {
   }
 
   setPowers(erpDbw) {
-    const { powers, ownPowers, server } = this.state;
+    const { powers, ownPowers } = this.state;
     for (const site of this.sites.own) {
-      const relative = this.relativePower(site, erpDbw[site]);
-      if (relative === powers[site]) continue;
-      this.powerSteps[site] = relative - powers[site];
-      powers[site] = relative;
-      ownPowers[site] = relative;
-      for (let point = 0; point < server.length; point++) {
-        const changedLink = this.rank(point, site);
-        if (changedLink !== NO_LINK) this.judge(point, changedLink);
-      }
+      const [before, after] = [powers[site], this.relativePower(site, erpDbw[site])];
+      if (after === before) continue;
+      this.powerSteps[site] = after - before;
+      powers[site] = after;
+      ownPowers[site] = after;
+      this.followChange(this.linksTo(site), before);
     }
   }
 
-  /** Lists the strongest own signals in `rankedLink`. Returns the point's link to `soughtSite`, if any. */
-  rank(point, soughtSite) {
+  followChange(linkOfPoint, powerBefore) {
+    for (let point = 0; point < linkOfPoint.length; point++) {
+      const link = linkOfPoint[point];
+      if (link === NO_LINK) continue;
+      if (!this.amendRanking(point, link, powerBefore)) this.rank(point);
+      this.judge(point, link);
+    }
+  }
+
+  /** Each point's link to a site. The last answer is kept, since a drag asks again and again. */
+  linksTo(site) {
+    if (this.dragged?.site !== site) {
+      const linkOfPoint = this.state.server.map((_, point) => this.receiver.findLink(point, site));
+      this.dragged = { site, linkOfPoint };
+    }
+    return this.dragged.linkOfPoint;
+  }
+
+  /** Lists the strongest own signals in `rankedLink`. */
+  rank(point) {
     const { start, site, median } = this.links;
     const { rankedLink, rankedField } = this;
     const { ownPowers } = this.state;
@@ -76,10 +90,8 @@ export class Recount {
       rankedLink[place] = NO_LINK;
       rankedField[place] = 0;
     }
-    let sought = NO_LINK;
     let weakest = 0;
     for (let link = start[point], end = start[point + 1]; link < end; link++) {
-      if (site[link] === soughtSite) sought = link;
       const field = median[link] * ownPowers[site[link]];
       if (field <= weakest) continue;
       let place = SERVERS_TRIED - 1;
@@ -91,7 +103,29 @@ export class Recount {
       rankedField[place] = field;
       weakest = rankedField[SERVERS_TRIED - 1];
     }
-    return sought;
+  }
+
+  /** The same list, in no order, from the last one. False if the changed signal may have dropped out of it. */
+  amendRanking(point, changedLink, powerBefore) {
+    const { site, median } = this.links;
+    const { ownPowers, triedLink } = this.state;
+    let isListed = false;
+    let weakest = Number.POSITIVE_INFINITY;
+    let weakestPlace = 0;
+    for (let place = 0; place < SERVERS_TRIED; place++) {
+      const link = triedLink[point * SERVERS_TRIED + place];
+      this.rankedLink[place] = link;
+      isListed ||= link === changedLink;
+      let field = 0;
+      if (link !== NO_LINK)
+        field = median[link] * (link === changedLink ? powerBefore : ownPowers[site[link]]);
+      if (field >= weakest) continue;
+      weakest = field;
+      weakestPlace = place;
+    }
+    const beatsWeakest = median[changedLink] * ownPowers[site[changedLink]] > weakest;
+    if (!isListed && beatsWeakest) this.rankedLink[weakestPlace] = changedLink;
+    return !isListed || beatsWeakest;
   }
 
   /** Puts the sums for the server at this place of the ranking into `rankedSums`. */
@@ -103,8 +137,8 @@ export class Recount {
     let slot = point * SERVERS_TRIED;
     while (slot < endSlot && triedLink[slot] !== link) slot++;
     if (slot === endSlot) {
-      const [first, end] = receiver.sharingFrequency(point, link);
-      receiver.hear(link, first, end, powers);
+      const channel = receiver.channelOf[this.links.site[link]];
+      receiver.hear(link, receiver.seek(point, channel, 0), receiver.seek(point, channel + 1, 0), powers);
       for (let k = 0; k < 3; k++) rankedSums[3 * place + k] = receiver.sums[k];
       return;
     }
@@ -122,7 +156,8 @@ export class Recount {
     let best = 0;
     state.server[point] = NO_SITE;
     state.cause[point] = REASON.tooWeak;
-    for (let place = 0; place < SERVERS_TRIED && rankedLink[place] !== NO_LINK; place++) {
+    for (let place = 0; place < SERVERS_TRIED; place++) {
+      if (rankedLink[place] === NO_LINK) continue;
       this.sum(point, place, changedLink);
       const server = this.links.site[rankedLink[place]];
       const { minField, ratio } = receiver.channels[receiver.channelOf[server]];

@@ -1,21 +1,20 @@
 // The coverage rule, term by term. Its twin is dvbplan/planning/rule.py.
 
 import { fromDb } from "./links.js";
+import { NO_SITE } from "./region.js";
 
+export const NO_LINK = -1;
 const GAIN_STEPS_PER_DEG = 100;
 
+/** `gains` holds the antenna's gain for the other polarisation, and then that at each angle from 0 to 180°. */
 function prepareChannel({ minFieldDbuvM, ratioDb, flatDeg, backDeg, backDb, crossPolarDb }) {
-  const gains = new Float32Array(180 * GAIN_STEPS_PER_DEG + 1).fill(fromDb(-backDb));
-  for (let step = 0; step < Math.min(backDeg * GAIN_STEPS_PER_DEG, gains.length); step++) {
+  const gains = new Float32Array(180 * GAIN_STEPS_PER_DEG + 2).fill(fromDb(-backDb));
+  gains[0] = fromDb(-crossPolarDb);
+  for (let step = 0; step < backDeg * GAIN_STEPS_PER_DEG; step++) {
     const beyondFlatDeg = step / GAIN_STEPS_PER_DEG - flatDeg;
-    gains[step] = beyondFlatDeg > 0 ? fromDb((-backDb * beyondFlatDeg) / (backDeg - flatDeg)) : 1;
+    gains[step + 1] = beyondFlatDeg > 0 ? fromDb((-backDb * beyondFlatDeg) / (backDeg - flatDeg)) : 1;
   }
-  return {
-    minField: fromDb(minFieldDbuvM),
-    ratio: fromDb(ratioDb),
-    crossPolar: fromDb(-crossPolarDb),
-    gains,
-  };
+  return { minField: fromDb(minFieldDbuvM), ratio: fromDb(ratioDb), gains };
 }
 
 /** A receiver at one test point. Tune it to a server, then add the signals that it hears. */
@@ -27,7 +26,7 @@ export class Receiver {
     this.channelOf = Int32Array.from(sites.channel);
     this.isVerticalOf = Uint8Array.from(sites.isVertical);
     this.channels = rule.channels.map(prepareChannel);
-    this.usefulUs = rule.usefulUs;
+    this.perUsefulUs = 1 / rule.usefulUs;
     this.guardUs = rule.guardUs;
     // The early limit is open, so it must lie before the server's own arrival.
     this.earliestUs = Math.min(rule.earliestUs, -1e-9);
@@ -36,23 +35,30 @@ export class Receiver {
     this.sums = new Float64Array(3);
   }
 
-  /** The links of this point on the frequency of this one: the first, and the one after the last. */
-  sharingFrequency(point, link) {
+  /** The point's first link that is not before this channel and site, in the order of the links. */
+  seek(point, channel, soughtSite) {
     const { start, site } = this.links;
-    const channel = this.channelOf[site[link]];
-    let first = link;
-    let end = link + 1;
-    while (first > start[point] && this.channelOf[site[first - 1]] === channel) first--;
-    while (end < start[point + 1] && this.channelOf[site[end]] === channel) end++;
-    return [first, end];
+    let low = start[point];
+    let high = start[point + 1];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((this.channelOf[site[middle]] - channel || site[middle] - soughtSite) < 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  findLink(point, site) {
+    const link = this.seek(point, this.channelOf[site], site);
+    return link < this.links.start[point + 1] && this.links.site[link] === site ? link : NO_LINK;
   }
 
   /** Sets `sums` from the links `first` to `end`, at `powers`, with antenna and window set for `serverLink`. */
   hear(serverLink, first, end, powers) {
     const { site, median, interference, travelUs, bearingDeg } = this.links;
-    const { delayUs, sfnOf, isVerticalOf, usefulUs, guardUs, earliestUs, latestUs } = this;
+    const { delayUs, sfnOf, isVerticalOf, perUsefulUs, guardUs, earliestUs, latestUs } = this;
     const server = site[serverLink];
-    const { gains, crossPolar } = this.channels[this.channelOf[server]];
+    const { gains } = this.channels[this.channelOf[server]];
     const aimDeg = bearingDeg[serverLink];
     const openingUs = travelUs[serverLink] + delayUs[server];
     const sfn = sfnOf[server];
@@ -60,22 +66,21 @@ export class Receiver {
     let useful = 0;
     let echoes = 0;
     let others = 0;
+    // Conditions are factors of 0 or 1, since the processor cannot foresee which way they will go.
     for (let link = first; link < end; link++) {
       const source = site[link];
       const angleDeg = 180 - Math.abs(180 - Math.abs(bearingDeg[link] - aimDeg));
-      const coPolar = gains[(angleDeg * GAIN_STEPS_PER_DEG + 0.5) | 0];
-      const received = powers[source] * (isVerticalOf[source] === isVertical ? coPolar : crossPolar);
+      const isCoPolar = 1 ^ isVerticalOf[source] ^ isVertical;
+      const received = powers[source] * gains[((angleDeg * GAIN_STEPS_PER_DEG + 1.5) | 0) & -isCoPolar];
       if (sfnOf[source] !== sfn) {
         others += received * interference[link];
         continue;
       }
       const offsetUs = travelUs[link] + delayUs[source] - openingUs;
-      let weight = 0;
-      if (offsetUs > earliestUs && offsetUs <= latestUs) {
-        const outsideUs = offsetUs < 0 ? -offsetUs : offsetUs > guardUs ? offsetUs - guardUs : 0;
-        const overlap = 1 - outsideUs / usefulUs;
-        weight = overlap * overlap;
-      }
+      const outsideUs = (Math.abs(offsetUs) + Math.abs(offsetUs - guardUs) - guardUs) * 0.5;
+      // Rounding makes this exactly 1 within the guard interval.
+      const overlap = Math.fround(1 - outsideUs * perUsefulUs);
+      const weight = overlap * overlap * ((offsetUs > earliestUs) & (offsetUs <= latestUs));
       useful += received * weight * median[link];
       echoes += received * (1 - weight) * interference[link];
     }
@@ -86,13 +91,13 @@ export class Receiver {
 
   /** Each signal on the server's frequency, after the antenna. Empty if the page holds no such link. */
   signals(point, server, powers) {
-    const { start, site } = this.links;
-    const offset = site.subarray(start[point], start[point + 1]).indexOf(server);
-    if (offset < 0) return [];
-    const [first, end] = this.sharingFrequency(point, start[point] + offset);
-    return Array.from({ length: end - first }, (_, i) => {
-      this.hear(start[point] + offset, first + i, first + i + 1, powers);
-      return { site: site[first + i], useful: this.sums[0], interfering: this.sums[1] + this.sums[2] };
+    const serverLink = server === NO_SITE ? NO_LINK : this.findLink(point, server);
+    if (serverLink === NO_LINK) return [];
+    const first = this.seek(point, this.channelOf[server], 0);
+    return Array.from({ length: this.seek(point, this.channelOf[server] + 1, 0) - first }, (_, i) => {
+      this.hear(serverLink, first + i, first + i + 1, powers);
+      const [useful, echoes, others] = this.sums;
+      return { site: this.links.site[first + i], useful, interfering: echoes + others };
     });
   }
 }

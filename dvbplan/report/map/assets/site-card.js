@@ -92,7 +92,7 @@ export class SiteCard {
     slider.value = this.powerWhenOn();
     slider.ariaValueText = dbw(erpDbw);
     const along = (value) => Math.min(Math.max((value - min) / (max - min), 0), 1);
-    slider.parentElement.style.setProperty("--value", isOn ? along(erpDbw) : 0);
+    slider.parentElement.style.setProperty("--value", along(erpDbw));
     slider.parentElement.style.setProperty("--limit", along(sites.maxDbw[site]));
     Object.assign(byId("power-number"), { max, value: isOn ? Number(erpDbw.toFixed(2)) : "" });
     setText(byId("power-watts"), isOn ? watts(10 ** (erpDbw / 10)) : "");
