@@ -14,6 +14,7 @@ from dvbplan.planning.coverage import Outcome
 from dvbplan.report import files, layers, tables
 from dvbplan.report.files import PLAN_FILES
 from dvbplan.report.headlines import Headlines, as_html, headlines, percent
+from dvbplan.report.map import render_frame
 from dvbplan.report.map.basemap import find_basemap
 from dvbplan.report.summary import summarise
 
@@ -81,7 +82,7 @@ class Plan:
         return headlines(summarise(self._outcome))
 
     def _repr_html_(self) -> str:
-        return as_html(self._headlines())
+        return as_html(self._headlines()) + render_frame(self._outcome)
 
     def __repr__(self) -> str:
         result = self._outcome.result

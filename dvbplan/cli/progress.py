@@ -57,16 +57,17 @@ class _Lines:
     def __init__(self, on_report: Callable[[], None]) -> None:
         self._on_report = on_report
         self._stages: set[str] = set()
-        self._last_line_at = 0.0
+        self._last_line, self._last_line_at = "", 0.0
 
     def __call__(self, progress: Progress) -> None:
         self._on_report()
-        now = time.monotonic()
-        if progress.stage in self._stages and now - self._last_line_at < _SECONDS_BETWEEN_LINES:
-            return
-        self._stages.add(progress.stage)
-        self._last_line_at = now
-        click.echo(printable(f"{progress.stage}: {progress.done:.0%}  {progress.detail}".rstrip()), err=True)
+        done = f": {progress.done:.0%}" if progress.done > 0 else ""
+        line, now = f"{progress.stage}{done}  {progress.detail}".rstrip(), time.monotonic()
+        is_due = line != self._last_line and now - self._last_line_at >= _SECONDS_BETWEEN_LINES
+        if is_due or progress.stage not in self._stages:
+            self._stages.add(progress.stage)
+            self._last_line, self._last_line_at = line, now
+            click.echo(printable(line), err=True)
 
 
 @contextmanager

@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 Derived = TypeVar("Derived", LinkBudget, EchoWindow, Antenna)
 
 _MODE_KEYS = ("bandwidth_mhz", "fft", "guard", "pilot_pattern", "modulation", "code_rate")
+_FREE_TEXT_KEYS = ("title", "credit")
 _ANTENNA_KEYS = ("antenna_flat_deg", "antenna_back_db", "antenna_cross_polar_db")
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "dvb-t": {"bandwidth_mhz": 8, "fft": "8k", "guard": "1/4", "modulation": "64qam", "code_rate": "2/3"},
@@ -70,6 +71,8 @@ class Settings(BaseModel):
     )
     refractivity_gradient: float = Field(45, ge=1, le=150, description="ΔN for prediction, in N-units/km")
     surface_refractivity: float = Field(325, ge=200, le=500, description="N0 for prediction, in N-units")
+    title: str | None = Field(None, description="shown at the top of the map")
+    credit: str | None = Field(None, description="sources of the data, shown on the map")
     # What the caller should pass on to the user; no key of the table.
     warnings: tuple[str, ...] = Field((), exclude=True, repr=False)
 
@@ -120,7 +123,10 @@ class Settings(BaseModel):
     def as_text(self) -> dict[str, str]:
         """The rows of a `settings` table that reads back as these settings."""
         values = self.model_dump(exclude_none=True)
-        return {key: str(value).removesuffix(".0") for key, value in values.items()}
+        return {
+            key: value if isinstance(value, str) else str(value).removesuffix(".0")
+            for key, value in values.items()
+        }
 
 
 KEYS = tuple(key for key, field in Settings.model_fields.items() if not field.exclude)
@@ -153,7 +159,8 @@ def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     text = {key: value for key, value in text.items() if value}
 
     system = _choice("system", text.get("system", "dvb-t"), get_args(System))
-    values = _DEFAULTS[system] | {key: _as_number(value) for key, value in text.items()} | {"system": system}
+    values = {key: value if key in _FREE_TEXT_KEYS else _as_number(value) for key, value in text.items()}
+    values = _DEFAULTS[system] | values | {"system": system}
     if "reception" in text:
         values["reception"] = _choice("reception", text["reception"], get_args(Reception))
     reception = values.get("reception", "fixed")

@@ -84,6 +84,7 @@ def test_settings_without_effect_are_named():
 
 @pytest.mark.parametrize("system", ["dvb-t", "dvb-t2", "dab"])
 def test_defaults_are_valid_and_read_back(system):
-    settings = parse_settings({"system": system, "cell_m": 1 / 3})
+    settings = parse_settings({"system": system, "cell_m": 1 / 3, "title": "10 m", "credit": "CC BY 4.0"})
+    assert (settings.title, settings.credit) == ("10 m", "CC BY 4.0")
     assert settings.warnings == ()
     assert parse_settings(settings.as_text()) == settings == pickle.loads(pickle.dumps(settings))
