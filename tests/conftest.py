@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from dvbplan.threads import thread_count
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 QUIET_BROWSER = [
     "--disable-gpu",
@@ -38,6 +40,12 @@ def browser():
         chromium = playwright.chromium.launch(executable_path=executable, args=QUIET_BROWSER)
         yield chromium
         chromium.close()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """The cores that we may use, not the host's; and few enough, since each worker compiles for itself."""
+    return min(thread_count(None), 8)
 
 
 def fail_if_skipped_in_ci(report):

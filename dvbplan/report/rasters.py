@@ -121,20 +121,20 @@ def _cell_sides(points: Points, cell_m: float) -> Floats:
 
 
 def _lattice_step(coordinates: Floats, cell: float, nominal: float | None) -> float | None:
-    """The spacing, if the coordinates are evenly spaced about a cell apart, with or without gaps."""
+    """The spacing, if the coordinates lie a whole number of cells apart.
+
+    `nominal` is a cell in the units of a projected CRS. In degrees, cells are only roughly square.
+    """
     offsets = np.unique(coordinates) - coordinates.min()
+    least, most = (0.95, 1.05) if nominal else (0.5, 1.5)
     gaps = np.diff(offsets)
-    gaps = gaps[gaps > cell / 2]
-    candidates = [nominal, cell]
+    gaps = gaps[(gaps > least * cell) & (gaps < most * cell)]
+    candidates = [nominal] if nominal and nominal < 1.5 * cell else []
     if len(gaps):
         usual_gap = np.mean(gaps[gaps < gaps.min() * 1.1])
-        candidates.insert(1, offsets[-1] / round(offsets[-1] / usual_gap))
-    for step in candidates:
-        if (
-            step
-            and step < 1.5 * cell
-            and np.abs(offsets / step - np.round(offsets / step)).max() < _LATTICE_SLACK
-        ):
+        candidates.append(offsets[-1] / round(offsets[-1] / usual_gap))
+    for step in [*candidates, cell]:
+        if np.abs(offsets / step - np.round(offsets / step)).max() < _LATTICE_SLACK:
             return float(step)
     return None
 

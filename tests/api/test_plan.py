@@ -1,6 +1,7 @@
 import csv
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -194,3 +195,10 @@ def test_the_powers_that_a_plan_came_from_are_not_overwritten(outcome, folder):
     assert len(plan.summary["input_hashes"]["powers"]) == 64
     with pytest.raises(InputError, match=r"powers\.csv is an input"):
         plan.write(folder)
+
+
+def test_the_manual_names_every_file_and_key(outcome):
+    manual = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text("utf-8")
+    plan = Plan(outcome)
+    names = [*PLAN_FILES, *plan.summary, *plan.transmitters, *plan.test_points, *plan.holding_back]
+    assert [name for name in names if f"`{name}`" not in manual and name != "geometry"] == []

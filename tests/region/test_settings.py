@@ -1,10 +1,11 @@
 import pickle
+from pathlib import Path
 
 import pytest
 
 from dvbplan import InputError
 from dvbplan.radio import Antenna, EchoWindow
-from dvbplan.region.settings import parse_settings
+from dvbplan.region.settings import KEYS, parse_settings
 
 
 @pytest.mark.parametrize(
@@ -88,3 +89,8 @@ def test_defaults_are_valid_and_read_back(system):
     assert (settings.title, settings.credit) == ("10 m", "CC BY 4.0")
     assert settings.warnings == ()
     assert parse_settings(settings.as_text()) == settings == pickle.loads(pickle.dumps(settings))
+
+
+def test_the_manual_names_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "coverage.md").read_text("utf-8")
+    assert [key for key in KEYS if f"`{key}`" not in manual] == []

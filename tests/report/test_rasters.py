@@ -58,6 +58,14 @@ def test_a_reprojected_lattice_keeps_its_values_and_its_area(tmp_path, crs):
         assert np.median(per_cell) == 9
 
 
+@pytest.mark.parametrize(("x_step", "y_step", "stagger"), [(1400, 1400, 0), (1000, 866, 500)])
+def test_squares_keep_their_size_whatever_the_spacing(tmp_path, x_step, y_step, stagger):
+    x, y = 600_000.0 + x_step * COLUMN + stagger * (ROW % 2), 5_000_000.0 + y_step * ROW
+    with written(tmp_path, x, y, UTM) as raster:
+        drawn_km2 = raster.read(1, masked=True).count() * np.prod(raster.res) / 1e6
+    assert drawn_km2 == pytest.approx(len(x) * min(y_step / 1000, 1), rel=0.15)
+
+
 def test_scattered_points_show_their_own_value_and_nothing_far_from_them(tmp_path):
     x, y = np.random.default_rng(0).uniform(0, 60_000, (2, 200)) + np.array([[600_000], [5_000_000]])
     with written(tmp_path, x, y, UTM) as raster:
