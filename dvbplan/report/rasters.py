@@ -89,8 +89,7 @@ def write_rasters(points: Points, cell_m: float, bands: Sequence[Band], tags: Ma
 
 def _canvas_for(points: Points, cell_m: float) -> _Canvas:
     place = np.column_stack([points.x, -points.y])  # rows run south
-    cell = _cell_sides(points, cell_m)
-    typical = np.median(cell, axis=0)
+    typical = np.median(_cell_sides(points, cell_m, every=len(points) // 1000 + 1), axis=0)
     span = np.ptp(place, axis=0)
     nominal = cell_m / points.crs.axis_info[0].unit_conversion_factor if points.crs.is_projected else None
     steps = [_lattice_step(place[:, axis], typical[axis], nominal) for axis in (0, 1)]
@@ -100,7 +99,8 @@ def _canvas_for(points: Points, cell_m: float) -> _Canvas:
     else:
         pixel = typical / _pixels_per_cell(place / typical)
         pixel *= max(1, (span / pixel).max() / _MOST_PIXELS_ACROSS)
-        reach = np.minimum(cell, 4 * typical) / 2 / pixel  # the cap is for degrees of longitude at a pole
+        # The cap is for degrees of longitude near a pole.
+        reach = np.minimum(_cell_sides(points, cell_m), 4 * typical) / 2 / pixel
         corner = place.min(axis=0) - np.maximum(reach.max(axis=0), 0.5) * pixel
     position = (place - corner) / pixel
     size = np.maximum(np.ceil((position + reach).max(axis=0) - 1e-6), np.floor(position.max(axis=0)) + 1)
@@ -108,13 +108,14 @@ def _canvas_for(points: Points, cell_m: float) -> _Canvas:
     return _Canvas(transform, size.astype(np.int64), position, reach)
 
 
-def _cell_sides(points: Points, cell_m: float) -> Floats:
+def _cell_sides(points: Points, cell_m: float, every: int = 1) -> Floats:
     """The width and height of each point's square in the units of the CRS, at the scale that it has there."""
     to_lon_lat = Transformer.from_crs(points.crs, "EPSG:4326", always_xy=True)
     nudge = 1e-4 if points.crs.is_geographic else 10.0
-    lon, lat = to_lon_lat.transform(points.x, points.y)
+    x, y = points.x[::every], points.y[::every]
+    lon, lat = to_lon_lat.transform(x, y)
     ground_m = [
-        Geod(ellps="WGS84").inv(lon, lat, *to_lon_lat.transform(points.x + dx, points.y + dy))[2]
+        Geod(ellps="WGS84").inv(lon, lat, *to_lon_lat.transform(x + dx, y + dy))[2]
         for dx, dy in ((nudge, 0), (0, -nudge))
     ]
     return cell_m * nudge / np.maximum(np.column_stack(ground_m), 1e-9)
@@ -151,7 +152,8 @@ def _pixels_per_cell(place_in_cells: Floats) -> int:
 
 def _tiles(canvas: _Canvas) -> Iterator[tuple[Offsets, Offsets]]:
     """The corner of each tile that a square touches, with the points of those squares."""
-    ends = [np.clip(canvas.position + side * canvas.reach, 0, canvas.size - 1) for side in (-1, 1)]
+    sides = (-1, 1) if canvas.reach.any() else (0,)
+    ends = [np.clip(canvas.position + side * canvas.reach, 0, canvas.size - 1) for side in sides]
     ends = [(end // _TILE).astype(np.int64) for end in ends]
     count, across = len(canvas.position), int(canvas.size[0]) // _TILE + 1
     # A square is no larger than a tile, so its corners lie in all the tiles that it touches.
