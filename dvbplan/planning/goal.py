@@ -1,6 +1,7 @@
 """A planner's demands as the engine's tallies. The search and the exact recount share them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -58,6 +59,31 @@ class Goal:
         if self.coverage_tally == OBJECTIVE:
             return float(self.tallies.unit[OBJECTIVE])
         return float(-self.tallies.level_amount[self.choices.ladders.start[1:] - 1, 0].sum()) or 1.0
+
+    def clause_amounts(self) -> sparse.csr_array:
+        """What each clause (a row) adds to each tally (a column)."""
+        tallies = self.tallies
+        shape = (len(tallies.clause_start) - 1, len(tallies.need))
+        return sparse.csr_array((tallies.clause_amount, tallies.clause_tally, tallies.clause_start), shape)
+
+    def thinned(self, size: int, random: np.random.Generator) -> "Goal":
+        """A stand-in with `size` points: all heavy ones, and a sample of the light that weighs for them all."""
+        if len(self.points) <= size:
+            return self
+        amounts = self.clause_amounts()
+        weights = amounts[: len(self.points), [self.coverage_tally]].toarray().ravel()
+        priority = weights / (1 - random.random(len(weights)))  # priority sampling
+        threshold = np.partition(priority, -size - 1)[-size - 1]
+        kept = np.flatnonzero(priority > threshold)
+        clauses = np.append(kept, np.arange(len(self.points), amounts.shape[0]))
+        scale = np.append(np.maximum(threshold / weights[kept], 1), np.ones(len(clauses) - len(kept)))
+        sample = sparse.diags_array(scale) @ amounts[clauses]
+        total, sampled = amounts.sum(axis=0), sample.sum(axis=0)
+        sample = sample @ sparse.diags_array(total / np.where(sampled > 0, sampled, 1))
+        need = np.where((total > 0) & (sampled == 0), -np.inf, self.tallies.need)
+        need[self.served.start :] *= 1 - _ROUNDING
+        tallies = self.tallies._replace(need=need, **_clause_fields(sample))
+        return replace(self, points=self.points[kept], tallies=tallies)
 
     def protecting(self, level: Offsets) -> Offsets:
         """These levels, turned down until the field limits hold: no single move may be able to do that."""
@@ -152,13 +178,19 @@ def set_goal(region: Region, demands: Demands, choices: Choices, covered_today: 
     tallies = Tallies(
         need=need,
         unit=unit,
-        clause_start=amounts.indptr.astype(np.int64),
-        clause_tally=amounts.indices.astype(np.int32),
-        clause_amount=amounts.data.astype(np.float64),
+        **_clause_fields(amounts),
         level_tally=np.array(list(by_level), np.int32),
         level_amount=np.array(list(by_level.values())).reshape(len(by_level), len(choices.setting)).T.copy(),
     )
     return Goal(region, demands, choices, limits, points.astype(np.int32), tallies, areas, served, protected)
+
+
+def _clause_fields(amounts: sparse.csr_array) -> dict[str, Any]:
+    return {
+        "clause_start": amounts.indptr.astype(np.int64),
+        "clause_tally": amounts.indices.astype(np.int32),
+        "clause_amount": amounts.data.astype(np.float64),
+    }
 
 
 def _by_level(choices: Choices, by_transmitter: Floats) -> Floats:

@@ -13,7 +13,9 @@ from dvbplan.planning.walk import FINE, ROUGH, WARM, Found, Leg, recount, settle
 from dvbplan.rtr.discrete.pricing import Pricing
 
 _SWEEPS = 30
-_EXPLORERS = 6
+_EXPLORERS = 8
+_EXPLORING_ROUNDS = 4
+_SAMPLE_POINTS = 4000
 _HOT_SHARES = 5.0  # the hottest start, in shares of the total weight that fall to one transmitter
 _SMALL_LINKS = 200_000  # below this a search is so cheap that it is repeated
 _MOST_SMALL_CYCLES = 4
@@ -63,7 +65,7 @@ class Search:
     def _cycle(self, plans: list[Found], sweeps: int, explorers: int) -> list[Found]:
         goal, best = self._goal, plans[0]
         hot = max(_HOT_SHARES * len(goal.points) / len(goal.choices.free_variables), WARM)
-        legs = [Leg(best, 0, 4, sweeps, hot, ROUGH, is_strict=False) for i in range(explorers)]
+        legs = [Leg(best, 0, _EXPLORING_ROUNDS, sweeps, hot, ROUGH, sample_size=_SAMPLE_POINTS)] * explorers
         plans = _best_first(plans + self._walk_all(legs, 1))
         legs = [
             Leg(plan, 0, 3, sweeps, WARM, ROUGH, tuple(other for other in plans if other is not plan))

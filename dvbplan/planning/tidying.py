@@ -29,25 +29,32 @@ class Tidier:
         self._position[goal.points] = np.arange(len(goal.points))
 
     def run(self) -> None:
-        """Go on until no transmitter can go home, or a step towards it, at no loss, or a step away at a gain."""
+        """Go on until no site can go home or a step nearer at no loss, nor a step away at a gain."""
         sites = np.unique(self._goal.choices.free_variables % self._goal.choices.count)
-        turn = unchanged_for = 0
-        while unchanged_for < len(sites):
-            unchanged_for = 0 if self._tidy(sites[turn % len(sites)]) else unchanged_for + 1
-            turn += 1
+        while True:
+            turn = unchanged_for = 0
+            while unchanged_for < len(sites):
+                unchanged_for = 0 if self._step(sites[turn % len(sites)]) else unchanged_for + 1
+                turn += 1
+            # Last, because long moves put many points in doubt and seldom succeed.
+            if not sum(self._send_home(site) for site in sites):
+                return
 
-    def _tidy(self, site: int) -> bool:
+    def _step(self, site: int) -> bool:
         self._listen_to(site)
-        before, home = self.level, self._ladders.home
-        variables = [site, site + self._goal.choices.count]
-        if (self.level[variables] != home[variables]).all():
-            self._try(site, variables, home[variables], if_equal=True)
-        for variable in variables:
-            if abs(self.level[variable] - home[variable]) > 1:
-                self._try(site, [variable], home[[variable]], if_equal=True)
+        before = self.level
+        for variable in (site, site + self._goal.choices.count):
             self._walk(site, variable, 1)
             self._walk(site, variable, -1)
         return self.level is not before
+
+    def _send_home(self, site: int) -> bool:
+        home = self._ladders.home
+        away = [v for v in (site, site + self._goal.choices.count) if self.level[v] != home[v]]
+        if away:
+            self._listen_to(site)
+        moves = [[variable] for variable in away] + [away] * (len(away) > 1)
+        return any(self._try(site, variables, home[variables], if_equal=True) for variables in moves)
 
     def _walk(self, site: int, variable: int, stride: int) -> None:
         """Strides double while they succeed."""

@@ -53,6 +53,7 @@ class Leg:
     detail: Detail
     donors: tuple[Found, ...] = ()
     is_strict: bool = False  # demands are walls from the start, rather than priced
+    sample_size: int | None = None  # work on a sample of the test points, and report only the end
 
 
 def recount(goal: Goal, level: Offsets, pricing: Pricing) -> Found:
@@ -71,7 +72,8 @@ def walk(
             break
         level = _relax(goal, level, pricing, random)
         yield recount(goal, level, pricing)
-    done = 0.0
+    done, whole = 0.0, goal
+    goal = goal if leg.sample_size is None else goal.thinned(leg.sample_size, random)
     for round_number in range(leg.rounds):
         if round_number and done >= 1:
             break
@@ -83,14 +85,15 @@ def walk(
             heat = leg.heat * (COLD / leg.heat) ** done
             is_hard = leg.is_strict or done > 1 - _HARD_SHARE / leg.rounds
             prices = pricing.hard() if is_hard else pricing.soft
-            temperature = heat * _mean_worth(goal, prices, stepper.chain.state.tally)
+            temperature = heat * _mean_worth(whole, prices, stepper.chain.state.tally)
             stepper.sweep(prices, temperature, with_delays=sweep % _SWEEPS_PER_DELAY_SWEEP == 0)
             if heat <= WARM and not is_hard:
                 pricing.update(stepper.chain.state.tally)
             if done >= 1:
                 break
         level = stepper.chain.state.level
-        yield recount(goal, stepper.chain.state.best_level, pricing)
+        if done >= 1 or leg.sample_size is None:
+            yield recount(whole, stepper.chain.state.best_level, pricing)
 
 
 def settle(goal: Goal, start: Found, random: np.random.Generator) -> Found:
@@ -128,15 +131,10 @@ def _relax(goal: Goal, level: Offsets, pricing: Pricing, random: np.random.Gener
     choices = goal.choices
     emission = choices.emission(level)
     system = goal.fixed_server_system(emission, ROUGH.negligible)
-    tallies = goal.tallies
-    worth = sparse.csr_array(
-        (tallies.clause_amount, tallies.clause_tally, tallies.clause_start),
-        (len(tallies.clause_start) - 1, len(tallies.need)),
-    )
     result = rtr.solve(
         system.matrix,
         system.rhs,
-        weights=(worth @ pricing.soft.price)[system.clause],
+        weights=(goal.clause_amounts() @ pricing.soft.price)[system.clause],
         lower=choices.freedom.lowest,
         upper=choices.freedom.highest,
         start=emission.power,

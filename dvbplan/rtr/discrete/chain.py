@@ -38,7 +38,7 @@ class Chain:
         kernels.sweep(*problem, self.state, self.scratch, *self.windows(variables), temperature)
 
     def mix(self, donor: Offsets, variables: Offsets, groups: Offsets, prices: Prices) -> None:
-        """Take over the donor's levels for each group that they improve. A group is a range of `variables`."""
+        """Take the donor's levels for each group, a range of `variables`, that they improve."""
         problem = self.rows, self.ladders, self.tallies, prices
         kernels.mix(*problem, self.state, self.scratch, donor, variables, groups)
 
