@@ -1,6 +1,7 @@
 """A layer's columns as typed values, checked against the schema."""
 
 import difflib
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from dvbplan.arrays import Floats, Mask
 from dvbplan.region.findings import Findings, Rows, listing, quoted
-from dvbplan.region.numbers import DecimalMark, column_mark, parse_number, text_of
+from dvbplan.region.numbers import DecimalMark, column_mark, marks_shown, parse_number, text_of
 from dvbplan.region.schema import Column, Layer
 
 _OTHER_SPELLINGS = {"horizontal": "H", "vertical": "V"}
@@ -20,6 +21,16 @@ def read_numbers(
 ) -> tuple[Floats, Mask]:
     """The numbers in `cells`, NaN where there is none, and which cells are empty."""
     mark = column_mark(cells, mark)
+    if mark in (".", ",") and not marks_shown(cells):
+        grouped = re.compile(rf"[1-9]\d{{0,2}}[{',' if mark == '.' else '.'}]\d{{3}}")
+        if sample := next(
+            (cell for cell in cells if isinstance(cell, str) and grouped.fullmatch(cell)), None
+        ):
+            findings.warn(
+                rows.layer,
+                f"{name} {quoted(sample)} is read as {parse_number(sample, mark):g}, since the file's "
+                f"decimal mark is {quoted(mark)}.",
+            )
     values = np.full(len(cells), np.nan)
     faults = []
     for index, cell in enumerate(cells):

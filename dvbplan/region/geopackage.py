@@ -23,11 +23,9 @@ class GeoPackage:
     """A GeoPackage's tables. Keys are their names in lower case."""
 
     path: Path
+    folder: Path  # where the paths in it start
     layers: dict[str, str]
     rasters: dict[str, str]
-
-    def connect(self) -> "closing[sqlite3.Connection]":
-        return _connect(self.path)
 
     def read(self, layer: Layer) -> pd.DataFrame:
         if layer.name not in self.layers:
@@ -66,6 +64,7 @@ def open_geopackage(path: AnyPath) -> GeoPackage:
             raise InputError(f"{path}: the table {quoted(name)} draws on another file. Delete it.")
     return GeoPackage(
         source,
+        source.parent,
         layers={str(name).lower(): str(name) for name, kind in contents if kind not in _RASTER_KINDS},
         rasters={str(name).lower(): str(name) for name, kind in contents if kind in _RASTER_KINDS},
     )

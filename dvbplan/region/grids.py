@@ -54,7 +54,7 @@ def locate_grid(name: str, package: GeoPackage) -> tuple[Path, str | None]:
     """The file, and the table in it if any, that a `grid` cell names."""
     if name.lower() in package.rasters:
         return package.path, package.rasters[name.lower()]
-    path = named_path(name, package.path.parent)
+    path = named_path(name, package.folder)
     if not is_file(path):
         raise InputError(
             f"there is no such raster table in the region, and no file {path}. "

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-DecimalMark = Literal[".", ","]
+DecimalMark = Literal[".", ",", "either"]  # "either" is for quantities that never reach a thousand
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "’": "'"})
@@ -73,6 +73,8 @@ def parse_number(cell: object, mark: DecimalMark | None = None) -> float:
         if value is None or not math.isfinite(value):
             raise ValueError("is not a number; write digits alone, such as 12.5")
         return value
+    if mark == "either":
+        return min(point, comma, key=abs)
     if mark is None:
         raise ValueError(
             f"could be {point:.10g} or {comma:.10g}; write it with no thousands mark and "
@@ -83,6 +85,8 @@ def parse_number(cell: object, mark: DecimalMark | None = None) -> float:
 
 def column_mark(cells: Iterable[object], otherwise: DecimalMark | None) -> DecimalMark | None:
     """The decimal mark of a column: the one that its cells prove, and None if they prove both."""
+    if otherwise == "either":
+        return otherwise
     shown = marks_shown(cells)
     if len(shown) == 1:
         return shown.pop()

@@ -37,7 +37,7 @@ def read_powers(
     index = _transmitter_of_rows(ids, region, rows, findings)
 
     cells = [None if str(cell).lower() in _OFF else cell for cell in cells]
-    given_dbw, is_off = read_numbers(cells, "erp_dbw", rows, findings, table.decimal_mark or ".")
+    given_dbw, is_off = read_numbers(cells, "erp_dbw", rows, findings, "either")
     given_dbw = within_span(given_dbw, schema.TRANSMITTERS["erp_dbw"], rows, findings)
     given_us = np.full(len(table), np.nan)
     if (delay_column := table.find("delay_us")) is not None:
@@ -51,7 +51,7 @@ def read_powers(
     delay_us[index] = np.where(np.isnan(given_us), delay_us[index], given_us)
     listed = np.isin(np.arange(len(transmitters)), index)
     outside = (erp_dbw > transmitters.erp_max_dbw) | (erp_dbw < transmitters.erp_min_dbw)
-    for message in table.warnings:
+    for message in (*table.warnings, *findings.warnings):
         warn(message)
     for where, remark in (
         (~listed & transmitters.is_own, "these are not listed, and keep today's power"),

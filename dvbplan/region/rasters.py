@@ -97,6 +97,10 @@ def open_raster(
 
 def zipped_rasters(path: AnyPath) -> list[str]:
     """The names of the rasters in a zip file."""
+    return [name for name in zipped_names(path) if Path(name).suffix.lower() in RASTER_SUFFIXES - {".vrt"}]
+
+
+def zipped_names(path: AnyPath) -> list[str]:
     source = existing_file(path)
     check_unpacked_size(source, limits.UNPACKED_BYTES)
     try:
@@ -108,7 +112,7 @@ def zipped_rasters(path: AnyPath) -> list[str]:
                         _check_companion(f"{name} in {path}", companion.read(16))
     except ARCHIVE_ERRORS as error:
         raise InputError(f"{path} is a damaged archive ({error}). Get a new copy.") from None
-    return [name for name in names if Path(name).suffix.lower() in RASTER_SUFFIXES - {".vrt"}]
+    return names
 
 
 def _open(path: Path, member: str | None, table: str | None, files: list[Path]) -> DatasetReader:

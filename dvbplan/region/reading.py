@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Literal
 
@@ -24,6 +24,14 @@ from dvbplan.region.transmitters import TransmitterLayer, read_transmitters
 
 # "check" is for a region that may be on its way to prediction: it needs sound patterns, but no grids yet.
 Purpose = Literal["plan", "check", "no-grids"]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """For a region not yet in place: where it is going, and the rows that its transmitters came from."""
+
+    destination: Path
+    transmitter_rows: Rows
 
 
 def read_region(
@@ -61,16 +69,19 @@ def examine_region(
     purpose: Purpose,
     findings: Findings,
     threads: int | None = None,
+    draft: Draft | None = None,
 ) -> Region | None:
     """Read as much as can be read, so that `findings` gets every fault. None if there is any."""
     package = open_geopackage(path)
+    home, rows = (draft.destination, draft.transmitter_rows) if draft else (package.path, None)
+    package = replace(package, folder=home.parent)
     settings = _read_settings(package, overrides or {}, findings)
     layer, points = None, None
     areas, protected = places.NO_AREAS, places.NO_PROTECTED_POINTS
     pattern_files: list[Path] = []
     with findings.catching("transmitters"):
-        layer = read_transmitters(package.read(schema.TRANSMITTERS), settings, findings)
-        pattern_files = _check_patterns(layer, package.path, purpose, findings)
+        layer = read_transmitters(package.read(schema.TRANSMITTERS), settings, findings, rows)
+        pattern_files = _check_patterns(layer, home, purpose, findings)
     with findings.catching("test_points"):
         frame = package.read(schema.TEST_POINTS)
         points = places.read_points(frame, findings)

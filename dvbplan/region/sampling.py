@@ -64,8 +64,8 @@ def _crs(wkt: str) -> CRS:
 
 def lattice_of(raster: DatasetReader, crs: CRS | None = None) -> Lattice:
     """The raster's lattice. `crs` stands in if the raster names none."""
-    wkt = raster.crs.to_wkt() if raster.crs else ""
-    if not (wkt and _is_defined(wkt)):
+    wkt = _stated_wkt(raster)
+    if wkt is None:
         if crs is None:
             raise InputError(
                 "it has no CRS, or an undefined one. Assign the CRS of its coordinates, for example with "
@@ -76,6 +76,15 @@ def lattice_of(raster: DatasetReader, crs: CRS | None = None) -> Lattice:
     if (a, b, c, d, e, f) == (1, 0, 0, 0, 1, 0) or not 0 < abs(a * e - b * d) < np.inf:
         raise InputError("it does not say where its cells lie. Export it again with its georeferencing.")
     return Lattice(wkt, (a, b, c, d, e, f), raster.shape)
+
+
+def has_crs(raster: DatasetReader) -> bool:
+    return _stated_wkt(raster) is not None
+
+
+def _stated_wkt(raster: DatasetReader) -> str | None:
+    wkt = "" if raster.crs is None else raster.crs.wkt
+    return wkt if wkt and _is_defined(wkt) else None
 
 
 @lru_cache(maxsize=256)

@@ -21,7 +21,7 @@ from dvbplan.region.numbers import DecimalMark, marks_shown, text_of
 from dvbplan.region.spreadsheets import is_spreadsheet, read_sheets
 
 Line = tuple[int, list[Any]]  # its number in the file, and its cells
-IsKnown = Callable[[str], bool]
+IsKnown = Callable[[str], int]  # how strongly a cell suggests that its row is the header
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 40  # rows
@@ -62,9 +62,13 @@ class Table:
     def texts(self, index: int) -> list[str | None]:
         return [text_of(row[index]) for row in self.cells]
 
-    def numbers(self, index: int, rows: Rows, findings: Findings) -> tuple[Floats, Mask]:
+    def numbers(
+        self, index: int, rows: Rows, findings: Findings, mark: DecimalMark | None = None
+    ) -> tuple[Floats, Mask]:
         """A column's numbers, NaN where there is none, and which cells are empty."""
-        return read_numbers(self.column(index), self.headers[index], rows, findings, self.decimal_mark)
+        return read_numbers(
+            self.column(index), self.headers[index], rows, findings, mark or self.decimal_mark
+        )
 
     def keep(self, indices: Iterable[int]) -> "Table":
         indices = list(indices)
@@ -141,7 +145,7 @@ def _header_at(lines: list[Line], is_known: IsKnown) -> tuple[int, int]:
 def _best_sheet(path: Path, wanted: str | None, is_known: IsKnown, warnings: list[str]) -> list[Line]:
     sheets = {name: _tidy_lines(enumerate(rows, 1)) for name, rows in read_sheets(path, wanted).items()}
     scores = {name: _header_at(lines, is_known)[0] for name, lines in sheets.items() if lines}
-    best = [name for name, score in scores.items() if score >= 0.75 * max(scores.values())]
+    best = [name for name, score in scores.items() if score >= 0.6 * max(scores.values())]
     if len(best) > 1:
         raise InputError(
             f"{path} has several sheets that could be meant: {listing(best, 20)}. Choose one with --sheet, "

@@ -156,7 +156,7 @@ def _networks(columns: Columns, frequency_mhz: Floats, is_own: Mask) -> Indices:
             columns.findings.warn(
                 columns.rows.layer,
                 f"there is no sfn column, so own transmitters on one frequency ({shared} MHz) are taken as "
-                "one SFN. If they are not synchronised, add the column and leave it empty.",
+                "one SFN. If they are not synchronised, add an empty one (in `dvbplan init`: --column sfn=).",
             )
     keys = [
         (label, mhz) if label else i for i, (label, mhz) in enumerate(zip(labels, frequency_mhz, strict=True))

@@ -1,0 +1,133 @@
+"""Building a region from a user's files, and checking one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dvbplan.errors import InputError
+from dvbplan.region.building.attachments import GridOptions
+from dvbplan.region.building.builder import Request, build_region
+from dvbplan.region.findings import Finding, Findings
+from dvbplan.region.geometry import parse_crs
+from dvbplan.region.local_files import AnyPath
+from dvbplan.region.model import Region
+from dvbplan.region.reading import examine_region
+
+__all__ = ["RegionReport", "check_region", "init_region"]
+
+
+@dataclass(frozen=True)
+class RegionReport:
+    """What `init_region` or `check_region` found.
+
+    Each of `findings` has `severity` ("error" or "warning"), `layer`, `row` (from 1, or None) and `message`.
+    `notes` are lines for people: how the files were read, and what the region holds.
+    """
+
+    path: Path
+    findings: tuple[Finding, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def errors(self) -> tuple[str, ...]:
+        return tuple(finding.message for finding in self.findings if finding.severity == "error")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(finding.message for finding in self.findings if finding.severity == "warning")
+
+
+def check_region(
+    path: AnyPath, *, settings: Mapping[str, object] | None = None, threads: int | None = None
+) -> RegionReport:
+    """Every fault in a region file, and whatever is legal but suspicious. Faults are returned, not raised."""
+    findings = Findings()
+    region = None
+    with findings.catching(""):
+        region = examine_region(path, settings, "check", findings, threads)
+    return RegionReport(Path(path), tuple(findings.items), () if region is None else _contents(region))
+
+
+def init_region(
+    output: AnyPath,
+    *,
+    transmitters: AnyPath,
+    population: AnyPath,
+    areas: AnyPath | None = None,
+    protected_points: AnyPath | None = None,
+    cell_m: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    fill: Mapping[str, object] | None = None,
+    where: Sequence[str] = (),
+    sheet: str | None = None,
+    population_layer: str | None = None,
+    areas_layer: str | None = None,
+    crs: object = None,
+    encoding: str | None = None,
+    headroom_db: float = 0.0,
+    clip: bool | AnyPath | Sequence[AnyPath] = False,
+    keep_outside: bool = False,
+    grids: str | None = None,
+    interference_grids: str | None = None,
+    grid_unit: str | None = None,
+    grid_erp_dbw: float | str | None = None,
+    grid_crs: object = None,
+    settings: Mapping[str, object] | None = None,
+) -> RegionReport:
+    """Write the region file `output` from a site list, a population and, if given, boundaries and grids.
+
+    The arguments are the options of `dvbplan init`, which docs/your-files.md explains. `clip` is True for all
+    the areas, or names of areas and files of polygons. Raises InputError with all that has to be settled.
+    """
+    if Path(output).suffix.lower() != ".gpkg":
+        raise InputError(f"{output}: a region is a GeoPackage, so its name must end in .gpkg.")
+    if not math.isfinite(headroom_db) or not 0 <= headroom_db <= 60:
+        raise InputError(f"--headroom is {headroom_db:g}. Give 0 to 60 dB.")
+    if not isinstance(clip, bool):
+        clip = [clip] if isinstance(clip, str) or not isinstance(clip, Sequence) else list(clip) or False
+    given = {str(key).strip().lower(): value for key, value in (settings or {}).items()}
+    default_crs = None if crs is None else parse_crs(crs, "--crs")
+    request = Request(
+        output=Path(output),
+        transmitters=transmitters,
+        population=population,
+        areas=areas,
+        protected_points=protected_points,
+        columns={name.strip().lower(): str(header).strip() for name, header in (columns or {}).items()},
+        fill={name.strip().lower(): value for name, value in (fill or {}).items()},
+        where=[where] if isinstance(where, str) else list(where),
+        sheet=sheet,
+        population_layer=population_layer,
+        areas_layer=areas_layer,
+        crs=default_crs,
+        encoding=encoding,
+        headroom_db=headroom_db,
+        clip=clip,
+        keep_outside=keep_outside,
+        grids=GridOptions(
+            (grids and str(grids), interference_grids and str(interference_grids)),
+            grid_unit,
+            grid_erp_dbw,
+            default_crs if grid_crs is None else parse_crs(grid_crs, "--grid-crs"),
+            encoding,
+        ),
+        settings=given if cell_m is None else given | {"cell_m": cell_m},
+    )
+    findings = Findings()
+    region, notes = build_region(request, findings)
+    return RegionReport(Path(output), tuple(dict.fromkeys(findings.items)), (*notes, *_contents(region)))
+
+
+def _contents(region: Region) -> tuple[str, ...]:
+    sites, points, settings = region.transmitters, region.points, region.settings
+    own = int(sites.is_own.sum())
+    mode = (settings.system, settings.fft, settings.guard, settings.modulation, settings.code_rate)
+    counts = {"areas": len(region.areas), "protected points": len(region.protected)}
+    return (
+        f"Transmitters: {own:,} own and {len(sites) - own:,} foreign, "
+        f"{'with' if region.fields else 'as yet without'} field strengths",
+        f"Test points: {len(points):,} of {settings.cell_m:g} m, with {points.population.sum():,.0f} people",
+        *(f"{name.capitalize()}: {count:,}" for name, count in counts.items() if count),
+        f"Mode: {' '.join(filter(None, mode))}, {settings.reception} reception",
+    )

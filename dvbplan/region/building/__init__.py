@@ -1,0 +1,1 @@
+"""Building a region file from the files that users have."""

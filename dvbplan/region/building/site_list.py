@@ -1,0 +1,339 @@
+"""A regulator's or an operator's list of sites, as the transmitters layer."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from dvbplan.errors import InputError
+from dvbplan.radio.channels import DAB_BLOCKS_MHZ, channel_to_mhz
+from dvbplan.region import limits, schema
+from dvbplan.region.building import quantities
+from dvbplan.region.building.headers import EXACT, POWER_OF, SCALES, meaning_of
+from dvbplan.region.building.matching import Match, match_columns, meaning_of_name
+from dvbplan.region.building.sources import (
+    Source,
+    angle_columns,
+    is_west_positive,
+    label,
+    locate_column,
+    read_places,
+    read_source,
+)
+from dvbplan.region.findings import Findings, Rows, listing, quoted
+from dvbplan.region.local_files import AnyPath
+from dvbplan.region.numbers import parse_number, text_of
+from dvbplan.region.tables import Table, plain
+
+_NOT_IN_AN_SFN = {"no", "n", "false", "none", "mfn", "-", "n/a", "non", "nein"}
+_STATED_WEIGHT = 100  # a header that the user names tells the sheet better than any that we know
+
+
+@dataclass(frozen=True)
+class SiteList:
+    frame: gpd.GeoDataFrame  # with the region's columns; paths in it start at `folder`
+    rows: Rows
+    folder: Path
+    reading: list[tuple[str, str]]  # each column of the region, and where it came from
+    unused: list[str]
+    is_dab: bool
+
+
+def read_site_list(
+    path: AnyPath,
+    *,
+    stated: Mapping[str, str],
+    fill: Mapping[str, object],
+    where: Sequence[str],
+    sheet: str | None,
+    crs: CRS | None,
+    encoding: str | None,
+    headroom_db: float,
+    findings: Findings,
+) -> SiteList:
+    named = {plain(header) for header in (*stated.values(), *(_condition(text)[0] for text in where))} - {""}
+    source = read_source(
+        path,
+        layer=sheet,
+        option="--sheet",
+        usual_layers=("transmitters", "sites"),
+        expected=lambda header: _STATED_WEIGHT if plain(header) in named else meaning_of(header) is not None,
+        crs=crs,
+        encoding=encoding,
+        findings=findings,
+    )
+    if not len(source.table):
+        raise InputError(f"{path} has no rows below its header.")
+    ordinals = _selected(source.table, where)
+    limits.TRANSMITTERS.check(len(ordinals), f"{path} has", "Choose rows with --where.")
+    reader = _Reader(source.keep(ordinals), findings)
+    reader.match(stated, fill)
+    findings.raise_errors(path)
+    frame = reader.read(crs, fill)
+    findings.raise_errors(path)
+
+    reader.name_sites(frame, ordinals)
+    rows = replace(reader.source.rows, ids=frame["id"].tolist())
+    kept = _complete_rows(frame, rows, findings)
+    if not kept:
+        raise InputError(f"{path}: no row has a position, a frequency and a power. Check the columns chosen.")
+    frame = frame.iloc[kept].reset_index(drop=True)
+    rows = Rows(rows.layer, [rows.numbers[index] for index in kept], frame["id"].tolist())
+    reader.settle_powers(frame, headroom_db)
+    is_dab = _is_dab(frame)
+    if is_dab and "sfn" not in frame and "multiplex" in frame:  # a DAB multiplex is always one SFN
+        frame["sfn"], reader.reading["sfn"] = frame["multiplex"], reader.reading["multiplex"]
+    elif "multiplex" in frame:
+        reader.used.discard(reader.matches["multiplex"].index)
+    names = [name for name in schema.TRANSMITTERS.names if name in frame]
+    table = source.table
+    return SiteList(
+        frame[[*names, "geometry"]],
+        rows,
+        Path(path).absolute().parent,
+        [(name, reader.reading[name]) for name in ("position", *names) if name in reader.reading],
+        [header for index, header in enumerate(table.headers) if header and index not in reader.used],
+        is_dab,
+    )
+
+
+def _condition(text: str) -> tuple[str, bool, str]:
+    match = re.fullmatch(r"(.+?)(!?)=(.*)", text, re.DOTALL)
+    if match is None:
+        raise InputError(f"--where {quoted(text)} is not HEADER=VALUE or HEADER!=VALUE.")
+    return match[1].strip(), not match[2], match[3].strip()
+
+
+def _selected(table: Table, where: Sequence[str]) -> list[int]:
+    """Rows that meet the conditions. Several values wanted of one column are alternatives."""
+    wanted: dict[int, np.ndarray] = {}
+    keep = np.ones(len(table), bool)
+    for text in where:
+        header, is_equal, value = _condition(text)
+        index = locate_column(table, header, "--where")
+        cells = [cell or "" for cell in table.texts(index)]
+        equal = np.array([cell.casefold() == value.casefold() for cell in cells])
+        if not is_equal:
+            keep &= ~equal
+        elif equal.any():
+            wanted[index] = wanted.get(index, equal) | equal
+        else:
+            commonest = listing(cell for cell, _ in Counter(cells).most_common())
+            raise InputError(
+                f"--where: no row of {table.path} has {quoted(value)} as {header}. It has: {commonest}."
+            )
+    keep &= np.all([*wanted.values(), keep], axis=0)
+    if not keep.any():
+        raise InputError(f"--where: no row of {table.path} meets all the conditions.")
+    return np.flatnonzero(keep).tolist()
+
+
+class _Reader:
+    def __init__(self, source: Source, findings: Findings) -> None:
+        self.source = source
+        self.table = source.table
+        self.findings = findings
+        self.matches: dict[str, Match] = {}
+        self.reading: dict[str, str] = {}
+        self.used: set[int] = set()
+        self._no_sfns = False
+
+    def match(self, stated: Mapping[str, str], fill: Mapping[str, object]) -> None:
+        """Find the columns, and report all that the user has yet to settle."""
+        table, findings = self.table, self.findings
+        matches = self.matches = match_columns(table, stated, self.source.shapes is not None, findings)
+        self._no_sfns = stated.get("sfn") == ""
+        if any(matches[axis].is_stated for axis in ("lon", "x") if axis in matches):
+            self.source = Source(table)
+        unclear = {
+            column: matches.pop(column)
+            for column in POWER_OF.values()
+            if column in matches and not quantities.has_power_unit(table, matches[column])
+        }
+        present = {*matches, *(meaning_of_name(name, "--fill").column for name in fill)}
+        present |= {error.split()[0] for error in findings.errors}  # ties are reported already
+        has_power = bool(present & {"erp_dbw", "erp_max_dbw"})
+        for column, match in unclear.items():
+            name = f"{column.removesuffix('dbw')}kw={table.headers[match.index]}"
+            (findings.warn if has_power else findings.error)(
+                "",
+                f"{label(table, match.index)} is ambiguous{', and not used' * has_power}: it must say ERP or "
+                f'EIRP, and a unit (W, kW, dBW or dBm). State them, as with --column "{name}".',
+            )
+        headers = f"It has: {listing(filter(None, table.headers), 40)}."
+        if not has_power and not unclear:
+            findings.error(
+                "", f"no column gives a power. Name one, as with --column erp_kw=HEADER. {headers}"
+            )
+        if not present & {"channel", "frequency_mhz"}:
+            findings.error(
+                "",
+                "no column gives a channel or frequency_mhz. Name one with --column channel=HEADER, or give "
+                f"all sites one with --fill channel=30. {headers}",
+            )
+        if self.source.shapes is None and not ({"lon", "lat"} <= present or {"x", "y"} <= present):
+            findings.error(
+                "",
+                "no pair of columns gives positions. Name them with --column lon=HEADER --column lat=HEADER, "
+                f"or with x, y and --crs. {headers}",
+            )
+
+    def read(self, crs: CRS | None, fill: Mapping[str, object]) -> gpd.GeoDataFrame:
+        axes = {axis: self.matches[axis].index for axis in ("lon", "lat", "x", "y") if axis in self.matches}
+        shapes, crs, used = read_places(self.source, axes, crs, self.findings)
+        indices = [axes[axis] for axis in used]
+        if used == ("lon", "lat"):
+            indices = angle_columns(self.table, axes["lon"], "lon") + angle_columns(
+                self.table, axes["lat"], "lat"
+            )
+        self.used.update(indices)
+        origin = ", ".join(label(self.table, index) for index in indices) or "the geometry"
+        is_flipped = "lon" in used and is_west_positive(self.table.headers[axes["lon"]])
+        self.reading["position"] = f"{origin}, in {crs.name}" + (
+            ", with west as positive" if is_flipped else ""
+        )
+        is_lone = (shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT) & (
+            shapely.get_num_geometries(shapes) == 1
+        )
+        frame = gpd.GeoDataFrame(geometry=np.where(is_lone, shapely.get_geometry(shapes, 0), shapes), crs=crs)
+
+        for column, match in self.matches.items():
+            if column not in axes:
+                frame[column], how = self._values(self.table, match, self.source.rows)
+                self.used.update(match.indices)
+                first, last = (label(self.table, end(match.indices)) for end in (min, max))
+                self.reading[column] = (first if first == last else f"{first} to {last}") + (
+                    how and f", {how}"
+                )
+        for name, value in fill.items():
+            self._fill(frame, name, value)
+        if self._no_sfns:
+            frame["sfn"], self.reading["sfn"] = None, "none: no two are synchronised"
+        return frame
+
+    def _values(self, table: Table, match: Match, rows: Rows) -> tuple[Any, str]:
+        """A column in the region's terms, and a few words on how it was read."""
+        column, meaning = match.meaning.column, match.meaning
+        if column in POWER_OF.values():
+            unit = quantities.UNIT_SIGNS.get(meaning.unit, "the unit of each cell")
+            kind = "EIRP" if meaning.is_eirp else "ERP"
+            return quantities.read_erp_dbw(table, match, rows, self.findings), f"as {kind} in {unit}"
+        if column in SCALES:
+            values, unit = quantities.read_scaled(table, match, rows, self.findings)
+            return values, f"in {quantities.UNIT_SIGNS.get(unit, unit)}"
+        if len(match.indices) > 1:
+            patterns, kind = quantities.read_patterns(table, match, rows, self.findings)
+            return _text_column(patterns), f"as {kind}"
+        if column != "multiplex" and schema.TRANSMITTERS[column].span:
+            return table.numbers(match.index, rows, self.findings)[0], ""
+        texts = table.texts(match.index)
+        if column == "sfn":
+            texts = [None if (text or "").lower() in _NOT_IN_AN_SFN else text for text in texts]
+        elif column == "pattern":
+            is_omni = [quantities.is_blank(text) or str(text).lower() in ("omni", "nd") for text in texts]
+            texts = [
+                None if omni else quantities.inline_pattern(str(text)) or text
+                for text, omni in zip(texts, is_omni, strict=True)
+            ]
+        elif column == "polarisation":
+            texts = [
+                text[0].upper() if re.fullmatch(r"(?i)h(or\w*)?|v(er\w*)?", text or "") and text else text
+                for text in texts
+            ]
+        elif column == "role":
+            texts = [text and text.lower() for text in texts]
+        elif column == "channel":
+            texts = [None if quantities.is_blank(text) else text for text in texts]
+        return _text_column(texts), ""
+
+    def _fill(self, frame: pd.DataFrame, name: str, value: object) -> None:
+        meaning = meaning_of_name(name, "--fill")
+        column = meaning.column
+        if column not in schema.TRANSMITTERS.names or column == "id":
+            raise InputError(f"--fill: {name} cannot be the same for all sites.")
+        table = Table(Path("--fill"), [name], [[text_of(value)]], [1])
+        filler = self._values(table, Match([0], meaning), Rows("--fill", [1]))[0][0]
+        if column in frame:
+            frame[column] = frame[column].where(frame[column].notna(), filler)
+            self.reading[column] += f"; {name} {value} where empty"
+        else:
+            frame[column], self.reading[column] = filler, f"{name} {value} for all"
+
+    def name_sites(self, frame: pd.DataFrame, ordinals: list[int]) -> None:
+        """Give every row an id, which does not depend on the rows filtered out."""
+        match = self.matches.get("id")
+        ids = frame["id"].tolist() if match else [None] * len(frame)
+        counts = Counter(ids)
+        if match is None:
+            self.reading["id"] = "made up from the order of the rows"
+        elif not match.is_stated and match.meaning.rank != EXACT and len(counts) < len(ids):
+            ids = [
+                f"{ident}-{n + 1}" if ident and counts[ident] > 1 else ident
+                for ident, n in zip(ids, ordinals, strict=True)
+            ]
+            self.reading["id"] += ", numbered where it repeats"
+        if match and counts[None]:
+            self.reading["id"] += f"; made up for {counts[None]} without one"
+        made_up = (f"T{n + 1}" + "_" * (f"T{n + 1}" in counts) for n in ordinals)
+        frame["id"] = _text_column([ident or spare for ident, spare in zip(ids, made_up, strict=True)])
+
+    def settle_powers(self, frame: pd.DataFrame, headroom_db: float) -> None:
+        if "erp_dbw" not in frame:
+            frame["erp_dbw"], self.reading["erp_dbw"] = frame["erp_max_dbw"], "the same as the maximum given"
+        if "erp_max_dbw" not in frame:
+            frame["erp_max_dbw"], self.reading["erp_max_dbw"] = frame["erp_dbw"], "today's ERP"
+        elif (lacking := frame["erp_max_dbw"].isna() & frame["erp_dbw"].notna()).any():
+            frame.loc[lacking, "erp_max_dbw"] = frame["erp_dbw"]
+            self.reading["erp_max_dbw"] += f"; today's ERP for {lacking.sum()} without one"
+        if headroom_db:
+            is_own = frame["role"] != "foreign" if "role" in frame else slice(None)
+            frame.loc[is_own, "erp_max_dbw"] = (frame["erp_max_dbw"] + headroom_db).round(9)
+            self.reading["erp_max_dbw"] += f", plus {headroom_db:g} dB"
+        for column in frame.columns.intersection(list(POWER_OF.values())):
+            frame[column] = frame[column].replace(-np.inf, np.nan)
+
+
+def _text_column(texts: Sequence[str | None]) -> pd.Series:
+    return pd.Series(texts, dtype=object)
+
+
+def _complete_rows(frame: gpd.GeoDataFrame, rows: Rows, findings: Findings) -> list[int]:
+    """The rows that describe a transmitter. Lists also have notes, totals and sites not yet on air."""
+    powers = frame[frame.columns.intersection(["erp_dbw", "erp_max_dbw"])]
+    has_frequency = frame[frame.columns.intersection(["channel", "frequency_mhz"])].notna().any(axis=1)
+    has_power = powers.notna().any(axis=1)
+    # With a column of maxima, an empty one on a site with a frequency is a fault, which the checks report.
+    is_idle = ~has_power & (~has_frequency | ("erp_max_dbw" not in frame))
+    keep = np.ones(len(frame), bool)
+    for lacking, reason in (
+        (frame.geometry.isna() & ~has_frequency, "no position and no frequency"),
+        (is_idle, "no power"),
+        (powers.max(axis=1) == -np.inf, "a power of 0"),
+    ):
+        dropped = np.flatnonzero(lacking & keep)
+        if len(dropped):
+            keep[dropped] = False
+            which = listing(f"row {rows.numbers[index]}" for index in dropped)
+            findings.warn(rows.layer, f"left out, with {reason}: {which}.")
+    return np.flatnonzero(keep).tolist()
+
+
+def _is_dab(frame: pd.DataFrame) -> bool:
+    """Whether most sites are on DAB blocks."""
+    blocks_mhz = np.array(list(DAB_BLOCKS_MHZ.values()))
+    on_blocks = 0
+    for row in frame.reindex(columns=["channel", "frequency_mhz"]).itertuples():
+        try:
+            mhz = parse_number(row.frequency_mhz) if pd.isna(row.channel) else channel_to_mhz(row.channel)
+        except InputError:
+            continue  # the checks report it
+        on_blocks += np.abs(blocks_mhz - mhz).min() < 0.003
+    return bool(on_blocks > len(frame) / 2)
