@@ -38,16 +38,23 @@ def read_text(path: Path, encoding: str | None, warnings: list[str]) -> str:
             f"the encoding {quoted(known)} is unknown. Give one such as utf-8 or cp1252."
         ) from None
     except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if known or b"\0" in data:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
                 f"{path}, line {line}: this is not {known or 'readable'} text. Save the file as UTF-8 CSV, "
                 "or name its encoding with --encoding."
             ) from None
+        loose = data.decode(errors="replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", loose)) > 2 * loose.count("\ufffd"):
+            raise InputError(
+                f"{path}, line {line}: the file is UTF-8, but a letter here is in another encoding. Type it "
+                "again, and save the file as UTF-8."
+            ) from None
         text = _guessed(path, data, warnings)
     text = text.rstrip("\x1a\0")  # the end-of-file marks of old programs
     if "\0" in text:
-        raise InputError(f"{path} is not a text table. Save it as CSV, XLSX or ODS.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: a NUL character is not text. Save it as CSV, XLSX or ODS.")
     return unicodedata.normalize("NFC", text)
 
 

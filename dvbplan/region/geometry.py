@@ -129,7 +129,10 @@ def positions(
     findings.at_rows(
         rows,
         (
-            (int(i), f"its geometry is {shapes[i].geom_type if shapes[i] else 'empty'}. Give it {wanted}.")
+            (
+                int(i),
+                f"its position is {f'a {shapes[i].geom_type}' if shapes[i] else 'missing'}. Give {wanted}.",
+            )
             for i in np.flatnonzero(~usable)
         ),
     )
@@ -156,7 +159,10 @@ def repaired_polygons(shapes: Shapes) -> Shapes:
         if shape is None or not np.isfinite(shapely.get_coordinates(shape)).all():
             shapes[index] = shapely.Polygon()
             continue
-        parts = shapely.get_parts(shapely.make_valid(shape, method="structure", keep_collapsed=False))
-        parts = parts[np.isin(shapely.get_type_id(parts), POLYGONAL)]
-        shapes[index] = shapely.union_all(parts) if len(parts) else shapely.Polygon()
+        shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+        if shapely.get_type_id(shape) not in POLYGONAL:
+            parts = shapely.get_parts(shape)
+            parts = parts[np.isin(shapely.get_type_id(parts), POLYGONAL)]
+            shape = shapely.union_all(parts) if len(parts) else shapely.Polygon()
+        shapes[index] = shape
     return shapes

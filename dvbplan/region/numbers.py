@@ -11,7 +11,8 @@ import pandas as pd
 DecimalMark = Literal[".", ",", "either"]  # "either" is for quantities that never reach a thousand
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "’": "'"})
+FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type ASCII
+_SIGNS = FULL_WIDTH | str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "’": "'"})
 _PATTERNS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?P<group>[{other}'\s])\d{{3}}(?:(?P=group)\d{{3}})*)"
@@ -20,6 +21,7 @@ _PATTERNS = {
     )
     for mark, other in (".,", ",.")
 }
+_PLAIN = re.compile(r"-?\d{1,15}(?:\.(?:\d{1,2}|\d{4,}))?")  # one reading only, and by far the commonest
 # Some databases group the decimals in threes too: 2.000,000 is two.
 _GROUPED_DECIMALS = re.compile(r"[+-]?\d+\.\d{3}(?:,\d{3})+")
 
@@ -27,7 +29,7 @@ _GROUPED_DECIMALS = re.compile(r"[+-]?\d+\.\d{3}(?:,\d{3})+")
 def text_of(cell: object) -> str | None:
     """A cell as trimmed text, or None if it is empty. A whole number has no decimals."""
     if isinstance(cell, str):
-        return cell.translate(_INVISIBLE).strip() or None
+        return (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip() or None
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return None
     if isinstance(cell, float | np.floating):
@@ -64,6 +66,8 @@ def parse_number(cell: object, mark: DecimalMark | None = None) -> float:
     text = text_of(cell)
     if text is None:
         return math.nan
+    if _PLAIN.fullmatch(text):
+        return float(text)
     text = text.translate(_SIGNS)
     point, comma = _read(text, "."), _read(text, ",")
     if _GROUPED_DECIMALS.fullmatch(text):

@@ -16,8 +16,10 @@ from dvbplan.region.frequencies import nearest_in_use, read_frequencies
 from dvbplan.region.model import NO_AREA, Areas, Points, ProtectedPoints, Transmitters
 from dvbplan.region.settings import Settings
 
-NO_AREAS = Areas((), np.empty(0, object), np.empty(0))
-NO_PROTECTED_POINTS = ProtectedPoints((), np.empty(0), np.empty(0), np.empty(0), np.empty(0))
+_NONE = np.empty(0)
+NO_POINTS = Points(geometry.WGS84, _NONE, _NONE, _NONE, _NONE, _NONE, None, np.empty(0, np.int32))
+NO_AREAS = Areas((), np.empty(0, object), _NONE)
+NO_PROTECTED_POINTS = ProtectedPoints((), _NONE, _NONE, _NONE, _NONE)
 _SPACING_SAMPLE = 1000
 
 

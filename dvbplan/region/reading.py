@@ -95,6 +95,8 @@ def examine_region(
             transmitters = layer.transmitters if layer else None
             protected = places.read_protected_points(frame, transmitters, settings, findings)
 
+    if layer is not None and points is None and purpose != "no-grids":
+        read_grids(package, layer, places.NO_POINTS, protected, findings, threads)  # for their faults
     if layer is None or points is None:
         return None
     points = replace(points, area=places.assign_areas(points, areas, settings.cell_m, findings))
@@ -142,6 +144,11 @@ def _read_settings(package: GeoPackage, overrides: Mapping[str, object], finding
             given = dict(rows)
             if repeated := [key for key, count in Counter(key for key, _ in rows).items() if count > 1]:
                 raise InputError(f"{listing(repeated)} has more than one value. Keep one row for each key.")
+    # Nothing else can be judged in a file of a newer format, and --set does not make it an older one.
+    try:
+        parse_settings({"format_version": given.get("format_version")})
+    except InputError as error:
+        raise InputError(f"{package.path.name}: {error}") from None
     given |= {str(key).strip().lower(): value for key, value in overrides.items()}
     with findings.catching("settings"):
         settings = parse_settings(given)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 from dvbplan.arrays import Floats, Mask
@@ -27,6 +28,12 @@ _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 40  # rows
 _FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@\t\r\n])")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')  # how spreadsheets are made to keep leading zeros
+
+_TOTAL = re.compile(r"((grand )?tota+l[es]?|sum(me|ma|a)?|gesamt|razem|celkem):?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].{1,12}[)\]]|k?W|dB[Wmk]?|[kMG]?Hz|m|ft|[µμunm]s|°|deg(rees)?|WGS ?84|H/V|m a?[gs]l|-",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,10 @@ def read_table(
         raise InputError(f"{path} is empty. It needs a header row, and data below it.")
     start = _header_at(lines, is_known)[1]
     headers = [" ".join((text_of(cell) or "").split()) for cell in lines[start][1]]
+    if start + 1 < len(lines) and _is_row_of_units(lines[start + 1][1]):
+        start += 1
+        units = lines[start][1] + [None] * len(headers)
+        headers = [f"{header} {unit or ''}".strip() for header, unit in zip(headers, units, strict=False)]
     body = _body(Path(path), headers, lines[start + 1 :], separator, warnings)
     cells = [row for _, row in body]
     mark = _decimal_mark(cells, separator)
@@ -130,6 +141,10 @@ def _tidy_lines(lines: Iterable[tuple[int, Sequence[Any]]]) -> list[Line]:
 
 def _filled(row: Sequence[Any]) -> int:
     return sum(cell is not None for cell in row)
+
+
+def _is_row_of_units(row: Sequence[Any]) -> bool:
+    return all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in row if cell is not None)
 
 
 def _header_at(lines: list[Line], is_known: IsKnown) -> tuple[int, int]:
@@ -156,10 +171,8 @@ def _best_sheet(path: Path, wanted: str | None, is_known: IsKnown, warnings: lis
     return sheets[best[0]] if best else []
 
 
-def _records(text: str, separator: str, *, strict: bool = False) -> Iterable[Line]:
-    reader = csv.reader(
-        io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=strict
-    )
+def _records(text: str, separator: str) -> Iterable[Line]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     number = 1
     for row in reader:
         yield number, row
@@ -168,7 +181,7 @@ def _records(text: str, separator: str, *, strict: bool = False) -> Iterable[Lin
 
 def _split(path: Path, text: str, is_known: IsKnown) -> tuple[list[Line], str]:
     def merit(separator: str) -> tuple[int, bool, int]:
-        lines = _tidy_lines(islice(_records(text[:200_000], separator), 200))
+        lines = _tidy_lines(islice(_records(text[:200_000], separator), 2 * _HEADER_WITHIN))
         known, start = _header_at(lines, is_known)
         width, count = Counter(len(row) for _, row in lines[start:] or [(0, [])]).most_common(1)[0]
         # A header of one cell may hold a known word among others, which a split at spaces would expose.
@@ -184,11 +197,11 @@ def _split(path: Path, text: str, is_known: IsKnown) -> tuple[list[Line], str]:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path} is not a readable table ({error}). Is a quotation mark unclosed?") from None
+    usual = mode([len(row) for _, row in records if len(row) > 1] or [1])
     for number, row in records:
         # An unclosed quotation mark swallows the rows that follow it.
-        if any(
-            part.count(separator) >= max(len(row) - 1, 1) for cell in row for part in cell.split("\n")[1:]
-        ):
+        swallowed = (part for cell in row if "\n" in cell for part in cell.split("\n")[1:])
+        if any(part.count(separator) >= max(min(len(row), usual) - 1, 1) for part in swallowed):
             raise InputError(f"{path}, row {number}: a quotation mark is not closed. Close or remove it.")
     return _tidy_lines(records), separator
 
@@ -199,12 +212,18 @@ def _body(
     """The rows of data, each of the header's length."""
     width = len(headers)
     named = max(index for index, header in enumerate(headers) if header) + 1
-    body = []
+    body: list[Line] = []
+    short = []
     for number, row in lines:
         first = next(cell for cell in row if cell is not None)
         if [text_of(cell) or "" for cell in row[:named]] == headers[:named]:
             continue  # the header again, as where files were joined
-        if _filled(row) == 1 and isinstance(first, str) and first.startswith("#") and len(row) < width:
+        if (
+            _filled(row) == 1
+            and isinstance(first, str)
+            and first.startswith(("#", "```"))
+            and len(row) < width
+        ):
             continue
         if _filled(row[width:]) or (
             separator == " " and _filled(row) != _filled([h or None for h in headers])
@@ -213,7 +232,17 @@ def _body(
                 f"{path}, row {number}: there are {len(row)} cells under {width} headers. Put quotation "
                 f"marks round any name or decimal number that has {quoted(separator)} in it."
             )
+        if number == lines[-1][0] and body and _TOTAL.fullmatch(str(first)):
+            warnings.append(f"{path.name}, row {number}: {quoted(first)} is taken as a sum, and left out.")
+            continue
+        if len(row) < named:
+            short.append(f"row {number}")
         body.append((number, (row + [None] * width)[:width]))
+    if short:
+        warnings.append(
+            f"{path.name}: there are fewer cells than headers in {listing(short)}, so the last count as "
+            "empty. Is a cell missing, or the file cut short?"
+        )
     return body
 
 

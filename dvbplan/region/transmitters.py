@@ -171,6 +171,14 @@ def _warn_of_oddities(transmitters: Transmitters, settings: Settings, columns: C
         (transmitters.lon == 0) & (transmitters.lat == 0),
         lambda i: "it stands at 0°, 0°, which usually means that its position is missing.",
     )
+    # The Americas, Japan, Korea and Australia; New Zealand numbers its channels as Europe does.
+    is_abroad = (transmitters.lon < -32) | ((transmitters.lon > 124) & (transmitters.lon < 160))
+    if settings.system != "dab" and (is_abroad & columns.is_empty("frequency_mhz")).any():
+        columns.findings.warn(
+            columns.rows.layer,
+            "channels are read on the European raster, where 21 is 474 MHz. If yours differs, give "
+            "frequency_mhz instead.",
+        )
     on_block = np.isin(transmitters.frequency_mhz[transmitters.is_own], list(DAB_BLOCKS_MHZ.values()))
     if settings.system != "dab" and settings.bandwidth_mhz != 1.7 and on_block.any():
         columns.findings.warn(

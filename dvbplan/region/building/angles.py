@@ -4,14 +4,14 @@ import math
 import re
 from typing import Literal
 
-from dvbplan.region.numbers import text_of
+from dvbplan.region.numbers import FULL_WIDTH, text_of
 
 Axis = Literal["lon", "lat"]
 
 _HEMISPHERES = {"lon": {"E": 1, "W": -1}, "lat": {"N": 1, "S": -1}}
 _UNSPELT = "is not an angle; write it as -3.2815, 3°16'53\"W or 003W1653"
 _DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)"
-_SIGNS = str.maketrans(
+_SIGNS = FULL_WIDTH | str.maketrans(
     {"−": "-", "–": "-", ",": ".", "º": "°", "˚": "°", "′": "'", "’": "'", "‘": "'", "´": "'"}
     | {"″": '"', "”": '"', "“": '"'}
 )
@@ -38,6 +38,29 @@ def parse_degrees(cell: object, axis: Axis) -> float:
     return degrees
 
 
+def split_pair(text: str, first: Axis | None) -> tuple[str, str]:
+    """The longitude and the latitude in one cell. `first` is their order, for a cell that does not show it.
+
+    Raises ValueError as `parse_degrees` does.
+    """
+    text = text.strip("()[] ")
+    lettered = re.findall(r"[NSEW]", text)
+    if len(lettered) == 2:
+        # The hemisphere leads, stands for the degree sign, or trails.
+        shapes = (r"([NSEW].*?)([NSEW].*)", r"(\d+[NSEW]\d.*?)\s(\d+[NSEW]\d.*)", r"(.*?[NSEW])(.*[NSEW])")
+        match = next(filter(None, (re.fullmatch(shape, text) for shape in shapes)), None)
+        parts = [part.strip(" ,;/") for part in match.groups()] if match else []
+        first = "lat" if lettered[0] in "NS" else "lon"
+    else:
+        splits = (re.split(gap, text) for gap in (r"\s*[;/]\s*", r",\s+", r"\s+", ","))
+        parts = next((split for split in splits if len(split) == 2), [])
+    if len(parts) != 2:
+        raise ValueError("is not a pair of coordinates; write it as 55.56N 2.79W, or use two columns")
+    if first is None:
+        raise ValueError("does not show which is the latitude; head the column 'lat, lon' or 'lon, lat'")
+    return (parts[0], parts[1]) if first == "lon" else (parts[1], parts[0])
+
+
 def _from_text(text: str, axis: Axis) -> float:
     if re.fullmatch(rf"[+-]?{_DECIMAL}([eE][+-]\d{{1,3}})?", text):
         return float(text)
@@ -60,7 +83,9 @@ def _from_text(text: str, axis: Axis) -> float:
     before, after = (part.strip() for part in text.split(letters[0]))
     if before and after:  # 43N2316
         run_together = re.fullmatch(r"(\d\d)(\d\d(?:\.\d*)?)", after)
-        parts = _parts(before) + (list(run_together.groups()) if run_together else _parts(after))
+        parts = _parts(
+            f"{before.removesuffix('°')}°{' '.join(run_together.groups()) if run_together else after}"
+        )
     else:
         parts = _unpacked(before or after, axis) or _parts(before or after)
     return _HEMISPHERES[axis][letters[0]] * _sum(parts)
@@ -92,7 +117,7 @@ def _parts(text: str) -> list[str]:
 
 
 def _sum(parts: list[str]) -> float:
-    if len(parts) > 3 or any("." in part for part in parts[:-1]):
+    if any("." in part for part in parts[:-1]):
         raise ValueError(_UNSPELT)
     values = [float(part) for part in parts]
     # Lists that round their seconds have 60 now and then.

@@ -15,8 +15,9 @@ from dvbplan.region import geometry, schema
 from dvbplan.region.building import attachments, writing
 from dvbplan.region.building.boundaries import Outline, clip_outline, read_boundaries
 from dvbplan.region.building.population import Population, read_population
+from dvbplan.region.building.positions import position_columns, read_places
 from dvbplan.region.building.site_list import SiteList, read_site_list
-from dvbplan.region.building.sources import position_columns, read_places, read_source
+from dvbplan.region.building.sources import read_source
 from dvbplan.region.findings import Findings, listing
 from dvbplan.region.geopackage import mark_as_written
 from dvbplan.region.local_files import AnyPath
@@ -78,8 +79,8 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
 
     areas, outline = _read_areas(request, notes, findings)
     population = _read_people(request, settings.cell_m, outline, sites, inputs, notes, findings)
-    if outline is not None:
-        _mark_outsiders(sites, outline.to_crs(population.cells.crs), bool(request.clip), notes, findings)
+    if population.outline is not None:
+        _mark_outsiders(sites, population.outline, bool(request.clip), notes, findings)
     protected = None
     if request.protected_points is not None:
         protected = _read_protected_points(request.protected_points, request, findings)

@@ -15,7 +15,8 @@ from dvbplan.arrays import Floats, Singles
 from dvbplan.errors import InputError
 from dvbplan.region import geometry, limits
 from dvbplan.region.building.headers import meaning_of
-from dvbplan.region.building.sources import Source, assumed_crs, position_columns, read_places
+from dvbplan.region.building.positions import position_columns, read_places
+from dvbplan.region.building.sources import Source, assumed_crs
 from dvbplan.region.decoding import read_text
 from dvbplan.region.findings import Findings, listing, quoted
 from dvbplan.region.rasters import open_raster

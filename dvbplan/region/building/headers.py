@@ -5,8 +5,10 @@ import unicodedata
 from dataclasses import dataclass
 
 from dvbplan.region import schema
+from dvbplan.region.building import vocabulary
 
-POWER_UNITS = ("dbw", "dbm", "kw", "w")
+POWER_UNITS = ("dbw", "dbm", "dbk", "kw", "w")
+AXES = ("lon", "lat", "x", "y", "position")
 POWER_OF = {"": "erp_dbw", "max": "erp_max_dbw", "min": "erp_min_dbw"}
 SCALES = {  # to the unit of the region's column
     "frequency_mhz": {"mhz": 1.0, "khz": 1e-3, "ghz": 1e3, "hz": 1e-6},
@@ -28,7 +30,7 @@ class Meaning:
 
 
 def _names() -> dict[str, Meaning]:
-    names = {name: Meaning(name) for name in (*schema.TRANSMITTERS.names, "lon", "lat", "x", "y")}
+    names = {name: Meaning(name) for name in (*schema.TRANSMITTERS.names, *AXES)}
     for limit, column in POWER_OF.items():
         for kind in ("erp", "eirp"):
             for unit in POWER_UNITS:
@@ -45,108 +47,86 @@ def _names() -> dict[str, Meaning]:
 
 NAMES = _names()  # what --column accepts
 
-_USUAL = {
-    "id": "tx id, transmitter id, site id, station id, site number, site no, station number, site code, "
-    "station code, identifier, identifiant, kennung, code, codice, codigo, ref, reference, call sign, callsign",
-    "name": "site name, station name, transmitter name, tx name, site, station, transmitter, nom, nom du site, "
-    "nome, nombre, naam, nazwa, nazev, standort, standortname, sendername, sender, emetteur, emplazamiento, "
-    "postazione, location, location name, lieu, localita",
-    "lon": "longitude, long, lng, longitudine, longitud, lange, laenge, langengrad, lengtegraad",
-    "lat": "latitude, latitudine, latitud, breite, breitengrad, breedtegraad",
-    "x": "easting, eastings, east, x coord, coord x, x coordinate, coordinate x, rechtswert, utm x",
-    "y": "northing, northings, north, y coord, coord y, y coordinate, coordinate y, hochwert, utm y",
-    "channel": "ch, chan, block, dab block, canal, canale, kanal, kanaal, bloc, blocco",
-    "frequency_mhz": "frequency, freq, frequence, frequenz, frequenza, frecuencia, frequentie, f",
-    "sfn": "sfn id, sfn name, sfn group, id sfn, sfn code, eid, ensemble id, gleichwelle",
-    "multiplex": "multiplex id, identifiant multiplex, mux id, ensemble, multiplex, mux",
-    "delay_us": "delay, static delay, sfn delay, time offset, retard, ritardo, retardo, verzogerung",
-    "polarisation": "polarization, pol, polar, polarizzazione, polarizacion, polaryzacja, polarisatie",
-    "height_m": "antenna height, ant height, antenna ht, height agl, agl, antennenhohe, antennenhoehe, "
-    "antennehoogte, hauteur antenne, altezza antenna, altura antena, mast height, tower height, height",
-    "ground_m": "ground height, ground level, ground elevation, site height, site altitude, site elevation, "
-    "ground, altitude, elevation, standorthohe, gelandehohe, altitudine, altitud, quota, cota, alt",
-    "pattern": "antenna pattern, pattern file",
-}
 _RANKS = {
     name.replace(" ", ""): (column, rank)
-    for column, names in _USUAL.items()
+    for column, names in vocabulary.USUAL.items()
     for rank, name in enumerate(names.split(", "), 2)
 }
 _UNIT_WORDS = {
     **{unit: unit for unit in (*POWER_UNITS, *(unit for scales in SCALES.values() for unit in scales))},
-    **dict.fromkeys(("watt", "watts"), "w"),
-    **dict.fromkeys(("kilowatt", "kilowatts"), "kw"),
-    **dict.fromkeys(("metres", "meters", "metre", "meter"), "m"),
+    **dict.fromkeys(("watt", "watts", "вт"), "w"),
+    **dict.fromkeys(("kilowatt", "kilowatts", "квт"), "kw"),
+    **dict.fromkeys(("metres", "meters", "metre", "meter", "metri", "metros", "м"), "m"),
     **dict.fromkeys(("feet", "foot"), "ft"),
     **dict.fromkeys(("usec", "microseconds"), "us"),
-    **{unit: unit for unit in ("mw", "dbk", "dbkw", "km", "s")},  # known, so as not to be taken for another
+    **{"dbkw": "dbk", "мгц": "mhz"},
+    **{unit: unit for unit in ("mw", "km", "s")},  # known, so as not to be taken for another
 }
-_FILLERS = {"de", "du", "l", "la", "of", "the", "in", "en", "deg", "degrees", "decimal", "dec", "dd", "dms"}
-_FILLERS |= {"wgs", "wgs84", "84", "etrs89"}
-_ERP_WORDS = {"erp", "par", "pra", "apr"}
-_EIRP_WORDS = {"eirp", "pire"}
-_POWER_WORDS = {"power", "pwr", "puissance", "leistung", "potenza", "potencia", "moc", "vermogen"}
-_HEIGHT_WORDS = {"height", "ht", "hgt", "hauteur", "hohe", "altezza", "altura", "elevation", "altitude"}
-_ANTENNA_WORDS = {"antenna", "ant", "ae", "aerial", "antenne", "antena", "agl"}
-_NOT_ABOVE_GROUND = {"amsl", "asl", "aod", "effective", "eff", "haat", "effektive", "rx", "receiver"}
-_KEYWORDS = {
-    "lon": {"longitude", "lon", "long", "lng"},
-    "lat": {"latitude", "lat"},
-    "x": {"easting"},
-    "y": {"northing"},
-    "channel": {"channel", "canal", "kanal", "canale"},
-    "frequency_mhz": {"frequency", "freq", "frequence", "frequenz", "frequenza", "frecuencia"},
-    "polarisation": {"polarisation", "polarization"},
-    "delay_us": {"delay"},
-}
-_NOT_THE_THING = {"offset", "width", "bandwidth", "band", "input", "parent", "old", "dir", "direction"}
-_NOT_THE_THING |= {"min", "max", "minutes", "sec", "seconds", "ns", "ew", "hemisphere", "azimuth", "name"}
+_PLAIN_LETTERS = str.maketrans("µμłŁøØđĐı", "uulLoOdDi")  # these have no accent to strip
 
 
 def words(header: str) -> list[str]:
     """A header's words, in lower case and with no accents."""
-    text = unicodedata.normalize("NFKD", header.replace("µ", "u").replace("μ", "u"))
+    text = unicodedata.normalize("NFKD", header.translate(_PLAIN_LETTERS))
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
     text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", text).lower()
-    text = re.sub(r"\be\.(i\.)?r\.p\b", lambda match: match[0].replace(".", ""), text)
-    text = re.sub(r"(?<![a-z])(max|min|)(ei?rp)(max|min|)(dbw|dbm|kw|w|)(?![a-z])", r"\1 \2 \3 \4", text)
-    return re.findall(r"[^\W_]+", text.replace("db(w)", "dbw").replace("db(kw)", "dbkw"))
+    text = re.sub(r"\b(e\.(i\.)?r\.p|p\.[ar]\.[ar]|n\.p\.m|s\.[ln]\.m|a\.[gs]\.l)\b", _undotted, text)
+    text = re.sub(r"db ?\((k?w)\)", r"db\1", text)
+    text = re.sub(r"(?<![a-z])(max|min|)(ei?rp)(max|min|)(dbw|dbm|dbk|kw|w|)(?![a-z])", r"\1 \2 \3 \4", text)
+    return re.findall(r"[^\W_]+", text)
+
+
+def _undotted(match: re.Match[str]) -> str:
+    return match[0].replace(".", "")
+
+
+def unit_in(header: str) -> str:
+    return next((_UNIT_WORDS[word] for word in reversed(words(header)) if word in _UNIT_WORDS), "")
 
 
 def meaning_of(header: str) -> Meaning | None:
     parts = words(header)
     if "_".join(parts) in NAMES:
         return NAMES["_".join(parts)]
-    units = [_UNIT_WORDS[part] for part in parts if part in _UNIT_WORDS]
-    unit = units[-1] if units else ""
-    rest = [part for part in parts if part not in _UNIT_WORDS and part not in _FILLERS]
-    present = set(rest)
-    if present & (_ERP_WORDS | _EIRP_WORDS | _POWER_WORDS) or {"dbw"} == set(parts):
-        return _power(present, unit)
-    if "".join(rest) in ("x", "y", "lon", "lat"):
-        return Meaning("".join(rest), unit, rank=1)
-    if "".join(rest) in _RANKS:
-        column, rank = _RANKS["".join(rest)]
+    unit = unit_in(header)
+    rest = [part for part in parts if part not in _UNIT_WORDS and part not in vocabulary.FILLERS]
+    present, joined = set(rest), "".join(rest)
+    if present & (vocabulary.ERP | vocabulary.EIRP | vocabulary.POWER) or parts == ["dbw"]:
+        return _power(rest, unit)
+    if joined in AXES:
+        return Meaning(joined, unit, rank=1)
+    if joined in _RANKS:
+        column, rank = _RANKS[joined]
         return Meaning(column, unit, rank=rank)
-    if present & _HEIGHT_WORDS:
-        if present & _ANTENNA_WORDS:
-            return None if present & _NOT_ABOVE_GROUND else Meaning("height_m", unit, rank=LOOSE)
-        return Meaning("ground_m", unit, rank=LOOSE) if present & {"site", "ground", "terrain"} else None
-    columns = [column for column, keywords in _KEYWORDS.items() if present & keywords]
-    if len(columns) == 1 and len(rest) <= 3 and not present & _NOT_THE_THING:
+    for height, datum in (("height_m", vocabulary.OVER_GROUND), ("ground_m", vocabulary.OVER_SEA)):
+        column, rank = _RANKS.get("".join(p for p in rest if p not in datum | vocabulary.ABOVE), ("", 0))
+        if column == height:
+            return Meaning(column, unit, rank=rank)
+    if parts == ["mhz"]:
+        return Meaning("frequency_mhz", unit, rank=LOOSE)
+    if present & vocabulary.HEIGHT:
+        if present & vocabulary.ANTENNA:
+            return None if present & vocabulary.NOT_THE_MAST else Meaning("height_m", unit, rank=LOOSE)
+        return Meaning("ground_m", unit, rank=LOOSE) if present & vocabulary.GROUND else None
+    columns = [column for column, keywords in vocabulary.KEYWORDS.items() if present & keywords]
+    columns = [column for column in columns if column != "sfn"] or columns  # as in "SFN delay"
+    if len(columns) == 1 and len(rest) <= 3 and not present & vocabulary.NOT_THE_THING:
         return Meaning(columns[0], unit, rank=LOOSE)
     return None
 
 
-def _power(present: set[str], unit: str) -> Meaning | None:
-    if present & {"dir", "direction", "azimuth", "cost"} or any(part.isdecimal() for part in present):
+def _power(rest: list[str], unit: str) -> Meaning | None:
+    present = set(rest)
+    is_towards = rest[-1:] and rest[-1].isdecimal() and int(rest[-1]) % 10 == 0 and int(rest[-1]) <= 360
+    if is_towards or present & {"dir", "direction", "azimuth", "cost"}:
         return None
-    limit = "max" if present & {"max", "maximum", "maximale", "limit"} else ""
-    limit = "min" if present & {"min", "minimum"} else limit
-    is_radiated = present & (_ERP_WORDS | _EIRP_WORDS) or {"effective", "radiated"} <= present
-    is_eirp = bool(present & (_EIRP_WORDS | {"isotropic"}))
+    limit = next((limit for limit in ("min", "max") if any(word.startswith(limit) for word in rest)), "")
+    limit = limit or ("max" if present & {"limit", "maks", "massima"} else "")
+    is_eirp = bool(present & vocabulary.EIRP)
+    is_radiated = is_eirp or bool(present & vocabulary.ERP)
     # A bare "power" could be the transmitter's output, so its unit settles nothing.
-    return Meaning(POWER_OF[limit], unit if is_radiated else "unclear", is_eirp, LOOSE + (not is_radiated))
+    rank = LOOSE + (unit not in POWER_UNITS) + 2 * (not is_radiated)
+    return Meaning(POWER_OF[limit], unit if is_radiated else "unclear", is_eirp, rank)
 
 
 def pattern_runs(headers: list[str]) -> list[list[int]]:

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from dvbplan.errors import InputError
-from dvbplan.region.building.headers import EXACT, NAMES, POWER_OF, Meaning, meaning_of, pattern_runs, words
+from dvbplan.region.building.headers import AXES, EXACT, NAMES, Meaning, meaning_of, pattern_runs, words
 from dvbplan.region.building.sources import label, locate_column
 from dvbplan.region.findings import Findings, listing, quoted
 from dvbplan.region.tables import Table
 
-_POSITIONS = ({"lon", "lat"}, {"x", "y"})
+POSITIONS = ({"lon", "lat"}, {"x", "y"}, {"position"})
 _FREQUENCIES = {"channel", "frequency_mhz"}
 
 
@@ -69,11 +69,11 @@ def match_columns(
     for column, found in candidates.items():
         rank = min(match.meaning.rank for match in found)
         best = [match for match in found if match.meaning.rank == rank]
-        if len(best) == 1 or all(table.column(m.index) == table.column(best[0].index) for m in best[1:]):
+        if column == "name" or all(table.column(m.index) == table.column(best[0].index) for m in best[1:]):
             matches[column] = best[0]
         else:
             ties[column] = best
-    needless = _settled_by({column for column in matches if column not in POWER_OF.values()}, has_shapes)
+    needless = _settled_by(set(matches) - {"position"}, has_shapes)
     for column in sorted(ties.keys() - needless - {"multiplex"}):
         _report_tie(table, column, ties[column], findings)
     return matches
@@ -81,10 +81,10 @@ def match_columns(
 
 def _settled_by(columns: set[str], has_shapes: bool) -> set[str]:
     """The columns that need not be looked for, given these."""
-    settled = set()
-    for pair, other in (_POSITIONS, _POSITIONS[::-1]):
-        if pair <= columns or (has_shapes and not columns & (pair | other)):
-            settled |= other
+    settled: set[str] = set()
+    for group in POSITIONS:
+        if group <= columns or (has_shapes and not columns & set(AXES)):
+            settled |= set(AXES) - group
     if columns & _FREQUENCIES:
         settled |= _FREQUENCIES
     return settled

@@ -20,14 +20,8 @@ from dvbplan.region import geometry, limits, schema
 from dvbplan.region.building.boundaries import Outline
 from dvbplan.region.building.cells import Cells, Keys, choose_crs
 from dvbplan.region.building.headers import meaning_of
-from dvbplan.region.building.sources import (
-    assumed_crs,
-    label,
-    locate_column,
-    position_columns,
-    read_places,
-    read_source,
-)
+from dvbplan.region.building.positions import position_columns, read_places
+from dvbplan.region.building.sources import assumed_crs, label, locate_column, read_source
 from dvbplan.region.columns import within_span
 from dvbplan.region.findings import Findings, listing
 from dvbplan.region.geopackage import open_geopackage
@@ -54,6 +48,7 @@ class Population:
     cells: Cells
     keys: Keys
     people: Floats
+    outline: Outline | None  # in the CRS of the cells
     left_out: float  # people read, but outside the outline
     origin: str
 
@@ -305,4 +300,4 @@ def _gathered(batches: Iterable[Batch], cells: Cells, outline: Outline | None, o
             cells.check_count(len(gathered[0][0]))
     keys, people = _summed(gathered)
     cells.check_count(len(keys))
-    return Population(cells, keys, people, left_out, origin)
+    return Population(cells, keys, people, outline, left_out, origin)

@@ -1,6 +1,7 @@
 """A site list's powers, patterns and other quantities, in the region's units."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,27 @@ from dvbplan.region.building.matching import Match
 from dvbplan.region.building.sources import label
 from dvbplan.region.columns import read_numbers
 from dvbplan.region.findings import Findings, Rows, quoted
-from dvbplan.region.numbers import DecimalMark, text_of
+from dvbplan.region.numbers import text_of
 from dvbplan.region.tables import Table
 
-UNIT_SIGNS = {"dbw": "dBW", "dbm": "dBm", "kw": "kW", "w": "W", "us": "µs"} | {
+UNIT_SIGNS = {"dbw": "dBW", "dbm": "dBm", "dbk": "dBk", "kw": "kW", "w": "W", "us": "µs"} | {
     f"{prefix}hz": f"{sign}Hz" for prefix, sign in (("", ""), ("k", "k"), ("m", "M"), ("g", "G"))
 }
-_TO_DBW = {"dbw": np.asarray, "dbm": units.dbm_to_dbw, "kw": units.kw_to_dbw, "w": units.w_to_dbw}
+_TO_DBW: dict[str, Callable[[Floats], Any]] = {
+    "dbw": np.asarray,
+    "dbm": units.dbm_to_dbw,
+    "dbk": lambda dbk: dbk + units.KILOWATT_DBW,
+    "kw": units.kw_to_dbw,
+    "w": units.w_to_dbw,
+}
 _NO_VALUE = {"-", "–", "—", "n/a", "#n/a", "na", "n.a.", "nan", "null", "none"}
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-zµμ]+)", re.IGNORECASE)
-_NEVER_THOUSANDS = ("dbw", "dbm", "mhz", "ghz")
+_POLARISATIONS = {
+    "H": r"h|hp|hor\w*|oriz\w*|pozioma|г",
+    "V": r"v|vp|ver\w*|pionowa|в",
+    "both": r"[mcex]|mi[xs]\w*|circ\w*|ellip\w*|slant|dual|h\W?v|v\W?h",
+}
+_NEVER_THOUSANDS = ("dbw", "dbm", "dbk", "mhz", "ghz")
 
 
 def is_blank(cell: Any) -> bool:
@@ -39,10 +51,6 @@ def _split_units(cells: list[Any], known: Any, header_unit: str) -> tuple[list[A
     return bare, cell_units
 
 
-def _mark(table: Table, unit: str) -> DecimalMark | None:
-    return "either" if unit in _NEVER_THOUSANDS else table.decimal_mark
-
-
 def has_power_unit(table: Table, match: Match) -> bool:
     if match.meaning.unit:
         return match.meaning.unit in POWER_UNITS
@@ -54,7 +62,8 @@ def read_erp_dbw(table: Table, match: Match, rows: Rows, findings: Findings) -> 
     """NaN where the cell is empty, and minus infinity for no watts."""
     header = table.headers[match.index]
     cells, cell_units = _split_units(table.column(match.index), POWER_UNITS, match.meaning.unit)
-    values = read_numbers(cells, header, rows, findings, _mark(table, match.meaning.unit))[0]
+    in_decibels = all(unit in _NEVER_THOUSANDS for unit in cell_units if unit)
+    values = read_numbers(cells, header, rows, findings, "either" if in_decibels else table.decimal_mark)[0]
     negative = (values < 0) & np.isin(cell_units, ("w", "kw"))
     findings.at_rows(
         rows,
@@ -89,7 +98,8 @@ def read_scaled(table: Table, match: Match, rows: Rows, findings: Findings) -> t
         findings.warn(
             "", f"{label(table, match.index)} names no unit, and is read as metres. State it: {remedy}."
         )
-    values = read_numbers(cells, table.headers[match.index], rows, findings, _mark(table, unit or usual))[0]
+    mark = "either" if (unit or usual) in _NEVER_THOUSANDS else table.decimal_mark
+    values = read_numbers(cells, table.headers[match.index], rows, findings, mark)[0]
     return (values * [scales.get(unit, 1.0) for unit in cell_units]).round(9), unit or usual
 
 
@@ -140,6 +150,21 @@ def read_patterns(table: Table, match: Match, rows: Rows, findings: Findings) ->
         for row, ok in zip(values, whole, strict=True)
     ]
     return texts, {"dbw": "ERP in dBW", "field": "relative field"}.get(unit, "attenuation in dB")
+
+
+def read_polarisations(texts: list[str | None], rows: Rows, findings: Findings) -> list[str | None]:
+    """H or V. The coverage rule knows no third kind, so one with both parts counts as H."""
+
+    def kind(text: str) -> str:
+        return next((key for key, words in _POLARISATIONS.items() if re.fullmatch(words, text.lower())), text)
+
+    letters = [None if is_blank(text) else kind(str(text)) for text in texts]
+    mixed = (row for row, letter in enumerate(letters) if letter == "both")
+    doubts = (
+        (row, f"polarisation {quoted(texts[row])} is neither H nor V, and counts as H.") for row in mixed
+    )
+    findings.at_rows(rows, doubts, "warning")
+    return ["H" if letter == "both" else letter for letter in letters]
 
 
 def inline_pattern(text: str) -> str | None:

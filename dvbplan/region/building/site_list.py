@@ -17,23 +17,16 @@ from dvbplan.errors import InputError
 from dvbplan.radio.channels import DAB_BLOCKS_MHZ, channel_to_mhz
 from dvbplan.region import limits, schema
 from dvbplan.region.building import quantities
-from dvbplan.region.building.headers import EXACT, POWER_OF, SCALES, meaning_of
-from dvbplan.region.building.matching import Match, match_columns, meaning_of_name
-from dvbplan.region.building.sources import (
-    Source,
-    angle_columns,
-    is_west_positive,
-    label,
-    locate_column,
-    read_places,
-    read_source,
-)
+from dvbplan.region.building.headers import AXES, EXACT, POWER_OF, POWER_UNITS, SCALES, meaning_of, unit_in
+from dvbplan.region.building.matching import POSITIONS, Match, match_columns, meaning_of_name
+from dvbplan.region.building.positions import angle_columns, is_west_positive, read_places
+from dvbplan.region.building.sources import Source, label, locate_column, read_source
 from dvbplan.region.findings import Findings, Rows, listing, quoted
 from dvbplan.region.local_files import AnyPath
-from dvbplan.region.numbers import parse_number, text_of
+from dvbplan.region.numbers import text_of
 from dvbplan.region.tables import Table, plain
 
-_NOT_IN_AN_SFN = {"no", "n", "false", "none", "mfn", "-", "n/a", "non", "nein"}
+_NOT_IN_AN_SFN = {"no", "n", "false", "none", "mfn", "-", "n/a", "non", "nein", "nie", "ne", "nee", "nej"}
 _STATED_WEIGHT = 100  # a header that the user names tells the sheet better than any that we know
 
 
@@ -59,7 +52,8 @@ def read_site_list(
     headroom_db: float,
     findings: Findings,
 ) -> SiteList:
-    named = {plain(header) for header in (*stated.values(), *(_condition(text)[0] for text in where))} - {""}
+    named = {plain(header) for header in (*stated.values(), *(_condition(text)[0] for text in where))}
+    named = {header for header in named if header and not header.isdecimal()}  # not positions
     source = read_source(
         path,
         layer=sheet,
@@ -88,6 +82,7 @@ def read_site_list(
     frame = frame.iloc[kept].reset_index(drop=True)
     rows = Rows(rows.layer, [rows.numbers[index] for index in kept], frame["id"].tolist())
     reader.settle_powers(frame, headroom_db)
+    reader.settle_frequencies(frame)
     is_dab = _is_dab(frame)
     if is_dab and "sfn" not in frame and "multiplex" in frame:  # a DAB multiplex is always one SFN
         frame["sfn"], reader.reading["sfn"] = frame["multiplex"], reader.reading["multiplex"]
@@ -151,7 +146,7 @@ class _Reader:
         table, findings = self.table, self.findings
         matches = self.matches = match_columns(table, stated, self.source.shapes is not None, findings)
         self._no_sfns = stated.get("sfn") == ""
-        if any(matches[axis].is_stated for axis in ("lon", "x") if axis in matches):
+        if any(matches[axis].is_stated for axis in ("lon", "x", "position") if axis in matches):
             self.source = Source(table)
         unclear = {
             column: matches.pop(column)
@@ -162,12 +157,11 @@ class _Reader:
         present |= {error.split()[0] for error in findings.errors}  # ties are reported already
         has_power = bool(present & {"erp_dbw", "erp_max_dbw"})
         for column, match in unclear.items():
-            name = f"{column.removesuffix('dbw')}kw={table.headers[match.index]}"
-            (findings.warn if has_power else findings.error)(
-                "",
-                f"{label(table, match.index)} is ambiguous{', and not used' * has_power}: it must say ERP or "
-                f'EIRP, and a unit (W, kW, dBW or dBm). State them, as with --column "{name}".',
-            )
+            message = _unclear_power(table, column, match.index)
+            if has_power:
+                findings.warn("", f"{message} Until then it is not used.")
+            else:
+                findings.error("", message)
         headers = f"It has: {listing(filter(None, table.headers), 40)}."
         if not has_power and not unclear:
             findings.error(
@@ -179,7 +173,7 @@ class _Reader:
                 "no column gives a channel or frequency_mhz. Name one with --column channel=HEADER, or give "
                 f"all sites one with --fill channel=30. {headers}",
             )
-        if self.source.shapes is None and not ({"lon", "lat"} <= present or {"x", "y"} <= present):
+        if self.source.shapes is None and not any(group <= present for group in POSITIONS):
             findings.error(
                 "",
                 "no pair of columns gives positions. Name them with --column lon=HEADER --column lat=HEADER, "
@@ -187,7 +181,7 @@ class _Reader:
             )
 
     def read(self, crs: CRS | None, fill: Mapping[str, object]) -> gpd.GeoDataFrame:
-        axes = {axis: self.matches[axis].index for axis in ("lon", "lat", "x", "y") if axis in self.matches}
+        axes = {axis: self.matches[axis].index for axis in AXES if axis in self.matches}
         shapes, crs, used = read_places(self.source, axes, crs, self.findings)
         indices = [axes[axis] for axis in used]
         if used == ("lon", "lat"):
@@ -244,10 +238,7 @@ class _Reader:
                 for text, omni in zip(texts, is_omni, strict=True)
             ]
         elif column == "polarisation":
-            texts = [
-                text[0].upper() if re.fullmatch(r"(?i)h(or\w*)?|v(er\w*)?", text or "") and text else text
-                for text in texts
-            ]
+            texts = quantities.read_polarisations(texts, rows, self.findings)
         elif column == "role":
             texts = [text and text.lower() for text in texts]
         elif column == "channel":
@@ -285,6 +276,21 @@ class _Reader:
         made_up = (f"T{n + 1}" + "_" * (f"T{n + 1}" in counts) for n in ordinals)
         frame["id"] = _text_column([ident or spare for ident, spare in zip(ids, made_up, strict=True)])
 
+    def settle_frequencies(self, frame: pd.DataFrame) -> None:
+        """Drop channel numbers that are on another raster than Europe's, as the frequencies beside show."""
+        match = self.matches.get("channel")
+        if match is None or match.is_stated or "frequency_mhz" not in frame:
+            return
+        gaps_mhz = (frame["channel"].map(_centre_mhz) - frame["frequency_mhz"]).abs().dropna()
+        if frame["frequency_mhz"].notna().all() and (gaps_mhz > 0.3).sum() > len(gaps_mhz) / 2:
+            del frame["channel"]
+            self.used.discard(match.index)
+            self.findings.warn(
+                "",
+                f"{label(self.table, match.index)} does not fit the frequencies on the European raster of "
+                "channels, so only they are used.",
+            )
+
     def settle_powers(self, frame: pd.DataFrame, headroom_db: float) -> None:
         if "erp_dbw" not in frame:
             frame["erp_dbw"], self.reading["erp_dbw"] = frame["erp_max_dbw"], "the same as the maximum given"
@@ -299,6 +305,20 @@ class _Reader:
             self.reading["erp_max_dbw"] += f", plus {headroom_db:g} dB"
         for column in frame.columns.intersection(list(POWER_OF.values())):
             frame[column] = frame[column].replace(-np.inf, np.nan)
+
+
+def _unclear_power(table: Table, column: str, index: int) -> str:
+    header, stem = table.headers[index], column.removesuffix("_dbw")
+    if (unit := unit_in(header)) in POWER_UNITS:
+        return (
+            f"{label(table, index)} is ambiguous: it could be ERP, EIRP or the transmitter's output. If it "
+            f'is ERP, give --column "{stem}_{unit}={header}"; for EIRP, {stem.replace("erp", "eirp")}_{unit}.'
+        )
+    return (
+        f"{label(table, index)} is ambiguous: it names no unit that dvbplan knows. State one with "
+        f'--column "NAME={header}", where NAME is {stem}_kw, {stem}_w, {stem}_dbw or {stem}_dbm, or the '
+        "same with eirp."
+    )
 
 
 def _text_column(texts: Sequence[str | None]) -> pd.Series:
@@ -326,14 +346,16 @@ def _complete_rows(frame: gpd.GeoDataFrame, rows: Rows, findings: Findings) -> l
     return np.flatnonzero(keep).tolist()
 
 
+def _centre_mhz(channel: str | None) -> float:
+    try:
+        return channel_to_mhz(channel or "")
+    except InputError:
+        return np.nan  # the checks report it
+
+
 def _is_dab(frame: pd.DataFrame) -> bool:
     """Whether most sites are on DAB blocks."""
-    blocks_mhz = np.array(list(DAB_BLOCKS_MHZ.values()))
-    on_blocks = 0
-    for row in frame.reindex(columns=["channel", "frequency_mhz"]).itertuples():
-        try:
-            mhz = parse_number(row.frequency_mhz) if pd.isna(row.channel) else channel_to_mhz(row.channel)
-        except InputError:
-            continue  # the checks report it
-        on_blocks += np.abs(blocks_mhz - mhz).min() < 0.003
-    return bool(on_blocks > len(frame) / 2)
+    both = frame.reindex(columns=["channel", "frequency_mhz"])
+    mhz = both["channel"].map(_centre_mhz).fillna(both["frequency_mhz"]).to_numpy(float)
+    gaps_mhz = np.abs(mhz[:, None] - list(DAB_BLOCKS_MHZ.values())).min(axis=1)
+    return bool((gaps_mhz < 0.003).mean() > 0.5)

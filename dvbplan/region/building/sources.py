@@ -11,11 +11,8 @@ from pyproj import CRS
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.region import geometry, limits
-from dvbplan.region.building.angles import Axis, parse_degrees
-from dvbplan.region.building.headers import meaning_of, words
 from dvbplan.region.findings import Findings, Rows, listing, quoted
 from dvbplan.region.local_files import AnyPath, check_unpacked_size, existing_file, first_bytes
-from dvbplan.region.numbers import text_of
 from dvbplan.region.rasters import zipped_names
 from dvbplan.region.tables import Table, plain, read_table
 from dvbplan.region.vectors import choose_layer, read_layer
@@ -25,11 +22,6 @@ _VECTOR_SUFFIXES = _JSON_SUFFIXES | {
     *(".gpkg", ".shp", ".kml", ".kmz", ".gml", ".gpx", ".fgb", ".tab", ".mif", ".sqlite", ".dbf", ".dxf"),
     *(".parquet", ".geoparquet", ".shz", ".gdb", ".vrt", ".xml"),
 }
-_ANGLE_PARTS = (
-    {"min", "minutes", "m"},
-    {"sec", "seconds", "s"},
-    {"dir", "direction", "hemisphere", "ns", "ew"},
-)
 
 
 @dataclass(frozen=True)
@@ -133,79 +125,3 @@ def locate_column(table: Table, header: str, option: str) -> int:
 def label(table: Table, index: int) -> str:
     header = table.headers[index]
     return quoted(header) + (f" (#{index + 1})" if table.headers.count(header) > 1 or not header else "")
-
-
-def position_columns(table: Table) -> dict[str, int]:
-    """The best column for each of lon, lat, x and y, in a table that needs nothing else recognised."""
-    meanings = [(meaning, index) for index, meaning in enumerate(map(meaning_of, table.headers)) if meaning]
-    ranked = sorted(meanings, key=lambda pair: (pair[0].rank, pair[1]), reverse=True)
-    return {meaning.column: index for meaning, index in ranked if meaning.column in ("lon", "lat", "x", "y")}
-
-
-def read_places(
-    source: Source, columns: dict[str, int], crs: CRS | None, findings: Findings, option: str = "--crs"
-) -> tuple[geometry.Shapes, CRS, tuple[str, ...]]:
-    """Each row's shape, None where it has none; their CRS; and which of `columns` were used."""
-    table = source.table
-    if source.shapes is not None and source.crs is not None:
-        return source.shapes, source.crs, ()
-    has_degrees, has_metres = ({*pair} <= columns.keys() for pair in (("lon", "lat"), ("x", "y")))
-    if has_degrees and not (has_metres and crs is not None and crs.is_projected):
-        used = ("lon", "lat")
-        x = _angles(source, columns["lon"], "lon", findings)
-        y = _angles(source, columns["lat"], "lat", findings)
-        crs = crs if crs is not None and crs.is_geographic else geometry.WGS84
-    elif has_metres:
-        used = ("x", "y")
-        if crs is not None and crs.is_geographic:
-            x = _angles(source, columns["x"], "lon", findings)
-            y = _angles(source, columns["y"], "lat", findings)
-        else:
-            x, y = (table.numbers(columns[axis], source.rows, findings)[0] for axis in used)
-        crs = assumed_crs(table.path, x, y, crs, option)
-    else:
-        raise InputError(
-            f"{table.path}: no pair of columns gives positions. Name them with --column lon=HEADER --column "
-            f"lat=HEADER, or with x, y and {option}. It has: {listing(table.headers, 40)}."
-        )
-    return np.where(np.isnan(x) | np.isnan(y), None, shapely.points(x, y)), crs, used
-
-
-def angle_columns(table: Table, index: int, axis: Axis) -> list[int]:
-    """The column of degrees, and any of minutes, seconds and hemisphere that follow it."""
-    found = [index]
-    for names in _ANGLE_PARTS:
-        following = words(table.headers[found[-1] + 1]) if found[-1] + 1 < len(table.headers) else []
-        rest = [word for word in following if not word.startswith(axis)]
-        if "".join(rest) in names:
-            found.append(found[-1] + 1)
-    return found
-
-
-def is_west_positive(header: str) -> bool:
-    return bool({"w", "west"} & set(words(header))) and not {"e", "east"} & set(words(header))
-
-
-def _angles(source: Source, index: int, axis: Axis, findings: Findings) -> Floats:
-    table = source.table
-    parts = angle_columns(table, index, axis)
-    header = table.headers[index]
-    degrees = np.full(len(table), np.nan)
-    faults = []
-    for row, cells in enumerate(table.cells):
-        cell = cells[index] if len(parts) == 1 else " ".join(text_of(cells[part]) or "" for part in parts)
-        try:
-            degrees[row] = parse_degrees(cell, axis)
-            is_bare = not set(str(cell).upper()) - set("0123456789.,+-")
-            if is_bare and "dms" in words(header):
-                raise ValueError("could be decimal degrees or DD.MMSS; write it as 43 23 16")
-            if axis == "lon" and is_west_positive(header) and not set(str(cell).upper()) & set("EW"):
-                if degrees[row] < 0:
-                    raise ValueError("is negative under a header that says west; rename the column")
-                degrees[row] *= -1
-        except ValueError as error:
-            faults.append(
-                (row, f"{header} {quoted(cell)} {str(error).removesuffix('.')}.".replace("?.", "?"))
-            )
-    findings.at_rows(source.rows, faults)
-    return degrees

@@ -1,0 +1,134 @@
+"""Where the rows of a user's table are: its geometry, or its columns of coordinates."""
+
+import re
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from dvbplan.arrays import Floats
+from dvbplan.errors import InputError
+from dvbplan.region import geometry
+from dvbplan.region.building import vocabulary
+from dvbplan.region.building.angles import Axis, parse_degrees, split_pair
+from dvbplan.region.building.headers import AXES, meaning_of, words
+from dvbplan.region.building.sources import Source, assumed_crs
+from dvbplan.region.findings import Findings, listing, quoted
+from dvbplan.region.numbers import text_of
+from dvbplan.region.tables import Table
+
+_ANGLE_PARTS = (
+    {"min", "minutes", "minute", "minuten", "minuti", "minutos", "m"},
+    {"sec", "seconds", "second", "sek", "sekunden", "secondes", "secondi", "segundos", "seg", "s"},
+    {"dir", "direction", "hemisphere", "ns", "ew"},
+)
+
+
+def position_columns(table: Table) -> dict[str, int]:
+    """The best column for each of lon, lat, x and y, in a table that needs nothing else recognised."""
+    meanings = [(meaning, index) for index, meaning in enumerate(map(meaning_of, table.headers)) if meaning]
+    ranked = sorted(meanings, key=lambda pair: (pair[0].rank, pair[1]), reverse=True)
+    return {meaning.column: index for meaning, index in ranked if meaning.column in AXES}
+
+
+def read_places(
+    source: Source, columns: dict[str, int], crs: CRS | None, findings: Findings, option: str = "--crs"
+) -> tuple[geometry.Shapes, CRS, tuple[str, ...]]:
+    """Each row's shape, None where it has none; their CRS; and which of `columns` were used."""
+    table = source.table
+    if source.shapes is not None and source.crs is not None:
+        return source.shapes, source.crs, ()
+    has_degrees, has_metres = ({*pair} <= columns.keys() for pair in (("lon", "lat"), ("x", "y")))
+    if has_degrees and not (has_metres and crs is not None and crs.is_projected):
+        used = ("lon", "lat")
+        x = _angles(source, columns["lon"], "lon", findings)
+        y = _angles(source, columns["lat"], "lat", findings)
+        crs = crs if crs is not None and crs.is_geographic else geometry.WGS84
+    elif has_metres:
+        used = ("x", "y")
+        if crs is not None and crs.is_geographic:
+            x = _angles(source, columns["x"], "lon", findings)
+            y = _angles(source, columns["y"], "lat", findings)
+        else:
+            x, y = (table.numbers(columns[axis], source.rows, findings)[0] for axis in used)
+        crs = assumed_crs(table.path, x, y, crs, option)
+    elif "position" in columns:
+        return *_from_one_column(source, columns["position"], crs, findings, option), ("position",)
+    else:
+        raise InputError(
+            f"{table.path}: no pair of columns gives positions. Head them lon and lat, or x and y with "
+            f"{option}. It has: {listing(table.headers, 40)}."
+        )
+    return _points(x, y), crs, used
+
+
+def _points(x: Floats, y: Floats) -> geometry.Shapes:
+    return np.where(np.isnan(x) | np.isnan(y), None, shapely.points(x, y))
+
+
+def _from_one_column(
+    source: Source, index: int, crs: CRS | None, findings: Findings, option: str
+) -> tuple[geometry.Shapes, CRS]:
+    """Cells of well-known text, or with both angles."""
+    header, texts = source.table.headers[index], source.table.texts(index)
+    shapes = shapely.force_2d(shapely.from_wkt(np.array(texts, object), on_invalid="ignore"))
+    if not shapely.is_missing(shapes).all():
+        unread = (row for row, text in enumerate(texts) if text and shapes[row] is None)
+        problem = "is not well-known text; write it as POINT (x y)."
+        findings.at_rows(source.rows, ((row, f"{header} {quoted(texts[row])} {problem}") for row in unread))
+        x, y = shapely.total_bounds(shapes).reshape(2, 2).T
+        return shapes, assumed_crs(source.table.path, x, y, crs, option)
+    named = re.findall(r"l(?:at|on|ng)", header.lower())
+    first: Axis | None = None if len(named) != 2 else "lat" if named[0] == "lat" else "lon"
+    lon, lat = np.full((2, len(texts)), np.nan)
+    faults = []
+    for row, text in enumerate(texts):
+        try:
+            east, north = split_pair(text, first) if text else (None, None)
+            lon[row], lat[row] = parse_degrees(east, "lon"), parse_degrees(north, "lat")
+        except ValueError as error:
+            faults.append((row, _fault(header, text, error)))
+    findings.at_rows(source.rows, faults)
+    return _points(lon, lat), crs if crs is not None and crs.is_geographic else geometry.WGS84
+
+
+def _fault(header: str, cell: object, error: ValueError) -> str:
+    return f"{header} {quoted(cell)} {error}.".replace("?.", "?")
+
+
+def angle_columns(table: Table, index: int, axis: Axis) -> list[int]:
+    """The column of degrees, and any of minutes, seconds and hemisphere that follow it."""
+    found = [index]
+    for names in _ANGLE_PARTS:
+        following = words(table.headers[found[-1] + 1]) if found[-1] + 1 < len(table.headers) else []
+        rest = [word for word in following if word not in vocabulary.KEYWORDS[axis]]
+        if "".join(rest) in names:
+            found.append(found[-1] + 1)
+    return found
+
+
+def is_west_positive(header: str) -> bool:
+    return bool({"w", "west"} & set(words(header))) and not {"e", "east"} & set(words(header))
+
+
+def _angles(source: Source, index: int, axis: Axis, findings: Findings) -> Floats:
+    table = source.table
+    parts = angle_columns(table, index, axis)
+    header = table.headers[index]
+    degrees = np.full(len(table), np.nan)
+    faults = []
+    for row, cells in enumerate(table.cells):
+        cell = cells[index] if len(parts) == 1 else " ".join(text_of(cells[part]) or "" for part in parts)
+        try:
+            degrees[row] = parse_degrees(cell, axis)
+            is_bare = not set(str(cell).upper()) - set("0123456789.,+-")
+            if is_bare and "dms" in words(header):
+                raise ValueError("could be decimal degrees or DD.MMSS; write it as 43 23 16")
+            if axis == "lon" and is_west_positive(header) and not set(str(cell).upper()) & set("EW"):
+                if degrees[row] < 0:
+                    raise ValueError("is negative under a header that says west; rename the column")
+                degrees[row] *= -1
+        except ValueError as error:
+            faults.append((row, _fault(header, cell, error)))
+    findings.at_rows(source.rows, faults)
+    return degrees
