@@ -1,6 +1,7 @@
 """Independent tasks on local threads or on a Dask cluster. No other module knows Dask."""
 
 import pickle
+import re
 import warnings
 import zlib
 from collections.abc import Callable, Generator, Iterable
@@ -34,6 +35,9 @@ def map_as_done(
     """
     if scheduler is None:
         return _on_threads(function, shared, items, thread_count(threads))
+    # Given no host, Dask would start a cluster of its own or guess one.
+    if not re.fullmatch(r"((?!inproc)\w+://)?([\w.-]+|\[[\da-fA-F:]+\]):\d+", scheduler):
+        raise InputError(f"The scheduler {scheduler!r} is not an address such as tcp://HOST:8786.")
     return _on_cluster(function, shared, list(items), scheduler)
 
 

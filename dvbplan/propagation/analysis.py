@@ -1,7 +1,7 @@
 """What ITU-R P.1812 needs to know of a terrain profile: horizons, edges, smooth surfaces and zones.
 
 Nothing here depends on frequency or time percentage. Distances are in km, heights in m, and slopes in
-m/km. Each pass takes sixteen points at a time.
+m/km. Each pass takes eight points at a time.
 
 Obstacles are measured against the chord between the antennas. A point that stands `e` above it, at
 `ahead` from the transmitter and `behind` from the receiver, on an Earth of radius `r`, is seen above the
@@ -12,7 +12,7 @@ two such slopes is the square of the diffraction parameter, but for a factor of 
 import numpy as np
 
 from dvbplan.arrays import Singles
-from dvbplan.compiled import bare_kernel
+from dvbplan.compiled import bare_kernel, inlined_kernel
 from dvbplan.propagation.lanes import (
     LANES,
     Lanes,
@@ -69,6 +69,7 @@ _PER_AHEAD, _PER_BEHIND, _TX_SLOPE, _RX_SLOPE, _LEVEL, _PROFILE_ROWS = range(5, 
 PATH_ROWS = 21
 NO_COAST_KM = 500.0
 
+_LINE_POINTS = 16  # in one cache line
 _HUGE = np.float32(1e30)
 _FLAT_CURVE = np.float32(500 / ANOMALOUS_RADIUS_KM)
 
@@ -81,9 +82,9 @@ def median_radius_km(refractivity_gradient: float) -> float:
 def empty_profile(steps: int) -> Singles:
     """Room for a profile, with each row's first inner point at the start of a cache line."""
     # An odd number of cache lines keeps the rows from competing for the same cache sets.
-    columns = (steps // LANES + 3 | 1) * LANES
-    memory = np.zeros(_PROFILE_ROWS * columns + LANES, np.float32)
-    start = (-memory.ctypes.data // 4 - 1) % LANES
+    columns = (steps // _LINE_POINTS + 3 | 1) * _LINE_POINTS
+    memory = np.zeros(_PROFILE_ROWS * columns + _LINE_POINTS, np.float32)
+    start = (-memory.ctypes.data // 4 - 1) % _LINE_POINTS
     return memory[start : start + _PROFILE_ROWS * columns].reshape(_PROFILE_ROWS, columns)
 
 
@@ -140,7 +141,7 @@ def analyse(
     _zone_lengths(ahead, profile[ZONE], last, paths, path)
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _survey(
     profile: Singles, last: int, tx_altitude: Single, climb: Single, curve: Single
 ) -> tuple[Single, ...]:
@@ -163,7 +164,7 @@ def _survey(
     return largest(tx_slope), largest(rx_slope), largest(obstacle), largest(tx_share), largest(rx_share)
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _fitted_line(profile: Singles, last: int) -> tuple[Single, Single]:
     """The heights at both ends of the least-squares line through the ground (83 to 86)."""
     ahead, ground = profile[AHEAD_KM], profile[GROUND_M]
@@ -181,7 +182,7 @@ def _fitted_line(profile: Singles, last: int) -> tuple[Single, Single]:
     return area + area - moment, moment - area
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _first_with(values: Singles, last: int, wanted: Single) -> int:
     for i in range(1, last, LANES):
         found = equal_bits(load(values, i), wanted)
@@ -190,7 +191,7 @@ def _first_with(values: Singles, last: int, wanted: Single) -> int:
     return 1
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _last_with(values: Singles, last: int, wanted: Single) -> int:
     for i in range(last - LANES, 0, -LANES):
         found = equal_bits(load(values, i), wanted)
@@ -199,7 +200,7 @@ def _last_with(values: Singles, last: int, wanted: Single) -> int:
     return 1
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _least_clearance(profile: Singles, last: int, tx_direct: Single, rx_direct: Single) -> int:
     """On a path within sight, the last point with the highest diffraction parameter (78a)."""
     highest = same(-_HUGE)
@@ -210,7 +211,7 @@ def _least_clearance(profile: Singles, last: int, tx_direct: Single, rx_direct: 
     return _last_with(profile[_TX_SLOPE], last, largest(highest))
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _highest(profile: Singles, first: int, final: int, tilt: Single) -> Single:
     """The highest ground from one point to another, less `tilt` times its distance."""
     highest = same(-_HUGE)
@@ -220,7 +221,7 @@ def _highest(profile: Singles, first: int, final: int, tilt: Single) -> Single:
     return largest(highest)
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _edges(
     profile: Singles, heights: Singles, last: int, tx_altitude: Single, rx_altitude: Single, curve: Single
 ) -> tuple[Single, Single]:
@@ -236,12 +237,12 @@ def _edges(
     return _edge(median), _edge(anomalous)
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _extremes(so_far: tuple[Lanes, ...], from_tx: Lanes, from_rx: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     return larger(so_far[0], from_tx), larger(so_far[1], from_rx), smaller(so_far[2], from_tx * from_rx)
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _edge(extremes: tuple[Lanes, ...]) -> Single:
     """Where the two steepest rays cross if the chord is cut, or else the point nearest to cutting it."""
     from_tx = largest(extremes[0])
@@ -250,7 +251,7 @@ def _edge(extremes: tuple[Lanes, ...]) -> Single:
     return -np.sqrt(abs(largest(0 - extremes[2])))
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _zone_lengths(ahead: Singles, zones: Singles, last: int, paths: Singles, path: int) -> None:
     """The sea's share, the longest runs of land, and the coasts. Zones change midway between points."""
     length = ahead[last]
@@ -264,9 +265,8 @@ def _zone_lengths(ahead: Singles, zones: Singles, last: int, paths: Singles, pat
         while ends:
             point = np.uint64(i + lowest_bit(ends))
             ends &= ends - 1
-            ended = (
-                length if point == last else np.float32(0.5) * (ahead[point] + ahead[point + np.uint64(1)])
-            )
+            is_last = point == np.uint64(last)
+            ended = length if is_last else np.float32(0.5) * (ahead[point] + ahead[point + np.uint64(1)])
             if zones[point] == SEA:
                 sea += ended - began
                 tx_coast, rx_coast = min(tx_coast, began), length - ended

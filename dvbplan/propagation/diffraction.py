@@ -11,6 +11,11 @@ LAND = (22.0, 0.003)
 SEA_WATER = (80.0, 5.0)
 
 
+def log10(values: Singles) -> Singles:
+    """numpy vectorises `log` on most processors, but its own `log10` on few."""
+    return np.log(values) * (1 / math.log(10))
+
+
 def wavelength_m(frequency_ghz: float) -> float:
     return 0.2998 / frequency_ghz
 
@@ -19,7 +24,7 @@ def edge_loss_db(edge: Singles, length_km: Singles, frequency_ghz: float) -> Sin
     """Bullington's loss (12, 21), from an edge as `analysis` measures it."""
     parameter = edge * np.sqrt(0.002 / wavelength_m(frequency_ghz) * length_km)
     shifted = np.maximum(parameter, -0.78) - 0.1
-    knife_db = (parameter > -0.78) * (6.9 + 20 * np.log10(np.sqrt(shifted * shifted + 1) + shifted))
+    knife_db = (parameter > -0.78) * (6.9 + 20 * log10(np.sqrt(shifted * shifted + 1) + shifted))
     return knife_db + (1 - np.exp(knife_db / -6)) * (10 + 0.02 * length_km)
 
 
@@ -36,8 +41,9 @@ def sphere_loss_db(
     # Within sight, the loss is a share of that on the sphere which would make the path just graze.
     grazing_km = 500 * np.square(length_km / (np.sqrt(tx_height_m) + np.sqrt(rx_height_m)))
     sphere_km = np.minimum(grazing_km, radius_km)
+    inverse_root = np.exp(np.log(sphere_km * frequency_ghz) / -3)
     land_db, sea_db = (
-        _first_term_db(length_km, tx_height_m, rx_height_m, sphere_km, frequency_ghz, is_vertical, *ground)
+        _first_term_db(length_km, tx_height_m, rx_height_m, inverse_root, frequency_ghz, is_vertical, *ground)
         for ground in (LAND, SEA_WATER)
     )
     loss_db = land_db + sea_share * (sea_db - land_db)
@@ -66,31 +72,33 @@ def _first_term_db(
     length_km: Singles,
     tx_height_m: Singles,
     rx_height_m: Singles,
-    radius_km: Singles,
+    inverse_root: Singles,
     frequency_ghz: float,
     is_vertical: bool,
     permittivity: float,
     conductivity_s_m: float,
 ) -> Singles:
-    """The first term of the residue series, over one kind of ground (29 to 36)."""
+    """The first term of the residue series, over one kind of ground (29 to 36).
+
+    `inverse_root` is (radius in km × frequency in GHz) to the power of −1/3.
+    """
     loss_factor = (18 * conductivity_s_m / frequency_ghz) ** 2
     electrical = 0.036 * ((permittivity - 1) ** 2 + loss_factor) ** -0.25
     if is_vertical:
         electrical *= math.sqrt(permittivity**2 + loss_factor)
-    inverse_root = np.exp(np.log(radius_km * frequency_ghz) / -3)
     admittance = electrical * inverse_root
     squared = admittance * admittance
     beta = (1 + squared * (1.6 + 0.67 * squared)) / (1 + squared * (4.5 + 1.53 * squared))
 
     reach = 21.88 * frequency_ghz * beta * inverse_root * inverse_root * length_km
-    log_reach = np.log10(reach)
+    log_reach = log10(reach)
     gain_db = np.where(
         reach >= 1.6,
         11 + 10 * log_reach - 17.6 * reach,
         -20 * log_reach - 5.6488 * np.exp(1.425 * math.log(10) * log_reach),
     )
     per_m = 0.9575 * frequency_ghz * beta * beta * inverse_root
-    least_db = 2 + 20 * np.log10(admittance)
+    least_db = 2 + 20 * log10(admittance)
     for height_m in (tx_height_m, rx_height_m):
         gain_db += np.maximum(_height_gain_db(per_m * height_m), least_db)
     return -gain_db
@@ -98,6 +106,8 @@ def _first_term_db(
 
 def _height_gain_db(height: Singles) -> Singles:
     """Equation (34), of a normalised height."""
-    excess = np.maximum(height, 2) - 1.1
-    high_db = 17.6 * np.sqrt(excess) - 5 * np.log10(excess) - 8
-    return np.where(height > 2, high_db, 20 * np.log10(height * (1 + 0.1 * height * height)))
+    gain_db = 20 * log10(height * (1 + 0.1 * height * height))
+    high = np.flatnonzero(height > 2)
+    excess = height[high] - 1.1
+    gain_db[high] = 17.6 * np.sqrt(excess) - 5 * log10(excess) - 8
+    return gain_db

@@ -1,7 +1,7 @@
-"""Sixteen float32 numbers as one value inside kernels, which LLVM maps onto any processor's vectors.
+"""Eight float32 numbers as one value inside kernels, which LLVM maps onto any processor's vectors.
 
 Left to itself the compiler vectorises only some loops over a profile, and on short profiles it spends more
-on their odd ends than it gains. With `Lanes`, + - * / work on all sixteen, also against a plain number.
+on their odd ends than it gains. With `Lanes`, + - * / work on all eight, also against a plain number.
 There must be no NaN among them.
 """
 
@@ -13,9 +13,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from dvbplan.compiled import bare_kernel
+from dvbplan.compiled import inlined_kernel
 
-LANES = 16
+LANES = 8  # with more, the passes over a profile run out of AVX2 and NEON registers
 Lanes = Any  # in annotations
 
 _SINGLES, _WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
@@ -43,7 +43,8 @@ def _repeated(builder: Any, value: Any) -> Any:
 
 def _llvm(builder: Any, name: str, result: Any, *arguments: Any, flags: tuple[str, ...] = ()) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(builder.module.declare_intrinsic(f"llvm.{name}", (), kind), arguments, fastmath=flags)
+    function = builder.module.declare_intrinsic(f"llvm.{name}.v{LANES}f32", (), kind)
+    return builder.call(function, arguments, fastmath=flags)
 
 
 def _on_lanes(result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) -> tuple[Any, Any]:
@@ -86,21 +87,17 @@ def ramp(typing: Any, start: Any, step: Any) -> Any:
 
 @intrinsic
 def larger(typing: Any, first: Any, second: Any) -> Any:
-    return _on_lanes(
-        _LANES, (first, second), lambda b, *x: _llvm(b, "maxnum.v16f32", _SINGLES, *x, flags=_FAST)
-    )
+    return _on_lanes(_LANES, (first, second), lambda b, *x: _llvm(b, "maxnum", _SINGLES, *x, flags=_FAST))
 
 
 @intrinsic
 def smaller(typing: Any, first: Any, second: Any) -> Any:
-    return _on_lanes(
-        _LANES, (first, second), lambda b, *x: _llvm(b, "minnum.v16f32", _SINGLES, *x, flags=_FAST)
-    )
+    return _on_lanes(_LANES, (first, second), lambda b, *x: _llvm(b, "minnum", _SINGLES, *x, flags=_FAST))
 
 
 @intrinsic
 def floor(typing: Any, values: Any) -> Any:
-    return _on_lanes(_LANES, (values,), lambda b, x: _llvm(b, "floor.v16f32", _SINGLES, x))
+    return _on_lanes(_LANES, (values,), lambda b, x: _llvm(b, "floor", _SINGLES, x))
 
 
 @intrinsic
@@ -114,7 +111,7 @@ def if_below(typing: Any, value: Any, limit: Any, then: Any, otherwise: Any) -> 
 @intrinsic
 def largest(typing: Any, values: Any) -> Any:
     def emit(builder: Any, x: Any) -> Any:
-        return _llvm(builder, "vector.reduce.fmax.v16f32", ir.FloatType(), x, flags=_FAST)
+        return _llvm(builder, "vector.reduce.fmax", ir.FloatType(), x, flags=_FAST)
 
     return _on_lanes(types.float32, (values,), emit)
 
@@ -123,7 +120,7 @@ def largest(typing: Any, values: Any) -> Any:
 def total(typing: Any, values: Any) -> Any:
     def emit(builder: Any, x: Any) -> Any:
         zero = ir.FloatType()(0)
-        return _llvm(builder, "vector.reduce.fadd.v16f32", zero.type, zero, x, flags=(*_FAST, "reassoc"))
+        return _llvm(builder, "vector.reduce.fadd", zero.type, zero, x, flags=(*_FAST, "reassoc"))
 
     return _on_lanes(types.float32, (values,), emit)
 
@@ -192,6 +189,16 @@ def store_indices(typing: Any, array: Any, index: Any, rows: Any, width: Any, co
 
 
 @intrinsic
+def load_pair(typing: Any, array: Any, index: Any) -> Any:
+    """Two neighbours in a uint16 array as one uint32, with the first in its lower half."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments, ir.IntType(32)), align=2)
+
+    return types.uint32(array, types.int64), generate
+
+
+@intrinsic
 def load_bits(typing: Any, array: Any, index: Any, lowest: Any, count: Any) -> Any:
     """`count` bits of each number in a uint32 array, from bit `lowest` up."""
 
@@ -206,7 +213,7 @@ def load_bits(typing: Any, array: Any, index: Any, lowest: Any, count: Any) -> A
     return _LANES(array, types.int64, types.int32, types.int32), generate
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def same(value: float) -> Lanes:
     """One number in every lane. As a kernel, it also ties the caches of those that import it to this file."""
     return ramp(value, 0)

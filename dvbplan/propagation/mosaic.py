@@ -77,9 +77,8 @@ def lattice_for(tiles: Sequence[Tile], lon: Floats, lat: Floats) -> Lattice:
     if tile.crs.is_projected and shape.is_rectilinear and shape.a == -shape.e > 0:
         cell_m = shape.a * tile.crs.axis_info[0].unit_conversion_factor
         if np.abs(sides_m / cell_m - 1).max() <= MOST_DISTORTION:
-            return Lattice(tile.crs, shape, cell_m).with_step(
-                cell_m * math.ceil(FINEST_STEP_M / cell_m - 0.05)
-            )
+            merged = math.ceil(0.95 * FINEST_STEP_M / cell_m)
+            return Lattice(tile.crs, shape, cell_m).with_step(cell_m * merged)
     step_m = max(float(f"{sides_m[:2].mean(axis=1).min():.2g}"), FINEST_STEP_M)
     crs = CRS.from_dict({"proj": "stere", "lon_0": middle_lon, "lat_0": middle_lat, "datum": "WGS84"})
     return Lattice(crs, Affine.scale(step_m, -step_m), step_m)
@@ -111,9 +110,14 @@ def mosaic(tiles: Sequence[Tile], lattice: Lattice, extent: Extent, smooth: bool
 def _overlaps(tile: Tile, x: Floats, y: Floats) -> list[tuple[int, Window, float]]:
     """For each block that meets the tile: its number, the tile's cells that it needs, and how many of
     those lie along one of its own."""
-    if tile.crs.is_geographic:
-        middle_lon = _applied(tile.transform, tile.shape[1] / 2, tile.shape[0] / 2)[0]
-        x = (x - middle_lon + 180) % 360 + middle_lon - 180
+    if not tile.crs.is_geographic:
+        return _windows(tile, x, y)
+    # A block stays in one piece across 180°, and may meet both edges of a raster of the whole world.
+    x = (x - x[:, :1] + 180) % 360 + x[:, :1] - 180
+    return [overlap for turn in (-360, 0, 360) for overlap in _windows(tile, x + turn, y)]
+
+
+def _windows(tile: Tile, x: Floats, y: Floats) -> list[tuple[int, Window, float]]:
     with np.errstate(invalid="ignore"):
         cells = np.array(_applied(~tile.transform, x, y))
         fineness = np.median(np.hypot(*np.diff(cells[:, :, ::4], axis=2)), axis=1) / (BLOCK / math.sqrt(2))

@@ -23,7 +23,10 @@ def write_predicted(
 ) -> None:
     """Write the copy. `settings` replace those of the same keys; all other layers and columns stay."""
     package = open_geopackage(region.path)
-    with package.connect() as source, closing(sqlite3.connect(path)) as database:
+    with (
+        closing(field_store.open_read_only(package.path)) as source,
+        closing(sqlite3.connect(path)) as database,
+    ):
         source.backup(database)
         # The caller discards a file that is not finished, so it needs no journal.
         database.execute("PRAGMA journal_mode = OFF")

@@ -12,7 +12,7 @@ import numpy as np
 
 from dvbplan.arrays import Singles
 from dvbplan.propagation import analysis as row
-from dvbplan.propagation.diffraction import edge_loss_db, sphere_loss_db
+from dvbplan.propagation.diffraction import edge_loss_db, log10, sphere_loss_db
 
 _LN10 = math.log(10)
 
@@ -47,7 +47,7 @@ class Paths:
 
         rise_km = (table[row.RX_ALTITUDE_M] - table[row.TX_ALTITUDE_M]) / 1000
         squared_km2 = self.length_km * self.length_km + rise_km * rise_km
-        self.free_space_db = 92.4 + 20 * math.log10(wave.frequency_ghz) + 10 * np.log10(squared_km2)  # (8)
+        self.free_space_db = 92.4 + 20 * math.log10(wave.frequency_ghz) + 10 * log10(squared_km2)  # (8)
 
         self.inlandness = 1 - np.exp(-4.12e-4 * _power(table[row.LONGEST_INLAND_KM], 2.41))  # τ (3)
         self.log_anomalous = _log_anomalous_percent(table[row.LONGEST_LAND_KM], self.inlandness, middle_lat)
@@ -64,7 +64,9 @@ class Paths:
 
         # How far the time percentage lies on the way from 50 % to β0 (40).
         is_rarer = math.log10(percent) < self.log_anomalous
-        way = np.where(is_rarer, 1, float(_deviate(np.log10([percent]))[0]) / _deviate(self.log_anomalous))
+        way = np.where(
+            is_rarer, 1, float(_deviate(np.array([math.log10(percent)]))[0]) / _deviate(self.log_anomalous)
+        )
         diffraction_db = self.median_diffraction_db
         if percent < 50:
             diffraction_db = diffraction_db + way * (self.anomalous_diffraction_db - diffraction_db)
@@ -106,7 +108,7 @@ class Paths:
         ghz = self.wave.frequency_ghz
         fixed_db = 190.1 + 25 * math.log10(ghz) - 2.5 * math.log10(ghz / 2) ** 2
         fixed_db -= 0.15 * self.wave.surface_refractivity + 10.125 * math.log10(50 / percent) ** 0.7
-        return fixed_db + 20 * np.log10(self.length_km) + 0.573 * self.angle_mrad
+        return fixed_db + 20 * log10(self.length_km) + 0.573 * self.angle_mrad
 
     def ducting_db(self, percent: float) -> Singles:
         """Ducting and layer reflection (46, 53)."""
@@ -120,7 +122,7 @@ class Paths:
         """The loss of entering the duct, following it, and leaving it (47 to 52)."""
         table, ghz = self.table, self.wave.frequency_ghz
         long_wave_db = 45.375 - 137 * ghz + 92.5 * ghz**2 if ghz < 0.5 else 0.0
-        loss_db = 102.45 + 20 * math.log10(ghz) + long_wave_db + 20 * np.log10(self.horizons_km)
+        loss_db = 102.45 + 20 * math.log10(ghz) + long_wave_db + 20 * log10(self.horizons_km)
         ducted_mrad = self.arc_mrad
         for horizon_mrad, horizon_km, coast_km, altitude_m in (
             (
@@ -134,7 +136,7 @@ class Paths:
         ):
             shield_mrad = np.maximum(horizon_mrad - 0.1 * horizon_km, 0)
             ducted_mrad = ducted_mrad + (horizon_mrad - shield_mrad)
-            loss_db += 20 * np.log10(1 + 0.361 * shield_mrad * np.sqrt(ghz * horizon_km))
+            loss_db += 20 * log10(1 + 0.361 * shield_mrad * np.sqrt(ghz * horizon_km))
             loss_db += 0.264 * math.cbrt(ghz) * shield_mrad
             shore = np.flatnonzero((self.sea_share >= 0.75) & (coast_km <= np.minimum(horizon_km, 5)))
             lowness = 1 + np.tanh(0.07 * (50 - altitude_m[shore]))
@@ -146,7 +148,7 @@ class Paths:
         """log10 of the percentage β for which this path has a duct, and the exponent Γ (53a to 56)."""
         table, length_km = self.table, self.length_km
         roots = np.sqrt(table[row.TX_ABOVE_DUCT_M]) + np.sqrt(table[row.RX_ABOVE_DUCT_M])
-        beyond_sight = np.log10(500 / self.wave.radius_km * np.square(length_km / roots))
+        beyond_sight = log10(500 / self.wave.radius_km * np.square(length_km / roots))
         steepness = np.minimum(0.6 + 3.5e-9 * _power(length_km, 3.1) * self.inlandness, 3.4)
         between_km = np.minimum(length_km - self.horizons_km, 40)
         roughness = 4.6e-5 / _LN10 * np.maximum(table[row.ROUGHNESS_M] - 10, 0) * (43 + 6 * between_km)
@@ -160,7 +162,7 @@ def _log_anomalous_percent(longest_land_km: Singles, inlandness: Singles, lat: S
     # The first term is capped where it no longer counts, to stay clear of slow subnormal numbers.
     decades = np.minimum(longest_land_km / (16 - 6.6 * inlandness), 20)
     total = np.exp(-_LN10 * decades) + np.exp(-5 * _LN10 * (0.496 + 0.354 * inlandness))
-    log_land = np.minimum(0.2 * np.log10(total), 0)
+    log_land = np.minimum(0.2 * log10(total), 0)
     lat = np.abs(lat)
     temperate = 1.67 - 0.015 * lat + (0.065 + 0.0176 * lat) * log_land
     return np.where(lat <= 70, temperate, math.log10(4.17) + 1.3 * log_land)

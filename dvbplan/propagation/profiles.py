@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Indices, Singles
-from dvbplan.compiled import bare_kernel
+from dvbplan.compiled import bare_kernel, inlined_kernel
 from dvbplan.propagation.analysis import (
     AHEAD_KM,
     BEHIND_KM,
@@ -24,13 +24,14 @@ from dvbplan.propagation.lanes import (
     if_below,
     load,
     load_bits,
+    load_pair,
     ramp,
     same,
     smaller,
     store,
     store_indices,
 )
-from dvbplan.propagation.terrain import UNITS_PER_M
+from dvbplan.propagation.terrain import STRIP_COLUMNS, UNITS_PER_M
 
 Words = NDArray[np.uint32]
 
@@ -38,14 +39,15 @@ COASTAL_HEIGHT_M = 100.0  # land near the sea is coastal up to here
 
 # Until the heights are known, their rows hold each point's position within its cell.
 _ACROSS, _DOWN = GROUND_M, SURFACE_M
-_LEFT, _RIGHT, _CLUTTER = range(3)
+_UPPER, _LOWER, _CLUTTER = range(3)
+_ROW_CELLS = STRIP_COLUMNS + 1
 
 
 @bare_kernel()
 def analyse_paths(
-    cells: Words,
+    cells: NDArray[np.uint16],
     clutter_m: NDArray[np.uint8],
-    width: int,
+    strip_cells: int,
     origin: int,
     start: Singles,
     offsets: Singles,
@@ -71,23 +73,27 @@ def analyse_paths(
     for path in range(len(steps)):
         kept = min(steps[path], most_steps)
         last = (kept + LANES - 2) // LANES * LANES + 1
-        _place(profile, indices, width, start, offsets[:, path], length_km[path], steps[path], kept, last)
+        ray = start, offsets[:, path], length_km[path], steps[path]
+        _place(profile, indices, strip_cells, origin % _ROW_CELLS, *ray, kept, last)
         for i in range(1, last + 1):
-            cell = np.uint64(origin + indices[i])
-            words[_LEFT, i], words[_RIGHT, i] = cells[cell], cells[cell + np.uint64(1)]
+            point = np.uint64(i)
+            cell = origin + indices[point]
+            words[_UPPER, point] = load_pair(cells, cell)
+            words[_LOWER, point] = load_pair(cells, cell + _ROW_CELLS)
         if len(clutter_m):
             for i in range(1, last):
-                nearest = indices[i] + (profile[_ACROSS, i] > 0.5) + width * (profile[_DOWN, i] > 0.5)
+                nearest = indices[i] + (profile[_ACROSS, i] > 0.5) + _ROW_CELLS * (profile[_DOWN, i] > 0.5)
                 words[_CLUTTER, i] = clutter_m[np.uint64(origin + nearest)]
         _interpolate(profile, words, last)
         analyse(profile, last, heights_m[1], heights_m[2], radius_km, paths, path)
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _place(
     profile: Singles,
     indices: Indices,
-    width: int,
+    strip_cells: int,
+    first_column: int,
     start: Singles,
     offset: Singles,
     length_km: Single,
@@ -114,24 +120,25 @@ def _place(
         whole_column, whole_row = floor(column), floor(row)
         store(profile[_ACROSS], i, column - whole_column)
         store(profile[_DOWN], i, row - whole_row)
-        store_indices(indices, i, whole_row, width, whole_column)
+        strip = floor((whole_column + (first_column + 0.5)) * (1 / STRIP_COLUMNS))
+        store_indices(indices, i, strip, strip_cells - STRIP_COLUMNS, whole_row * _ROW_CELLS + whole_column)
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _interpolate(profile: Singles, words: Words, last: int) -> None:
     """Heights, bilinear between the four cells around each point, and zones."""
-    left, right = words[_LEFT], words[_RIGHT]
+    above, below = words[_UPPER], words[_LOWER]
     for i in range(1, last + 1, LANES):
         across = load(profile[_ACROSS], i)
-        upper = _between(load_bits(left, i, 1, 15), load_bits(right, i, 1, 15), across)
-        lower = _between(load_bits(left, i, 17, 15), load_bits(right, i, 17, 15), across)
+        upper = _between(load_bits(above, i, 1, 15), load_bits(above, i, 17, 15), across)
+        lower = _between(load_bits(below, i, 1, 15), load_bits(below, i, 17, 15), across)
         height_m = _between(upper, lower, load(profile[_DOWN], i)) * (1 / UNITS_PER_M)
         store(profile[GROUND_M], i, height_m)
         store(profile[SURFACE_M], i, height_m + load_bits(words[_CLUTTER], i, 0, 8))
-        land = if_below(COASTAL_HEIGHT_M * load_bits(left, i, 0, 1), height_m, INLAND, COASTAL)
+        land = if_below(COASTAL_HEIGHT_M * load_bits(above, i, 0, 1), height_m, INLAND, COASTAL)
         store(profile[ZONE], i, if_below(0, height_m, land, SEA))
 
 
-@bare_kernel(forceinline=True)
+@inlined_kernel()
 def _between(first: Lanes, second: Lanes, share: Lanes) -> Lanes:
     return first + share * (second - first)

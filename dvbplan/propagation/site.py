@@ -1,6 +1,6 @@
 """One transmitter's field at every place where it can matter."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from dvbplan.propagation.analysis import PATH_ROWS, empty_profile
 from dvbplan.propagation.limits import LONGEST_KM, SHORTEST_KM
 from dvbplan.propagation.p1812 import Paths, Wave
 from dvbplan.propagation.profiles import analyse_paths
-from dvbplan.propagation.terrain import Terrain
+from dvbplan.propagation.terrain import STRIP_COLUMNS, Terrain
 from dvbplan.region.patterns import Pattern
 
 MEDIAN_PERCENT, INTERFERENCE_PERCENT = 50.0, 1.0
@@ -22,6 +22,8 @@ ALL_STEPS = 2**31 - 1
 # out in full unless the sketch's field is well below the floor.
 SKETCH_STEPS = 129
 SKETCH_GUARD_DB = 10.0
+FORMULA_STEPS = 200  # the formulas for one path take about as long as this many steps of a profile
+TRIAL_STRIDE = 32  # of the paths that are sketched to see from what length it pays
 
 PLACES_AT_ONCE = 2**18  # bounds the memory
 PATHS_AT_ONCE = 2**13  # keeps the formulas' arrays in the cache
@@ -85,9 +87,9 @@ class Rays:
     middle_lat: Singles
 
     def __getitem__(self, which: slice | NDArray[np.intp]) -> "Rays":
-        return replace(
-            self, **{name: np.ascontiguousarray(values[..., which]) for name, values in vars(self).items()}
-        )
+        if isinstance(which, slice):
+            return Rays(*(np.ascontiguousarray(values[..., which]) for values in vars(self).values()))
+        return Rays(*(values.take(which, axis=-1) for values in vars(self).values()))
 
     def __len__(self) -> int:
         return len(self.place)
@@ -150,14 +152,14 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
     """Read and analyse the profile under each ray."""
     terrain = scene.terrain
     (column, across), (row, down) = (divmod(value, 1) for value in site.cell)
-    width = terrain.cells.shape[1]
+    strip, within = divmod(int(column) - terrain.extent.column, STRIP_COLUMNS)
     profile = empty_profile(min(int(rays.steps.max()), most_steps))
     table = np.empty((PATH_ROWS, len(rays)), np.float32)
     analyse_paths(
         terrain.cells.reshape(-1),
         terrain.clutter_m.reshape(-1),
-        width,
-        (int(row) - terrain.extent.row) * width + int(column) - terrain.extent.column,
+        terrain.cells[0].size,
+        int(np.ravel_multi_index((strip, int(row) - terrain.extent.row, within), terrain.cells.shape)),
         np.array([across, down], np.float32),
         rays.offsets,
         rays.length_km,
@@ -173,16 +175,28 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
     return Paths(table, rays.middle_lat, site.wave)
 
 
+def sketched_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
+    """A quick estimate of the 1 % field along each ray."""
+    fields_dbuv_m = np.empty(len(rays), np.float32)
+    for start in range(0, len(rays), PATHS_AT_ONCE):
+        part = slice(start, start + PATHS_AT_ONCE)
+        fields_dbuv_m[part] = trace(scene, site, rays[part], SKETCH_STEPS).field_dbuv_m(INTERFERENCE_PERCENT)
+    return fields_dbuv_m - _horizontal_db(site, rays)
+
+
 def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
     in_range = rays.length_km <= LONGEST_KM
     if site.floor_dbuv_m is None:
         return in_range
+    least_dbuv_m = site.floor_dbuv_m - SKETCH_GUARD_DB
     long = np.flatnonzero(in_range & (rays.steps > 2 * SKETCH_STEPS) & (rays.place < scene.point_count))
-    for start in range(0, len(long), PATHS_AT_ONCE):
-        which = long[start : start + PATHS_AT_ONCE]
-        some = rays[which]
-        sketched_dbuv_m = trace(scene, site, some, SKETCH_STEPS).field_dbuv_m(INTERFERENCE_PERCENT)
-        in_range[which] = sketched_dbuv_m - _horizontal_db(site, some) >= site.floor_dbuv_m - SKETCH_GUARD_DB
+    trial = rays[long[::TRIAL_STRIDE]]
+    spared = (sketched_dbuv_m(scene, site, trial) < least_dbuv_m) * (trial.steps + FORMULA_STEPS)
+    longest_first = np.argsort(-trial.steps, kind="stable")
+    saving = np.cumsum(spared[longest_first] - (SKETCH_STEPS + FORMULA_STEPS))
+    if saving.max(initial=0) > 0:
+        long = long[rays.steps[long] >= trial.steps[longest_first[saving.argmax()]]]
+        in_range[long] = sketched_dbuv_m(scene, site, rays[long]) >= least_dbuv_m
     return in_range
 
 

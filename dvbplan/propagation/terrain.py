@@ -4,6 +4,7 @@ import hashlib
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -20,15 +21,16 @@ from dvbplan.propagation.voids import Gap, Treatment, close_gaps
 from dvbplan.region.model import Region
 
 # A cell holds its height in thirds of a metre, shifted up by one bit that says whether the sea is near.
-# Its upper half holds the same for the cell below, so that two neighbouring words have all four corners.
 UNITS_PER_M = 3
 NEAR_SEA_M = 50_000.0
-ROW_PADDING = 16  # keeps the cells of one column out of the same cache set
+# Cells are stored in north-south strips, so that a path in any direction stays long on one page of memory.
+# Each strip repeats the first column of the next.
+STRIP_COLUMNS = 31
 
 HIGHEST_GROUND_M = 9000.0
 HIGHEST_CLUTTER_M = 255.0
 USUAL_CELLS = 100_000_000  # a default step is widened to stay within this
-MOST_CELLS = 2**31 - 2**24
+MOST_CELLS = 2_000_000_000  # with the repeated columns, an int32 can still count them
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,18 @@ class Terrain:
 
     lattice: Lattice
     extent: Extent
-    cells: NDArray[np.uint32]
+    cells: NDArray[np.uint16]  # strip, row, column
     clutter_m: NDArray[np.uint8]  # shaped like `cells`, or empty
     block_digests: NDArray[np.uint64]
 
     def height_m(self, cells: Floats) -> Floats:
         """The ground at fractional columns and rows of the lattice."""
         (column, row), (across, down) = np.floor(cells).astype(np.int64), cells % 1
-        words = self.cells[row - self.extent.row, column - self.extent.column + np.array([[0], [1]])]
-        left, right = (words >> 1 & 0x7FFF) * (1 - down) + (words >> 17) * down
+        strip, column = np.divmod(column - self.extent.column, STRIP_COLUMNS)
+        upper, lower = (
+            self.cells[strip, row - self.extent.row + i, [column, column + 1]] >> 1 for i in (0, 1)
+        )
+        left, right = upper * (1 - down) + lower * down
         return (left * (1 - across) + right * across) / UNITS_PER_M
 
     def digest(self, cells: Floats) -> str:
@@ -88,8 +93,9 @@ def load_terrain(
         _refuse_above(cover_m, HIGHEST_CLUTTER_M, clutter.path, "heights of clutter above the ground")
         if where := view.describe(np.isnan(cover_m) & (heights_m > 0)):
             warnings.append(f"{clutter.path} has no value for {where}. That land counts as open.")
-        clutter_m = np.pad(np.rint(np.nan_to_num(cover_m)).astype(np.uint8), ((0, 0), (0, ROW_PADDING)))
-    return Terrain(lattice, extent, packed, clutter_m, _block_digests(extent, packed, clutter_m)), warnings
+        clutter_m = np.rint(np.nan_to_num(cover_m)).astype(np.uint8)
+    digests = _block_digests(extent, packed, clutter_m)
+    return Terrain(lattice, extent, _in_strips(packed), _in_strips(clutter_m), digests), warnings
 
 
 def _fit_lattice(
@@ -102,7 +108,7 @@ def _fit_lattice(
     count = np.prod(np.ptp(cells, axis=1) + 2 * NEAR_SEA_M / finest.step_m)
     lattice = finest.with_step(step_m or finest.step_m * math.ceil(math.sqrt(count / USUAL_CELLS)))
     extent = Extent.around(lattice.cell_of(lon, lat), 2 + NEAR_SEA_M / lattice.step_m)
-    if (extent.width + ROW_PADDING) * extent.height > MOST_CELLS:
+    if extent.width * extent.height > MOST_CELLS:
         raise InputError(
             f"A step of {lattice.step_m:g} m needs {extent.width:,} × {extent.height:,} cells of terrain, "
             "more than fit. Give a larger --step."
@@ -171,29 +177,34 @@ def _refuse_above(values_m: Singles, limit_m: float, path: Path, meaning: str) -
         )
 
 
-def _packed(heights_m: Singles, step_m: float) -> NDArray[np.uint32]:
+def _packed(heights_m: Singles, step_m: float) -> NDArray[np.uint16]:
     height, width = heights_m.shape
     is_land = heights_m > 0
-    cells = np.zeros((height, width + ROW_PADDING), np.uint32)
-    halves = cells.view(np.uint16).reshape(height, -1, 2)
-    own = halves[:, :width, 0]
-    own[:] = np.maximum(np.rint(heights_m * UNITS_PER_M), is_land).astype(np.uint16) << 1
+    cells = np.maximum(np.rint(heights_m * UNITS_PER_M), is_land).astype(np.uint16) << 1
     if not is_land.all():
         # The distance to the sea is needed only to a kilometre or two.
         group = 2 ** int(np.clip(math.log2(2000 / step_m), 0, 6))
         is_dry = is_land.reshape(height // group, group, width // group, group).all(axis=(1, 3))
         is_near = ndimage.distance_transform_edt(is_dry) * group * step_m <= NEAR_SEA_M
-        own |= is_near.repeat(group, axis=0).repeat(group, axis=1)
-    halves[:-1, :width, 1] = own[1:]
+        cells |= is_near.repeat(group, axis=0).repeat(group, axis=1)
     return cells
 
 
+def _in_strips(cells: NDArray[Any]) -> NDArray[Any]:
+    firsts = range(0, cells.shape[1], STRIP_COLUMNS)
+    strips = np.zeros((len(firsts), len(cells), STRIP_COLUMNS + 1), cells.dtype)
+    for strip, first in zip(strips, firsts, strict=True):
+        part = cells[:, first : first + STRIP_COLUMNS + 1]
+        strip[:, : part.shape[1]] = part
+    return strips
+
+
 def _block_digests(
-    extent: Extent, cells: NDArray[np.uint32], clutter_m: NDArray[np.uint8]
+    extent: Extent, cells: NDArray[np.uint16], clutter_m: NDArray[np.uint8]
 ) -> NDArray[np.uint64]:
     digests = np.zeros((extent.height // BLOCK, extent.width // BLOCK), np.uint64)
     for row, column in np.ndindex(digests.shape):
         block = np.s_[row * BLOCK : (row + 1) * BLOCK, column * BLOCK : (column + 1) * BLOCK]
-        content = cells[block].astype(np.uint16).tobytes() + clutter_m[block].tobytes()
+        content = cells[block].tobytes() + clutter_m[block].tobytes()
         digests[row, column] = int.from_bytes(hashlib.sha256(content).digest()[:8])
     return digests

@@ -6,7 +6,7 @@ int16 hundredths of dB(µV/m) for 1 kW. docs/prediction.md describes the columns
 
 import sqlite3
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask, Singles
 from dvbplan.errors import InputError
+from dvbplan.region.findings import listing
 from dvbplan.region.model import Field, Region, Samples
 from dvbplan.region.settings import Settings
 
@@ -50,7 +51,7 @@ class FieldRow:
     """One transmitter's row: what it was predicted for, and the result."""
 
     id: str
-    recipe: str  # a digest of everything that the values depend on, except the floor
+    recipe: str  # a digest of everything that the values depend on
     lon: float
     lat: float
     height_m: float
@@ -302,15 +303,11 @@ class _Audit:
         if self.outdated:
             raise InputError(
                 f"{self.region.path}: these transmitters changed after their fields were predicted: "
-                f"{_some(self.outdated)}. {REMEDY}; it repeats only those."
+                f"{listing(self.outdated)}. {REMEDY}; it repeats only those."
             )
         findings = {
             "The fields of {} were predicted for another frequency or polarisation.": self.retuned,
             "Weak fields of {} were left out that may matter at these powers and settings.": self.too_short,
             "The fields were predicted with {}, not with the present setting.": sorted(self.settings),
         }
-        return [f"{text.format(_some(names))} {REMEDY}." for text, names in findings.items() if names]
-
-
-def _some(names: Sequence[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+        return [f"{text.format(listing(names))} {REMEDY}." for text, names in findings.items() if names]
