@@ -1,11 +1,12 @@
 """The map: one HTML file that needs no network, and recounts coverage as its reader changes powers."""
 
+import html
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from dvbplan.planning.coverage import Outcome
 
-__all__ = ["render_map"]
+__all__ = ["render_frame", "render_map"]
 
 
 def render_map(outcome: "Outcome", *, basemap: str | None = None) -> str:
@@ -14,3 +15,11 @@ def render_map(outcome: "Outcome", *, basemap: str | None = None) -> str:
     from dvbplan.report.map.page import render_page
 
     return render_page(outcome, basemap)
+
+
+def render_frame(outcome: "Outcome") -> str:
+    """The page in a frame, for a notebook."""
+    style = "width: 100%; height: 720px; border: 1px solid #e1e6eb; box-sizing: border-box"
+    return (
+        f'<iframe title="Coverage map" style="{style}" srcdoc="{html.escape(render_map(outcome))}"></iframe>'
+    )

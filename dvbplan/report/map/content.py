@@ -1,6 +1,5 @@
 """Everything that the page shows, as data for JSON. The figures in it are the evaluator's own."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from dvbplan.region.model import NO_AREA, Powers, Region
 from dvbplan.report.map.geometry import describe_borders, describe_cells, unwrapped
 from dvbplan.report.map.packing import finite_list, pack, pack_floats
 from dvbplan.report.tables import OUTSIDE_ANY_AREA
+from dvbplan.report.titles import region_title
 from dvbplan.version import __version__
 
 # How far above its limit a slider goes, to answer what more power would buy.
@@ -25,7 +25,7 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
     region = outcome.region
     points = region.points
     return {
-        "title": _title(region.path),
+        "title": region_title(region),
         "kind": outcome.kind,
         "subtitle": f"{_KINDS[outcome.kind]} · {_mode(region)}",
         "objective": outcome.objective,
@@ -181,11 +181,6 @@ def _rule(region: Region) -> dict[str, Any]:
     }
 
 
-def _title(path: Path) -> str:
-    """The file's name; or its folder's, if the file has the name that the manual gives every region."""
-    return (path.stem == "region" and path.absolute().parent.name) or path.stem
-
-
 def _mode(region: Region) -> str:
     settings = region.settings
     return f"{settings.system.upper()} · {settings.reception.replace('-', ' ')} reception"
@@ -206,4 +201,4 @@ def _notes(outcome: Outcome) -> list[str]:
     notes = [*region.warnings, *outcome.warnings]
     if outcome.kind == "optimize" and outcome.objective == "population" and region.points.weight is not None:
         notes.append("The plan was chosen by the test points' weights. The figures here count people.")
-    return list(dict.fromkeys(notes))
+    return list(dict.fromkeys(filter(None, [*notes, region.settings.credit])))

@@ -67,9 +67,8 @@ function showFigures({ region, shown, reference, change }) {
 }
 
 function statusText({ shown, changedSites, whyStatic }) {
-  const sites = changedSites.length === 1 ? "1 site" : `${changedSites.length} sites`;
   if (shown.isEstimate) {
-    return `${sites} changed. These figures are estimates from compressed fields; dvbplan evaluate counts the downloaded powers exactly.`;
+    return "These figures are estimates from compressed fields. For the exact count, download the powers and run dvbplan evaluate --powers.";
   }
   if (whyStatic) return `Powers cannot be changed in this page: ${whyStatic}. Use dvbplan whatif instead.`;
   if (changedSites.length > 0) return "Still unpacking the fields. Your changes are not counted yet.";

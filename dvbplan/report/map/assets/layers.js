@@ -8,15 +8,24 @@ import { SERVER_COLOURS, serverColourIndex } from "./server-colours.js";
 const BLUES = ["#cfe3f1", "#9cc6e3", "#5b9fcf", "#2468a8", "#123f75"];
 const ORANGES = ["#fddcae", "#f9b061", "#e5761c", "#a84300"];
 const QUIET = "#d5e3ee";
-const GREY = "#a7acb2";
+const GREY = "#b2b7bd";
 const EMPTY = "#fdfdfb";
 const DENSITIES = ["under 10", "10 to 100", "100 to 1,000", "over 1,000"];
 const MARGIN_BOUNDS_DB = [20, 10, 3, 0, -3, -10, Number.NEGATIVE_INFINITY];
-const PROBABILITY_BOUNDS = [99, 95, 90, 70, 50, 0];
+const PERCENT_BOUNDS = [99, 95, 90, 70, 50, 0];
 
 function classes(...pairs) {
   return pairs.map(([label, colour]) => ({ label, colour }));
 }
+
+const PERCENT_CLASSES = classes(
+  ["99 or more", BLUES[2]],
+  ["95 to 99", BLUES[1]],
+  ["90 to 95", BLUES[0]],
+  ["70 to 90", ORANGES[1]],
+  ["50 to 70", ORANGES[2]],
+  ["under 50", ORANGES[3]],
+);
 
 /** The first of these falling bounds that the value reaches; past the last for NaN. */
 function classOf(value, bounds) {
@@ -151,18 +160,11 @@ const probabilityLayer = {
   name: "Probability",
   title: "Location probability, %",
   isFixed: true,
-  classes: classes(
-    ["99 or more", BLUES[2]],
-    ["95 to 99", BLUES[1]],
-    ["90 to 95", BLUES[0]],
-    ["70 to 90", ORANGES[1]],
-    ["50 to 70", ORANGES[2]],
-    ["under 50", ORANGES[3]],
-  ),
+  classes: PERCENT_CLASSES,
   classifier:
     ({ view }) =>
     (i) =>
-      classOf(view.probabilityPercent[i], PROBABILITY_BOUNDS),
+      classOf(view.probabilityPercent[i], PERCENT_BOUNDS),
   note({ shown, view, region }) {
     if (shown.isEstimate) return `This layer does not follow your changes: it shows “${view.label}”.`;
     const expected = `${whole(view.expectedPopulation)} (${percent(view.expectedPopulation, region.population)})`;
@@ -170,15 +172,26 @@ const probabilityLayer = {
   },
 };
 
-export const LAYERS = [
-  territoryLayer,
-  populationLayer,
-  marginLayer,
-  serverLayer,
-  changeLayer,
-  reasonLayer,
-  probabilityLayer,
-];
+const areaLayer = {
+  name: "By area",
+  title: "People covered, %",
+  showsAreas: true,
+  classes: [...PERCENT_CLASSES, { label: "Uninhabited", colour: EMPTY, isApart: true }],
+  classifier({ shown, region: { areas, points } }) {
+    const classOfArea = areas.population.map((people, area) =>
+      classOf((100 * Math.max(shown.areaPopulation[area], 0)) / people, PERCENT_BOUNDS),
+    );
+    return (i) => classOfArea[points.area[i]];
+  },
+  note: () => "Each area is coloured as a whole. Choose one for its figures.",
+};
+
+export function layersOf({ areas }) {
+  // The last row of the areas stands for the points outside any.
+  const byArea = areas.name.length > 1 ? [areaLayer] : [];
+  const overviews = [populationLayer, territoryLayer, ...byArea, changeLayer];
+  return [...overviews, marginLayer, serverLayer, reasonLayer, probabilityLayer];
+}
 
 export function openingLayer({ kind, objective }) {
   if (kind === "whatif") return changeLayer;

@@ -1,7 +1,7 @@
 // The layer that is drawn, its picker and its legend.
 
 import { byId, element, radioGroup, setText } from "./dom.js";
-import { applyLayer, LAYERS, openingLayer } from "./layers.js";
+import { applyLayer, layersOf, openingLayer } from "./layers.js";
 import { siteState } from "./markers.js";
 
 function legendRow({ label, colour, amount, heading, isApart }, format) {
@@ -27,8 +27,10 @@ function showSymbolKey(scenario) {
 }
 
 export function showLayers(scenario, cells) {
-  let layer = openingLayer(scenario.region);
+  const layers = layersOf(scenario.region);
+  scenario.layer = openingLayer(scenario.region);
   const redraw = () => {
+    const { layer } = scenario;
     const { classOfPoint, rows, measure, format } = applyLayer(layer, scenario);
     cells.paint(
       classOfPoint,
@@ -42,12 +44,18 @@ export function showLayers(scenario, cells) {
     byId("legend-note").classList.toggle("caution", Boolean(isEstimate && layer.isFixed));
     showSymbolKey(scenario);
   };
-  const names = LAYERS.map(({ name }) => name);
-  const inputs = radioGroup(byId("layers"), names, LAYERS.indexOf(layer), (index) => {
-    layer = LAYERS[index];
+  const [names, opening] = [layers.map(({ name }) => name), layers.indexOf(scenario.layer)];
+  // On a narrow screen the picker scrolls, and so keeps the next layers in reach.
+  const centre = (index) => {
+    const { offsetLeft, offsetWidth } = inputs[index].parentElement;
+    byId("layers").scrollLeft = offsetLeft - (byId("layers").clientWidth - offsetWidth) / 2;
+  };
+  const inputs = radioGroup(byId("layers"), names, opening, (index) => {
+    scenario.layer = layers[index];
+    centre(index);
     redraw();
   });
-  byId("layers").scrollLeft = inputs[LAYERS.indexOf(layer)].parentElement.offsetLeft - 120;
+  centre(opening);
   byId("show-sites").onchange = ({ target }) =>
     byId("stage").classList.toggle("without-sites", !target.checked);
   scenario.subscribe(redraw);

@@ -3,6 +3,7 @@
 import { showCard } from "./card.js";
 import { Cells } from "./cells.js";
 import { breathe, byId, setText } from "./dom.js";
+import { showEdits } from "./edits.js";
 import { showHeadline } from "./headline.js";
 import { showLayers } from "./legend.js";
 import { showLists } from "./lists.js";
@@ -20,6 +21,7 @@ function drawPage(map, scenario) {
   const navigation = new Navigation(map, scenario, cells, rings);
   const goTo = (selection) => navigation.goTo(selection);
   showHeadline(scenario);
+  showEdits(scenario, goTo);
   showLayers(scenario, cells);
   showLists(scenario, goTo);
   showSearch(region, goTo);

@@ -31,7 +31,7 @@ function addMarker(map, place, symbol, describe, ...extras) {
   return marker.bindTooltip(describe, { direction: "top", offset: [0, -8], opacity: 1 }).addTo(map);
 }
 
-/** Names the strongest sites in view, as many as fit without touching. */
+/** Names the sites in view, in this order, as many as fit without touching. */
 function placeLabels(map, markers, ranked, names) {
   const size = map.getSize();
   const view = L.bounds([0, 0], size);
@@ -73,17 +73,23 @@ export function drawMarkers(map, scenario, onChoose) {
   });
 
   const ranked = [...sites.own].sort((a, b) => peakDbw[b] - peakDbw[a]);
+  let selected;
   const rearrange = () => {
     const bounds = map.getBounds();
     const inView = markers.filter(({ marker }) => bounds.contains(marker.getLatLng())).length;
     const room = Math.sqrt((map.getSize().x * map.getSize().y) / 8e5);
     const crowding = ((CROWDED_SITES * room) / Math.max(inView, 1)) ** 0.25;
     map.getPane("markerPane").style.setProperty("--crowding", Math.min(Math.max(crowding, 0.5), 1.25));
-    placeLabels(map, markers, ranked, sites.name);
+    placeLabels(map, markers, new Set(selected === undefined ? ranked : [selected, ...ranked]), sites.name);
   };
   map.on("moveend", rearrange);
 
   scenario.subscribe(() => {
+    if (selected !== scenario.selection.site) {
+      if (selected !== undefined) markers[selected].label.hidden = true;
+      selected = scenario.selection.site;
+      rearrange();
+    }
     markers.forEach((entry, site) => {
       const erpDbw = Number.isFinite(scenario.shown.erpDbw[site])
         ? scenario.shown.erpDbw[site]

@@ -6,6 +6,7 @@ import { byId } from "./dom.js";
 const PHONE = matchMedia("(max-width: 860px)");
 const EDGE_PX = 16;
 const ZOOM_BUTTONS_PX = 44;
+const ELBOW_ROOM_PX = [56, 40];
 
 export class Navigation {
   constructor(map, scenario, cells, rings) {
@@ -43,16 +44,16 @@ export class Navigation {
         paddingBottomRight: [EDGE_PX, fit(below, frame.height * 0.6)],
       };
     }
-    const left = byId("legend").getBoundingClientRect().right - frame.left;
+    const left = byId("overlays").getBoundingClientRect().right - frame.left;
     return {
-      paddingTopLeft: [fit(left, frame.width * 0.25), EDGE_PX],
-      paddingBottomRight: [fit(card ? frame.right - card.left : ZOOM_BUTTONS_PX, frame.width * 0.4), EDGE_PX],
+      paddingTopLeft: [fit(left, frame.width * (card ? 0.6 : 0.32)), EDGE_PX],
+      paddingBottomRight: [ZOOM_BUTTONS_PX, EDGE_PX],
     };
   }
 
   showAll() {
     const { map, cells } = this;
-    map.setMinZoom(0);
+    map.invalidateSize().setMinZoom(0);
     if (map.getSize().x * map.getSize().y === 0) return;
     map.fitBounds(cells.bounds, { ...this.covered(), animate: false });
     map.setMinZoom(Math.max(Math.floor(map.getZoom()) - 3, 0));
@@ -62,7 +63,12 @@ export class Navigation {
   choose(selection, place) {
     this.scenario.select(selection);
     if (PHONE.matches) scrollBy(0, byId("stage").getBoundingClientRect().top - byId("headline").offsetHeight);
-    if (place && !this.isInSight(place)) this.map.panInside(place, this.covered());
+    if (!place || this.isInSight(place)) return;
+    const margins = Object.entries(this.covered()).map(([side, px]) => [
+      side,
+      L.point(px).add(ELBOW_ROOM_PX),
+    ]);
+    this.map.panInside(place, Object.fromEntries(margins));
   }
 
   isInSight(place) {
@@ -72,13 +78,14 @@ export class Navigation {
     };
     const frame = boxOf(this.map.getContainer(), 0);
     const spot = frame.min.add(this.map.latLngToContainerPoint(place));
-    return frame.contains(spot) && !["card", "legend"].some((id) => boxOf(byId(id), 8).contains(spot));
+    return frame.contains(spot) && !["card", "legend"].some((id) => boxOf(byId(id), EDGE_PX).contains(spot));
   }
 
   choosePlace(place) {
+    const { layer, region } = this.scenario;
     const point = this.cells.pointAt(place);
     if (point === NO_POINT) this.scenario.select({});
-    else this.choose({ point }, place);
+    else this.choose(layer.showsAreas ? { area: region.points.area[point] } : { point }, place);
   }
 
   goTo(selection) {

@@ -10,6 +10,7 @@ export class Scenario {
     this.region = region;
     this.listeners = [];
     this.selection = {}; // one of `site`, `point` and `area`
+    this.layer = undefined; // the legend chooses it
     this.whyStatic = region.whyStatic;
     // Each view keeps its own changes, so that a look at the other one loses nothing.
     this.drafts = region.views.map((view) => ({ view, erpDbw: view.erpDbw.slice(), shown: view }));
