@@ -1,6 +1,7 @@
 """The trade-off curve as SVG. No text of the user's is drawn, so none can be taken for markup."""
 
 import io
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -27,6 +28,7 @@ _STYLE = {
     "ytick.color": _MUTED,
 }
 _LEAST_SPAN_FOR_LOG = 10
+_LABELS_ACROSS = 16
 
 
 class Spot(NamedTuple):
@@ -34,13 +36,18 @@ class Spot(NamedTuple):
     percent: float
 
 
-def draw_curve(curve: Sequence[Spot], marks: Mapping[str, Spot], subject: str, *, is_narrow: bool) -> str:
-    """Share covered against total ERP, with named `marks` beside it. A phone gets a narrow drawing."""
+def draw_curve(
+    curve: Sequence[Spot], most_kw: float, marks: Mapping[str, Spot], subject: str, *, is_narrow: bool
+) -> str:
+    """Share covered against total ERP, with named `marks` beside it. A phone gets a narrow drawing.
+
+    The curve goes on, level and dotted, to the largest budget tried.
+    """
     # The salt makes the drawing's ids the same on every run, and unlike those of its twin.
     with matplotlib.style.context(["default", {**_STYLE, "svg.hashsalt": f"narrow {is_narrow}"}]):
         figure = Figure(figsize=(4.1, 4.1) if is_narrow else (10, 4.6), layout="constrained")
         axes = figure.subplots()
-        powers_kw = [spot.erp_kw for spot in (*curve, *marks.values())]
+        powers_kw = [most_kw, *(spot.erp_kw for spot in (*curve, *marks.values()))]
         if 0 < min(powers_kw) <= max(powers_kw) / _LEAST_SPAN_FOR_LOG:
             axes.set_xscale("log")
             is_short = max(powers_kw) / min(powers_kw) < (30 if is_narrow else 3000)
@@ -59,6 +66,13 @@ def draw_curve(curve: Sequence[Spot], marks: Mapping[str, Spot], subject: str, *
             clip_on=False,
             label="Best plan found",
         )
+        last = curve[-1]
+        axes.plot([last.erp_kw, max(most_kw, last.erp_kw)], [last.percent] * 2, ":", color=COLOURS["gained"])
+        for spot in () if is_narrow else _apart(curve):
+            above = {"xytext": (-4, 9), "textcoords": "offset points", "ha": "center", "fontsize": 9.5}
+            axes.annotate(
+                f"{math.floor(spot.percent * 10) / 10:.1f} %", spot, color=COLOURS["gained"], **above
+            )
         for (name, spot), marker in zip(marks.items(), "Ds", strict=False):
             label = f"{name}: {measure(spot.erp_kw)} kW"
             axes.plot(*spot, marker, color=COLOURS["lost"], markersize=8, clip_on=False, label=label)
@@ -74,3 +88,13 @@ def draw_curve(curve: Sequence[Spot], marks: Mapping[str, Spot], subject: str, *
     drawing = re.sub(r"<style.*?</style>", "", drawing, flags=re.DOTALL)  # it would style the whole page
     drawing = re.sub(r'font-family: [^;"]*;? ?', "", drawing)  # so that it takes the page's
     return re.sub(r'<g id="[^"]*"', "<g", drawing)
+
+
+def _apart(curve: Sequence[Spot]) -> list[Spot]:
+    """The spots whose labels have room, from the best one down."""
+    spots = [spot for spot in curve if spot.erp_kw > 0]
+    labelled = spots[-1:]
+    for spot in reversed(spots):
+        if labelled[-1].erp_kw / spot.erp_kw > (spots[-1].erp_kw / spots[0].erp_kw) ** (1 / _LABELS_ACROSS):
+            labelled.append(spot)
+    return labelled

@@ -16,6 +16,7 @@ from dvbplan.report.headlines import percent
 from dvbplan.report.study import headlines
 from dvbplan.report.study.maps import COLOURS, MapFrame
 from dvbplan.report.summary import amount
+from dvbplan.report.titles import region_title
 
 _BARS = 15
 _OUTAGE_MAPS = 6
@@ -45,6 +46,8 @@ def render_report(
     content = {"outages": _outages, "tradeoff": _tradeoff, "scenarios": _scenarios}[comparison.kind]
     return pages.get_template(f"{comparison.kind}.html").render(
         summary=summary,
+        region_title=region_title(comparison.region),
+        credit=comparison.region.settings.credit,
         baseline_name=comparison.baseline_name,
         baseline_sentence=headlines.baseline_sentence(comparison),
         everybody=summary["total"]["population"],
@@ -119,7 +122,8 @@ def _tradeoff(
         "subject": _SUBJECTS[column],
         "column": column,
         "drawings": [
-            draw_curve(curve, marks, _SUBJECTS[column], is_narrow=narrow) for narrow in (False, True)
+            draw_curve(curve, cases["budget_kw"].max(), marks, _SUBJECTS[column], is_narrow=narrow)
+            for narrow in (False, True)
         ],
         "as_good": next(as_good.itertuples(), None),
         "as_cheap": next(as_cheap[::-1].itertuples(), None),
