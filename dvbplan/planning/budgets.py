@@ -43,6 +43,8 @@ def choose_budgets(region: Region, baseline: Powers, points: int) -> list[float]
 def check_budgets(region: Region, budgets_kw: Iterable[float]) -> list[float]:
     """The planner's own budgets, ascending."""
     floor_kw = total_erp_kw(region, region.transmitters.erp_min_dbw)
+    if not isinstance(budgets_kw, Iterable):
+        raise InputError(f"budgets_kw is {budgets_kw!r}; give a list of budgets.")
     budgets = list(budgets_kw)
     if not 1 <= len(budgets) <= MOST_POINTS:
         raise InputError(f"There are {len(budgets)} budgets; give 1 to {MOST_POINTS}.")

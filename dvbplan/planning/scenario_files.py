@@ -10,7 +10,7 @@ from pathlib import Path
 from dvbplan.errors import InputError
 from dvbplan.planning.scenarios import Action, Change, Scenario, read_change, read_changes
 from dvbplan.region.decoding import read_text
-from dvbplan.region.local_files import AnyPath, existing_file, named_path
+from dvbplan.region.local_files import AnyPath, existing_file, first_bytes, named_path
 from dvbplan.region.model import Powers, Region
 from dvbplan.region.numbers import parse_number, text_of
 from dvbplan.region.powers import read_powers
@@ -25,6 +25,8 @@ _OTHER_SPELLINGS = {
     **dict.fromkeys(("id", "siteid", "transmitter"), "site"),
     **dict.fromkeys(("notes", "comment", "comments", "description", "remark", "remarks"), "note"),
 }
+# Notepad saves TOML as ".txt". Before the first heading may come a byte order mark and comments.
+_TOML_START = re.compile(rb"(\xef\xbb\xbf)?\s*(#.*\n\s*)*\[.+\]\s*(#.*)?\n")
 _YES = ("yes", "y", "true", "1", "x", "off")
 _NO = ("no", "n", "false", "0", "on", "")
 
@@ -59,7 +61,7 @@ class Sources:
 
     def _from_file(self, path: Path) -> list[Scenario]:
         self.files["scenarios"] = existing_file(path)
-        if ".toml" in map(str.lower, path.suffixes):  # also "x.toml.txt", as Notepad saves it
+        if ".toml" in map(str.lower, path.suffixes) or _TOML_START.match(first_bytes(path, 4096)):
             return self._from_entries(self._toml_entries(path), f"{path}, ", path.parent)
         table = read_table(path, expected=lambda header: bool(_key(header, _COLUMNS)), encoding=self.encoding)
         self.warnings += table.warnings
@@ -97,11 +99,12 @@ class Sources:
                     f"{file}'{heading or entry}' is not a scenario. A scenario is a table with keys such as "
                     "off and change_db; in TOML it begins with [[scenario]]."
                 )
-            name = text_of(entry.get("name")) or text_of(heading) or f"Scenario {number}"
+            named = next((value for key, value in entry.items() if plain(str(key)) == "name"), None)
+            name = text_of(named) or text_of(heading) or f"Scenario {number}"
             place = f"{file}scenario '{name}': "
             keys = dict(zip(_known(map(str, entry), _KEYS, "key", place), entry.values(), strict=True))
-            if isinstance(keys.get("off"), Mapping):
-                raise InputError(f'{place}off is a table; give a list of sites, such as off = ["A", "B"].')
+            if isinstance(keys.get("off"), Mapping | bool):
+                raise InputError(f'{place}off must be a list of sites, such as off = ["A", "B"].')
             changes = read_changes(keys.get("off"), {action: keys.get(action) for action in _VALUED}, place)
             reoptimize = _is_yes(keys.get("reoptimize"), "reoptimize", place)
             scenarios.append(self._scenario(name, changes, reoptimize, keys.get("powers"), folder, place))
@@ -111,9 +114,9 @@ class Sources:
         """A row for each change. An empty `scenario` continues the one above, as merged cells do."""
         used = [index for index, header in enumerate(table.headers) if header or any(table.texts(index))]
         headers = [table.headers[index] for index in used]
-        if not any(_key(header, ("scenario",)) for header in headers):
+        if len(headers) < 2 or not any(_key(header, ("scenario",)) for header in headers):
             raise InputError(
-                f"{table.path} has no column scenario (it has: {', '.join(headers[:20])}). A table needs "
+                f"{table.path} has only the columns {', '.join(headers[:20])}. A table needs "
                 "scenario, site, and one of off, erp_dbw, change_db and delay_us; a TOML file ends in .toml."
             )
         keys = _known(headers, _COLUMNS, "column", f"{table.path}: ")
@@ -129,7 +132,10 @@ class Sources:
         scenarios = []
         for name, rows in rows_of.items():
             changes = tuple(change for place, row in rows for change in _row_changes(row, place, table))
-            answers = {_is_yes(row.get("reoptimize"), "reoptimize", place) for place, row in rows}
+            asked = [(place, row["reoptimize"]) for place, row in rows if row.get("reoptimize") is not None]
+            answers = {_is_yes(cell, "reoptimize", place) for place, cell in asked}
+            if len(answers) > 1:
+                raise InputError(f"{asked[0][0]}reoptimize is both yes and no for '{name}'. Keep one.")
             plans = {text_of(row.get("powers")) for _, row in rows} - {None}
             if len(plans) > 1:
                 raise InputError(f"{rows[0][0]}scenario '{name}' has {len(plans)} files of powers. Keep one.")

@@ -149,7 +149,8 @@ def _apply(change: Change, site: int, name: str, powers: Powers) -> str:
         if powers.erp_dbw[site] == OFF_DBW:
             raise InputError(f"{name} is off, so it has no power to change by decibels; give it an ERP.")
         # 30.1 less 3 is to be 27.1, as a planner would write it in a file.
-        erp_dbw = round(powers.erp_dbw[site] + change.value, 10) if change.value else powers.erp_dbw[site]
+        before_dbw = float(powers.erp_dbw[site])
+        erp_dbw = round(before_dbw + change.value, 10) if change.value else before_dbw
         told = f"{name} {change.value:+g} dB"
     if not _LOWEST_ERP_DBW <= erp_dbw <= _HIGHEST_ERP_DBW:
         raise InputError(

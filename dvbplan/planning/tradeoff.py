@@ -21,7 +21,8 @@ class Found:
     covered: Mask
     worth: float
     erp_kw: float
-    shortfalls: tuple[Shortfall, ...]
+    shortfalls: tuple[Shortfall, ...]  # of the region's own demands
+    overspent: tuple[Shortfall, ...] = ()  # of the budget that it was found for
 
 
 def trace_tradeoff(
@@ -54,9 +55,9 @@ def _plan_within(
         raise KeyboardInterrupt
     result = outcome.result
     worth = float(objective_weights(region, search.objective)[result.covered].sum())
-    # Whether it fits is asked again for each budget.
-    shortfalls = tuple(shortfall for shortfall in outcome.shortfalls if shortfall.demand != "erp_budget")
-    return Found(result.powers, result.covered, worth, result.erp_kw, shortfalls)
+    overspent = tuple(shortfall for shortfall in outcome.shortfalls if shortfall.demand == "erp_budget")
+    shortfalls = tuple(shortfall for shortfall in outcome.shortfalls if shortfall not in overspent)
+    return Found(result.powers, result.covered, worth, result.erp_kw, shortfalls, overspent)
 
 
 def best_within(found: Sequence[Found], budget_kw: float) -> Found | None:
@@ -68,19 +69,28 @@ def best_within(found: Sequence[Found], budget_kw: float) -> Found | None:
 def choose_curve(
     baseline: Coverage, budgets_kw: Sequence[float], found: Sequence[Found]
 ) -> tuple[tuple[Case, ...], tuple[str, ...]]:
-    """A point for each budget, from the plans that meet the region's demands if any does; and warnings."""
-    lawful = [plan for plan in found if not plan.shortfalls]
-    cases, warnings = [], []
+    """A point for each budget, from the plans that meet the region's demands if any fits; and warnings."""
+
+    def case(budget_kw: float, plan: Found, shortfalls: tuple[Shortfall, ...]) -> Case:
+        gained, lost = differences(baseline.covered, plan.covered)
+        return Case(_named(budget_kw), gained, lost, plan.powers, budget_kw=budget_kw, shortfalls=shortfalls)
+
+    if best_within(found, budgets_kw[-1]) is None:  # the region's demands pulled every search over its budget
+        nearest = min(found, key=lambda plan: plan.erp_kw)
+        return (case(budgets_kw[-1], nearest, (*nearest.overspent, *nearest.shortfalls)),), ()
+    lawful = [plan for plan in found if not plan.shortfalls and within_budget(plan.erp_kw, budgets_kw[-1])]
+    cases, left_off = [], []
     for budget_kw in budgets_kw:
-        name = f"{np.format_float_positional(budget_kw, 6, fractional=False, trim='-')} kW"
         if plan := best_within(lawful or found, budget_kw):
-            gained, lost = differences(baseline.covered, plan.covered)
-            cases.append(Case(name, gained, lost, plan.powers, None, budget_kw, shortfalls=plan.shortfalls))
-        elif nearest := best_within(found, budget_kw):
-            warnings.append(
-                f"{name} is left off the curve: no plan within it was found that meets the region's demands. "
-                + nearest.shortfalls[0].message
-            )
+            cases.append(case(budget_kw, plan, plan.shortfalls))
         else:
-            warnings.append(f"{name} is left off the curve: no plan within it was found.")
-    return tuple(cases), tuple(warnings)
+            left_off.append(_named(budget_kw))
+    warning = (
+        f"Left off the curve: {', '.join(left_off)}. No plan so cheap was found that meets the region's "
+        "area floors and field limits."
+    )
+    return tuple(cases), (warning,) if left_off else ()
+
+
+def _named(budget_kw: float) -> str:
+    return f"{np.format_float_positional(budget_kw, 6, fractional=False, trim='-')} kW"
