@@ -198,7 +198,9 @@ def _plain_element(
     if element.tag == "SRS" and text.lower().startswith(("http", "ftp", "/")):
         raise InputError(f"{vrt} gives its CRS as the address {quoted(text)}. Write the CRS itself.")
     plain.text = text
-    plain.extend(_plain_element(part, vrt, files, depth) for part in element if part.tag not in _VRT_DROPPED)
+    for part in element:  # not `extend`, which turns a generator's exception into a TypeError
+        if part.tag not in _VRT_DROPPED:
+            plain.append(_plain_element(part, vrt, files, depth))
     return plain
 
 

@@ -206,12 +206,17 @@ def _with_fields(
         report = findings.error if purpose == "plan" else findings.warn
         report(
             "transmitters",
-            "the column grid is missing or empty, and planning needs field strengths. Compute them with "
-            "`dvbplan predict`, or name each transmitter's raster there.",
+            "there are no field strengths to plan with yet: the column grid is missing or empty. Compute "
+            "them with `dvbplan predict`, or name each transmitter's raster there.",
         )
-        if purpose == "check" and (unknown := np.isnan(region.transmitters.height_m)).any():
-            names = listing(region.transmitters.id[index] for index in np.flatnonzero(unknown))
-            findings.warn("transmitters", f"prediction needs height_m, which these lack: {names}.")
+        unfit = ~(region.transmitters.height_m >= schema.LOWEST_ANTENNA_M)
+        if purpose == "check" and unfit.any():
+            findings.warn(
+                "transmitters",
+                f"prediction needs a height_m of {schema.LOWEST_ANTENNA_M:g} or more, which these lack: "
+                f"{listing(region.transmitters.id[index] for index in np.flatnonzero(unfit))}. Give them one "
+                "(in `dvbplan init`: --fill height_m=30).",
+            )
         return region
     unknown_field = "grid is empty, so its signal and interference are unknown. Name a grid, or run predict."
     findings.at_rows(layer.rows, ((index, unknown_field) for index in sorted({*gridless} - {*predicted})))

@@ -44,6 +44,8 @@ class Layer:
         return [column.name for column in self.columns]
 
 
+LOWEST_ANTENNA_M = 1.0  # of the range of ITU-R P.1812
+
 _ERP_DBW = (-100.0, 90.0)
 _DELAY_US = (-100_000.0, 100_000.0)
 _FREQUENCY_MHZ = (30.0, 6000.0)

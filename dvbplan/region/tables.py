@@ -180,12 +180,13 @@ def _records(text: str, separator: str) -> Iterable[Line]:
 
 
 def _split(path: Path, text: str, is_known: IsKnown) -> tuple[list[Line], str]:
-    def merit(separator: str) -> tuple[int, bool, int]:
+    def merit(separator: str) -> tuple[float, bool, int]:
         lines = _tidy_lines(islice(_records(text[:200_000], separator), 2 * _HEADER_WITHIN))
         known, start = _header_at(lines, is_known)
         width, count = Counter(len(row) for _, row in lines[start:] or [(0, [])]).most_common(1)[0]
-        # A header of one cell may hold a known word among others, which a split at spaces would expose.
-        return (known if width > 1 or separator == "," else 0) - (separator == " "), width > 1, count
+        if separator == " ":  # a split at spaces exposes known words in any header, so it is a last resort
+            return min(known, 2) - 0.5, width > 1, count
+        return known if width > 1 or separator == "," else 0, width > 1, count
 
     declared = re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text

@@ -186,12 +186,10 @@ def _read_people(
         where = "" if outline is None else " within the areas. Check that both are in the CRS that they state"
         raise InputError(f"{request.population} has nobody{where}.")
     notes.append(f"People of {name}: from {population.origin}, onto cells in {population.cells.crs.name}")
-    if population.left_out >= 0.5 and not request.clip:
-        findings.warn(
-            name,
-            f"at least {population.left_out:,.0f} people live outside the areas and are left out. "
-            "--keep-outside keeps them.",
-        )
+    left_out = None if population.total is None else population.total - population.people.sum()
+    if not request.clip and (left_out is None or left_out >= 0.5):
+        count = "any" if left_out is None else f"the {left_out:,.0f}"
+        findings.warn(name, f"{count} people outside the areas are left out. --keep-outside keeps them.")
     return population
 
 

@@ -12,9 +12,9 @@ from pyproj import CRS
 from rasterio.io import DatasetReader
 from rasterio.transform import Affine
 from rasterio.warp import Resampling, reproject
-from rasterio.windows import Window
+from rasterio.windows import Window, subdivide
 
-from dvbplan.arrays import Floats
+from dvbplan.arrays import Floats, Mask
 from dvbplan.errors import InputError
 from dvbplan.region import geometry, limits, schema
 from dvbplan.region.building.boundaries import Outline
@@ -39,6 +39,7 @@ _PEOPLE_HEADERS = (
     r"(pop|population|totp|einwohner)\d+|.*population",
 )
 _TILE = 1024  # source cells
+_MOST_CELLS_COUNTED = 50_000_000  # merely to say how many people are left out
 _EDGE_SHARE = 0.96  # of a cell's side, so that merely lying along a border is not overlapping it
 _DUST = 1e-9  # of a tile's people: rounding, not a share
 
@@ -49,7 +50,7 @@ class Population:
     keys: Keys
     people: Floats
     outline: Outline | None  # in the CRS of the cells
-    left_out: float  # people read, but outside the outline
+    total: float | None  # in the whole file; None if it is too large to count
     origin: str
 
 
@@ -77,7 +78,9 @@ def read_population(
             )
             cells = _aligned(cells, lattice)
             outline = outline and outline.to_crs(cells.crs)
-            return _gathered(_from_raster(raster, lattice, cells, outline, path), cells, outline, "a raster")
+            keys, people = _gathered(_from_raster(raster, lattice, cells, outline, path), cells, outline)
+            total = people.sum() if outline is None else _raster_total(raster)
+            return Population(cells, keys, people, outline, total, "a raster")
 
     source = read_source(
         path,
@@ -107,7 +110,8 @@ def read_population(
     cells = _cells(shapes_crs, shapely.bounds(shapes).reshape(-1, 2).T, outline, sites_crs, cell_m)
     outline = outline and outline.to_crs(cells.crs)
     batches = _from_shapes(geometry.transform_shapes(shapes_crs, cells.crs, shapes), people, cells, outline)
-    return _gathered(batches, cells, outline, label(source.table, index))
+    keys, kept = _gathered(batches, cells, outline)
+    return Population(cells, keys, kept, outline, people.sum(), label(source.table, index))
 
 
 def _as_raster(path: Path, layer: str | None) -> tuple[bool, str | None]:
@@ -200,6 +204,18 @@ def _window(lattice: Lattice, cells: Cells, outline: Outline | None) -> Window:
     return Window(left, top, right - left, bottom - top)
 
 
+def _people_in(raster: DatasetReader, window: Window) -> tuple[Floats, Mask]:
+    raw, valid = read_cells(raster, window)
+    return np.where(valid, raw.astype(np.float64) * raster.scales[0] + raster.offsets[0], 0), valid
+
+
+def _raster_total(raster: DatasetReader) -> float | None:
+    if raster.width * raster.height > _MOST_CELLS_COUNTED:
+        return None
+    tiles = subdivide(Window(0, 0, raster.width, raster.height), _TILE, _TILE)
+    return sum(_people_in(raster, tile)[0].clip(0).sum() for tile in tiles)
+
+
 def _from_raster(
     raster: DatasetReader, lattice: Lattice, cells: Cells, outline: Outline | None, path: AnyPath
 ) -> Iterator[Batch]:
@@ -215,8 +231,7 @@ def _from_raster(
     for top in range(whole.row_off, whole.row_off + whole.height, side):
         for left in range(whole.col_off, whole.col_off + whole.width, side):
             window = Window(left, top, side, side).intersection(whole)
-            raw, valid = read_cells(raster, window)
-            people = np.where(valid, raw.astype(np.float64) * raster.scales[0] + raster.offsets[0], 0)
+            people, valid = _people_in(raster, window)
             if people.min() < 0 or people.max() > 1e9:
                 value = people.min() if people.min() < 0 else people.max()
                 row, column = np.argwhere(people == value)[0] + (top + 1, left + 1)
@@ -228,7 +243,7 @@ def _from_raster(
                 yield _regridded(people, valid, lattice, window, cells)
 
 
-def _regridded(people: Floats, valid: np.ndarray, lattice: Lattice, window: Window, cells: Cells) -> Batch:
+def _regridded(people: Floats, valid: Mask, lattice: Lattice, window: Window, cells: Cells) -> Batch:
     x, y = geometry.transform(lattice.crs, cells.crs, *_rim(lattice, window))
     column, row = cells.column_row(x, y)
     left, top = int(column.min()) - 1, int(row.min()) - 1
@@ -278,13 +293,12 @@ def _summed(batches: list[Batch]) -> Batch:
     )
 
 
-def _gathered(batches: Iterable[Batch], cells: Cells, outline: Outline | None, origin: str) -> Population:
+def _gathered(batches: Iterable[Batch], cells: Cells, outline: Outline | None) -> Batch:
     inside = np.empty(0, np.int64)
     if outline is not None:
         cells.check_count(shapely.area(outline.shapes).sum() / cells.side_m**2)
         inside = cells.centred_in(outline.shapes)
     gathered = [(inside, np.zeros(len(inside)))]
-    left_out = 0.0
     for keys, people in batches:
         if outline is not None:
             keep = np.isin(keys, inside)
@@ -292,7 +306,6 @@ def _gathered(batches: Iterable[Batch], cells: Cells, outline: Outline | None, o
             keep[edge] = outline.touched_by(
                 cells.squares(keys[edge], _EDGE_SHARE), *cells.centres(keys[edge])
             )
-            left_out += people[~keep].sum()
             keys, people = keys[keep], people[keep]
         gathered.append((keys, people))
         if sum(len(keys) for keys, _ in gathered[1:]) > max(1_000_000, len(gathered[0][0]) / 4):
@@ -300,4 +313,4 @@ def _gathered(batches: Iterable[Batch], cells: Cells, outline: Outline | None, o
             cells.check_count(len(gathered[0][0]))
     keys, people = _summed(gathered)
     cells.check_count(len(keys))
-    return Population(cells, keys, people, outline, left_out, origin)
+    return keys, people

@@ -1,6 +1,5 @@
 """A regulator's or an operator's list of sites, as the transmitters layer."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,11 +16,12 @@ from dvbplan.errors import InputError
 from dvbplan.radio.channels import DAB_BLOCKS_MHZ, channel_to_mhz
 from dvbplan.region import limits, schema
 from dvbplan.region.building import quantities
+from dvbplan.region.building.filters import parse_condition, selected_rows
 from dvbplan.region.building.headers import AXES, EXACT, POWER_OF, POWER_UNITS, SCALES, meaning_of, unit_in
 from dvbplan.region.building.matching import POSITIONS, Match, match_columns, meaning_of_name
 from dvbplan.region.building.positions import angle_columns, is_west_positive, read_places
-from dvbplan.region.building.sources import Source, label, locate_column, read_source
-from dvbplan.region.findings import Findings, Rows, listing, quoted
+from dvbplan.region.building.sources import Source, label, read_source
+from dvbplan.region.findings import Findings, Rows, listing
 from dvbplan.region.local_files import AnyPath
 from dvbplan.region.numbers import text_of
 from dvbplan.region.tables import Table, plain
@@ -52,7 +52,7 @@ def read_site_list(
     headroom_db: float,
     findings: Findings,
 ) -> SiteList:
-    named = {plain(header) for header in (*stated.values(), *(_condition(text)[0] for text in where))}
+    named = {plain(header) for header in (*stated.values(), *(parse_condition(text)[0] for text in where))}
     named = {header for header in named if header and not header.isdecimal()}  # not positions
     source = read_source(
         path,
@@ -66,7 +66,7 @@ def read_site_list(
     )
     if not len(source.table):
         raise InputError(f"{path} has no rows below its header.")
-    ordinals = _selected(source.table, where)
+    ordinals = selected_rows(source.table, where)
     limits.TRANSMITTERS.check(len(ordinals), f"{path} has", "Choose rows with --where.")
     reader = _Reader(source.keep(ordinals), findings)
     reader.match(stated, fill)
@@ -83,6 +83,7 @@ def read_site_list(
     rows = Rows(rows.layer, [rows.numbers[index] for index in kept], frame["id"].tolist())
     reader.settle_powers(frame, headroom_db)
     reader.settle_frequencies(frame)
+    _lift_antennas(frame, rows, findings)
     is_dab = _is_dab(frame)
     if is_dab and "sfn" not in frame and "multiplex" in frame:  # a DAB multiplex is always one SFN
         frame["sfn"], reader.reading["sfn"] = frame["multiplex"], reader.reading["multiplex"]
@@ -98,37 +99,6 @@ def read_site_list(
         [header for index, header in enumerate(table.headers) if header and index not in reader.used],
         is_dab,
     )
-
-
-def _condition(text: str) -> tuple[str, bool, str]:
-    match = re.fullmatch(r"(.+?)(!?)=(.*)", text, re.DOTALL)
-    if match is None:
-        raise InputError(f"--where {quoted(text)} is not HEADER=VALUE or HEADER!=VALUE.")
-    return match[1].strip(), not match[2], match[3].strip()
-
-
-def _selected(table: Table, where: Sequence[str]) -> list[int]:
-    """Rows that meet the conditions. Several values wanted of one column are alternatives."""
-    wanted: dict[int, np.ndarray] = {}
-    keep = np.ones(len(table), bool)
-    for text in where:
-        header, is_equal, value = _condition(text)
-        index = locate_column(table, header, "--where")
-        cells = [cell or "" for cell in table.texts(index)]
-        equal = np.array([cell.casefold() == value.casefold() for cell in cells])
-        if not is_equal:
-            keep &= ~equal
-        elif equal.any():
-            wanted[index] = wanted.get(index, equal) | equal
-        else:
-            commonest = listing(cell for cell, _ in Counter(cells).most_common())
-            raise InputError(
-                f"--where: no row of {table.path} has {quoted(value)} as {header}. It has: {commonest}."
-            )
-    keep &= np.all([*wanted.values(), keep], axis=0)
-    if not keep.any():
-        raise InputError(f"--where: no row of {table.path} meets all the conditions.")
-    return np.flatnonzero(keep).tolist()
 
 
 class _Reader:
@@ -344,6 +314,16 @@ def _complete_rows(frame: gpd.GeoDataFrame, rows: Rows, findings: Findings) -> l
             which = listing(f"row {rows.numbers[index]}" for index in dropped)
             findings.warn(rows.layer, f"left out, with {reason}: {which}.")
     return np.flatnonzero(keep).tolist()
+
+
+def _lift_antennas(frame: pd.DataFrame, rows: Rows, findings: Findings) -> None:
+    """Lists give 0 m for repeaters in tunnels, which prediction would refuse."""
+    if "height_m" in frame:
+        heights_m = frame["height_m"].to_numpy()
+        low = np.flatnonzero((heights_m >= 0) & (heights_m < schema.LOWEST_ANTENNA_M))
+        remark = f"is raised to {schema.LOWEST_ANTENNA_M:g} m, the least for which a field can be predicted."
+        findings.at_rows(rows, ((int(i), f"height_m {heights_m[i]:g} {remark}") for i in low), "warning")
+        frame.loc[low, "height_m"] = schema.LOWEST_ANTENNA_M
 
 
 def _centre_mhz(channel: str | None) -> float:

@@ -165,6 +165,17 @@ def test_a_mixed_polarisation_is_announced(tmp_path):
     assert not sites.is_vertical[0] and "'Mixed' is neither H nor V" in warnings
 
 
+def test_an_antenna_at_ground_level_is_raised_so_that_it_can_be_predicted(tmp_path):
+    sites, warnings = read_sites(saved(tmp_path, f"{HEAD}erp_w,height_m\na,9,45,30,1,0"))
+    assert sites.height_m[0] == 1 and "row 2 (a): height_m 0 is raised to 1 m" in warnings
+
+
+def test_wordy_headers_do_not_make_the_space_the_separator(tmp_path):
+    headers = "lon;lat;Canal;PAR (W);Nom du site par commune;Code du site par commune"
+    assert read_sites(saved(tmp_path, f"{headers}\n9;45;30;1;Le Haut;1"))[0].lon[0] == 9
+    assert read_sites(saved(tmp_path, "lon lat channel erp_w\n9,5 45 30 1"))[0].lon[0] == 9.5
+
+
 def test_faults_name_the_rows_of_the_file(tmp_path):
     path = saved(tmp_path, f"Title\n\n{HEAD}erp_w\na,9,45,30,1\n\na,9,45,99,1\nb,,45,30,1\n")
     with pytest.raises(InputError) as error:
