@@ -31,7 +31,7 @@ class Layout(NamedTuple):
 
 def lay_out(system: System, *, in_decibels: bool) -> Layout:
     by_row, by_column = system.matrix, system.matrix.tocsc()
-    weights = system.weights / system.weights.mean()
+    weights = system.weights / (system.weights.mean() or 1.0)
     floor = np.zeros(by_row.shape[1])
     if in_decibels:
         reach = np.abs(system.rhs)[by_column.indices] / np.abs(by_column.data)
@@ -40,10 +40,9 @@ def lay_out(system: System, *, in_decibels: bool) -> Layout:
         floor = np.clip(
             np.where(np.isinf(floor), 1e-6 * system.upper, floor), 1e-30 * system.upper, 1e-3 * system.upper
         )
+        floor = np.maximum(floor, 1e-300)
     return Layout(
-        row_start=by_row.indptr.astype(np.uint64),
-        row_columns=by_row.indices.astype(np.uint32),
-        row_values=np.require(by_row.data, requirements="CW"),
+        *system.arrays(),
         column_start=by_column.indptr.astype(np.uint64),
         column_rows=by_column.indices.astype(np.uint32),
         column_values=by_column.data,

@@ -23,14 +23,15 @@ class Method:
     local_search: Literal["none", "variable", "grouped"] = "none"
     preprocess: bool = True
     project: bool = True
-    ratchet: bool = True
+    ratchet: Literal["cycle", "update", "none"] = "cycle"
 
     # The additions. Each applies where the system's structure suits it.
     decibels: bool = True
     smoothing: bool = True
     annealing: bool = True
     group_moves: bool = True
-    recombination: bool = True
+    oblique_moves: bool = True
+    reheating: bool = True
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -52,7 +53,7 @@ class Method:
 
 
 _NO_ADDITIONS = Method(
-    decibels=False, smoothing=False, annealing=False, group_moves=False, recombination=False
+    decibels=False, smoothing=False, annealing=False, group_moves=False, oblique_moves=False, reheating=False
 )
 
 PRESETS = {
@@ -71,6 +72,7 @@ PRESETS = {
         step="constant",
         randomization="double",
         cooling="logarithmic",
+        ratchet="update",
         cycles=100,
     ),
 }

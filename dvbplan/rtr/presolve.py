@@ -1,40 +1,98 @@
-"""Take out what no search can change: fixed variables, and rows that always hold, never hold or weigh nothing."""
+"""Take out what no search can improve: rows that always or never hold, and variables with one best value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dvbplan.arrays import Floats, Mask
+from dvbplan.compiled import bare_kernel
 from dvbplan.rtr.system import System
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+class Survey(NamedTuple):
+    """What the bounds allow each row, and what the open rows want of each variable."""
+
+    least: Floats
+    most: Floats
+    certain: Mask
+    is_open: Mask
+    """The rows that weigh something, and may either hold or fail."""
+    helps: Mask
+    harms: Mask
 
 
 @dataclass(frozen=True)
 class Reduction:
     """The `core` that is left to search, and the way back to the whole system."""
 
+    open_rows: System
+    """The core's rows with all variables, those outside the core being fixed by their bounds."""
     core: System
     columns: Mask
-    resting_x: Floats
-    """Values for the variables outside the core."""
     certain_weight: float
     """The weight of the rows that hold everywhere within the bounds."""
 
     def expand(self, core_x: Floats) -> Floats:
-        x = self.resting_x.copy()
+        x = self.open_rows.lower.copy()
         x[self.columns] = core_x
         return x
 
 
+def survey(system: System) -> Survey:
+    rows, columns = system.matrix.shape
+    masks = (np.zeros(size, np.bool_) for size in (rows, rows, columns, columns))
+    found = Survey(np.empty(rows), np.empty(rows), *masks)
+    _survey(*system.arrays(), system.rhs, system.weights, system.lower, system.upper, found)
+    return found
+
+
+@bare_kernel()
+def _survey(
+    start: np.ndarray,
+    columns: np.ndarray,
+    values: Floats,
+    rhs: Floats,
+    weights: Floats,
+    lower: Floats,
+    upper: Floats,
+    found: Survey,
+) -> None:
+    for i in range(len(rhs)):
+        least = most = least_size = most_size = 0.0
+        for k in range(start[i], start[i + 1]):
+            one, other = values[k] * lower[columns[k]], values[k] * upper[columns[k]]
+            small, large = min(one, other), max(one, other)
+            least, least_size = least + small, least_size + abs(small)
+            most, most_size = most + large, most_size + abs(large)
+        rounding = 2 * EPSILON * (np.float64(start[i + 1] - start[i]) - 1)  # of a sum taken in another order
+        found.least[i], found.most[i] = least, most
+        found.certain[i] = least - rounding * least_size >= rhs[i]
+        if weights[i] > 0 and not found.certain[i] and not most + rounding * most_size < rhs[i]:
+            found.is_open[i] = True
+            for k in range(start[i], start[i + 1]):
+                found.helps[columns[k]] |= values[k] > 0
+                found.harms[columns[k]] |= values[k] < 0
+
+
 def reduce_system(system: System, x: Floats) -> Reduction:
     """Reduce `system`. Variables that no open row mentions stay as they are in `x`."""
-    # Rounding is monotone, so these sums, taken in the recount's order, enclose every recount.
-    least, most = system.activity_range()
-    certain = least >= system.rhs
-    is_open = ~certain & ~(most < system.rhs) & (system.weights > 0)
-    core = system if is_open.all() else system.take(is_open)
-    columns = system.lower < system.upper
-    columns &= np.bincount(core.matrix.indices, minlength=len(x)) > 0
+    found = survey(system)
+    x = np.where(found.helps & ~found.harms, system.upper, x)
+    x = np.where(found.harms & ~found.helps, system.lower, x)
+    columns = (system.lower < system.upper) & ((found.helps & found.harms) | (np.abs(x) > 1e100))
+    x[columns] = 0.0
+    lower, upper = np.where(columns, system.lower, x), np.where(columns, system.upper, x)
+    core = open_rows = replace(
+        system if found.is_open.all() else system.take(found.is_open), lower=lower, upper=upper
+    )
     if not columns.all():
-        rhs = core.rhs - core.matrix @ np.where(columns, 0.0, x)
-        core = System(core.matrix[:, columns], rhs, core.weights, core.lower[columns], core.upper[columns])
-    return Reduction(core, columns, x, float(system.weights[certain].sum()))
+        rhs = core.rhs - core.matrix @ x
+        core = System(core.matrix[:, columns], rhs, core.weights, lower[columns], upper[columns])
+    return Reduction(open_rows, core, columns, float(system.weights[found.certain].sum()))
+
+
+def unreduced(system: System) -> Reduction:
+    return Reduction(system, system, np.ones(len(system.lower), np.bool_), 0.0)

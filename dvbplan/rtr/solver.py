@@ -3,19 +3,33 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
+from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.rtr.method import Method
-from dvbplan.rtr.presolve import reduce_system
 from dvbplan.rtr.result import Result, Status
-from dvbplan.rtr.search import Incumbent, Search
-from dvbplan.rtr.system import checked_system, checked_vector
+from dvbplan.rtr.system import System, checked_system, checked_vector
 from dvbplan.threads import thread_count
+
+
+@dataclass(frozen=True)
+class _Options:
+    method: Method
+    time_limit: float | None
+    seed: int
+    threads: int
+    effort: float
+    bound: bool
+    target: float | None
+    callback: Callable[[Status], object] | None
 
 
 def solve(
@@ -35,35 +49,114 @@ def solve(
     callback: Callable[[Status], object] | None = None,
     method: Method | str = "default",
 ) -> Result:
-    """Find an x within the bounds that satisfies as much weight of ``A @ x >= b`` as it can."""
+    """Find an x within the bounds that satisfies as much weight of ``A @ x >= b`` as it can.
+
+    Args:
+        A: A dense array or a scipy sparse matrix, with one row for each inequality.
+        b: The right-hand sides. For a strict ``A @ x > 0``, give a small positive number.
+        weights: What each row is worth, 0 or more; 1 if absent.
+        lower: Bounds that always hold. Variables are free if absent.
+        upper: Likewise.
+        start: A point to start from, clipped to the bounds. The answer is never worse.
+        time_limit: Seconds to use, compiling aside. If absent the work is fixed, and one seed gives one
+            answer on any number of threads.
+        seed: Of the random numbers.
+        threads: All cores if absent.
+        effort: Multiplies the fixed work.
+        bound: Whether to work on the upper bound. If not, it is the weight of the rows that can hold.
+        target: Stop once this weight is satisfied.
+        callback: Called with a `Status` some twenty times a second. A true result stops the search.
+        method: A `Method`, or the name of a preset.
+
+    Raises:
+        InputError: If an argument is not valid.
+    """
+    entered = time.perf_counter()
     system = checked_system(A, b, weights, lower, upper)
+    x = None if start is None else checked_vector("start", start, len(system.lower), "column")
+    _check_numbers(time_limit, seed, threads, effort, target)
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback is {callback!r}; give a function that takes a Status.")
     method = method if isinstance(method, Method) else Method.preset(method)
-    threads = thread_count(threads)
-    x = checked_vector("start", 0.0 if start is None else start, len(system.lower), "column")
-    x = np.clip(x, system.lower, system.upper)
-    from dvbplan.rtr.chains import Chains
+    limit_s = None if time_limit is None else float(time_limit)
+    options = _Options(method, limit_s, int(seed), thread_count(threads), effort, bound, target, callback)
+    checking_s = time.perf_counter() - entered
+    if time_limit is not None:
+        _compile(method, bool(bound))
+    return _solve(system, x, options, time.perf_counter() - checking_s)
 
-    started = time.perf_counter()
-    reduction = reduce_system(system, x)
+
+def _check_numbers(time_limit: Any, seed: Any, threads: Any, effort: Any, target: Any) -> None:
+    if time_limit is not None and not (isinstance(time_limit, Real) and 0 <= time_limit < math.inf):
+        raise InputError(f"time_limit is {time_limit!r}; give a finite number of seconds, 0 or more.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}; give a whole number, 0 or more.")
+    if threads is not None and not isinstance(threads, Integral):
+        raise InputError(f"threads is {threads!r}; give a whole number, 1 or more.")
+    if not (isinstance(effort, Real) and 0 < effort < math.inf):
+        raise InputError(f"effort is {effort!r}; give a finite number above 0.")
+    if target is not None and not (isinstance(target, Real) and not math.isnan(target)):
+        raise InputError(f"target is {target!r}; give a weight.")
+
+
+def _solve(system: System, start: Floats | None, options: _Options, started: float) -> Result:
+    # Imported here, so that bad input is refused without loading numba.
+    from dvbplan.rtr.presolve import reduce_system, unreduced
+    from dvbplan.rtr.search import Search
+    from dvbplan.rtr.standing import Standing
+
+    x = np.clip(0.0 if start is None else start, system.lower, system.upper)
+    reduction = reduce_system(system, x) if options.method.preprocess else unreduced(system)
     ceiling = reduction.certain_weight + float(reduction.core.weights.sum())
-    incumbent = Incumbent(system, x, started)
-    goal = ceiling if target is None else min(target, ceiling)
+    standing = Standing(system, x, ceiling, started, options.time_limit, options.target)
+    standing.offer(reduction.expand(x[reduction.columns]), 0)
 
-    def should_pause() -> bool:
-        seconds = time.perf_counter() - started
-        if callback and callback(Status(seconds, 0.0, incumbent.weight, ceiling)):
-            return True
-        return time_limit is not None and (seconds >= time_limit or incumbent.weight >= goal)
+    def report(done: float) -> None:
+        seconds = standing.seconds()
+        done = min(seconds / options.time_limit, 1.0) if options.time_limit else done
+        if options.callback and options.callback(
+            Status(seconds, done, standing.weight, standing.upper_bound())
+        ):
+            standing.cancelled.set()
 
-    if min(reduction.core.matrix.shape) > 0:
-        core_start = None if start is None else x[reduction.columns]
-        chains = Chains(reduction.core, method, core_start, seed, effort, time_limit is not None, threads)
-        Search(chains, reduction, incumbent, method.ratchet).advance(threads, goal, should_pause)
+    if min(reduction.core.matrix.shape) > 0 and not standing.must_stop():
+        bound = None
+        if options.bound:
+            from dvbplan.rtr.bounds.schedule import tighten
+
+            bound = partial(tighten, reduction, standing, options.effort, options.threads)
+        search = Search(
+            reduction, options.method, standing, options.seed, options.threads, start is not None, report
+        )
+        # Legs have the cores to themselves, and BLAS's own threads would change its rounding.
+        with _blas().limit(limits=1, user_api="blas"):
+            if options.time_limit is None:
+                search.run_fixed(options.effort, bound)
+            else:
+                search.run_timed(bound)
+    report(1.0)
+    satisfied = system.satisfied(standing.x)
+    standing.weight = float(system.weights[satisfied].sum())
     return Result(
-        incumbent.x,
-        system.satisfied(incumbent.x),
-        incumbent.weight,
-        max(ceiling, incumbent.weight),
-        time.perf_counter() - started,
-        tuple(incumbent.trace),
+        standing.x,
+        satisfied,
+        standing.weight,
+        standing.upper_bound(),
+        standing.seconds(),
+        tuple(standing.trace),
     )
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _compile(method: Method, bound: bool) -> None:
+    """Compile or load every kernel before the clock starts, by solving two tiny systems."""
+    rows = np.array([[100.0, -1.0], [-100.0, 1.0], [-1.0, 100.0], [1.0, -100.0]])
+    method = replace(method, cycles=min(method.cycles, 10))
+    for lower in (0.0, -1.0):
+        options = _Options(method, None, 0, 1, 0.25, bound, None, None)
+        _solve(checked_system(rows, 0.01, None, lower, 1.0), None, options, time.perf_counter())

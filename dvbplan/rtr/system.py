@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from dvbplan.arrays import Floats, Mask
+from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.errors import InputError
 
 
@@ -20,40 +20,41 @@ class System:
     weights: Floats
     lower: Floats
     upper: Floats
+    dense: Floats | None = None
+    """The caller's array, if it was dense: its product rounds as the caller's own recount will."""
+
+    def activity(self, x: Floats) -> Floats:
+        return np.asarray((self.matrix if self.dense is None else self.dense) @ x)
 
     def satisfied(self, x: Floats) -> Mask:
         """The rows that hold in float64, with no tolerance."""
-        return np.asarray(self.matrix @ x >= self.rhs)
+        return self.activity(x) >= self.rhs
 
     def weight(self, x: Floats) -> float:
         return float(self.weights[self.satisfied(x)].sum())
 
-    def take(self, rows: Any) -> "System":
-        """The same variables under some of the rows."""
-        return System(self.matrix[rows], self.rhs[rows], self.weights[rows], self.lower, self.upper)
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, Floats]:
+        """Row starts, columns and values, in the one set of types that kernels are compiled for."""
+        matrix = self.matrix
+        columns = np.require(matrix.indices, np.int32, "CW").view(np.uint32)
+        return matrix.indptr.astype(np.uint64), columns, np.require(matrix.data, requirements="CW")
 
-    def row_of_entries(self) -> np.ndarray:
+    def entry_rows(self) -> Offsets:
         return np.repeat(np.arange(len(self.rhs)), np.diff(self.matrix.indptr))
 
-    def with_entries(self, values: Floats) -> sp.csr_array:
-        """A matrix with the same pattern and other values."""
-        return sp.csr_array((values, self.matrix.indices, self.matrix.indptr), shape=self.matrix.shape)
-
-    def activity_range(self) -> tuple[Floats, Floats]:
-        """The least and the most that each row's left side can be within the bounds."""
-        matrix = self.matrix
-        at_lower = matrix.data * self.lower[matrix.indices]
-        at_upper = matrix.data * self.upper[matrix.indices]
-        ones = np.ones(matrix.shape[1])
-        least = self.with_entries(np.minimum(at_lower, at_upper)) @ ones
-        return least, self.with_entries(np.maximum(at_lower, at_upper)) @ ones
+    def take(self, rows: Any) -> "System":
+        """The same variables under some of the rows."""
+        dense = None if self.dense is None else self.dense[rows]
+        matrix = self.matrix[rows] if dense is None else _by_rows(dense)
+        return System(matrix, self.rhs[rows], self.weights[rows], self.lower, self.upper, dense)
 
 
 def checked_system(
     A: Any, b: ArrayLike, weights: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None
 ) -> System:
     """The caller's arrays as a `System`, or an `InputError` that names the first fault."""
-    matrix = _checked_matrix(A)
+    dense = None if sp.issparse(A) else _real_array("A", A)
+    matrix = _checked_matrix(A if dense is None else dense)
     rows, columns = matrix.shape
     rhs = checked_vector("b", b, rows, "row")
     worth = checked_vector("weights", 1.0 if weights is None else weights, rows, "row")
@@ -68,7 +69,9 @@ def checked_system(
             f"lower[{column}] is {least[column]:g}, above upper[{column}], which is {most[column]:g}; "
             "swap or widen the bounds."
         )
-    return System(matrix, rhs, worth, least, most)
+    if worth.sum() == np.inf:
+        raise InputError("The weights add up to infinity; scale them down.")
+    return System(matrix, rhs, worth, least, most, dense)
 
 
 def checked_vector(name: str, values: Any, length: int, unit: str, infinity: float | None = None) -> Floats:
@@ -98,13 +101,11 @@ def _real_array(name: str, values: Any) -> Floats:
 
 
 def _checked_matrix(A: Any) -> sp.csr_array:
-    if not sp.issparse(A):
-        A = _real_array("A", A)
-    elif np.iscomplexobj(A):
+    if np.iscomplexobj(A):
         raise InputError("A is not an array of real numbers: it holds complex numbers")
     if A.ndim != 2:
         raise InputError(f"A has shape {A.shape}; give a matrix with one row for each inequality.")
-    matrix = sp.csr_array(A, dtype=np.float64)
+    matrix = sp.csr_array(A, dtype=np.float64) if sp.issparse(A) else _by_rows(A)
     if not matrix.has_canonical_format or not matrix.data.all():
         matrix = matrix.copy()  # it may still share the caller's arrays
         matrix.sum_duplicates()
@@ -114,3 +115,14 @@ def _checked_matrix(A: Any) -> sp.csr_array:
         row = int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
         raise InputError(f"A[{row}, {matrix.indices[entry]}] is {matrix.data[entry]}; give a finite number.")
     return matrix
+
+
+def _by_rows(dense: Floats) -> sp.csr_array:
+    """Several times faster and smaller than scipy's conversion, which lists every coordinate first."""
+    present = dense != 0
+    index = np.int32 if dense.size < 2**31 else np.int64
+    start = np.append(0, np.cumsum(np.count_nonzero(present, axis=1))).astype(index)
+    columns = np.broadcast_to(np.arange(dense.shape[1], dtype=index), dense.shape)
+    if start[-1] == dense.size:
+        return sp.csr_array((dense.ravel(), columns.flatten(), start), shape=dense.shape)
+    return sp.csr_array((dense[present], columns[present], start), shape=dense.shape)

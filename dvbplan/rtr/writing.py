@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from dvbplan.errors import InputError
 from dvbplan.outputs import staged_file
 from dvbplan.rtr.formats import COMMENT_SIGN, WEIGHT_COMMENT, format_of
+from dvbplan.rtr.presolve import survey
 from dvbplan.rtr.system import System, checked_system
 
 _MARK = "Written by dvbplan"
@@ -89,7 +90,7 @@ def _plain_model(system: System, names: list[str]) -> _Model:
 
 def _big_m_model(system: System, names: list[str]) -> _Model:
     rows = len(system.rhs)
-    big_m = np.maximum(system.rhs - system.activity_range()[0], 0.0)
+    big_m = np.maximum(system.rhs - survey(system).least, 0.0)
     if np.isinf(big_m).any():
         row = int(np.argmax(np.isinf(big_m)))
         raise InputError(

@@ -1,0 +1,74 @@
+"""What the threads of one solve share: the best point, the best bound, and whether to go on."""
+
+import math
+import threading
+import time
+
+import numpy as np
+
+from dvbplan.arrays import Floats
+from dvbplan.rtr.system import System
+
+_SUM_ROUNDING = 1e-11
+
+
+class Standing:
+    """The ratchet. Of equal points it keeps that of the lowest rank, so that races decide nothing."""
+
+    def __init__(
+        self,
+        system: System,
+        x: Floats,
+        ceiling: float,
+        started: float,
+        time_limit: float | None,
+        target: float | None,
+    ) -> None:
+        self._system, self._lock, self._rank = system, threading.Lock(), -1
+        self._is_whole = bool((system.weights == np.round(system.weights)).all())
+        self.started, self.target = started, math.inf if target is None else target
+        self.deadline = math.inf if time_limit is None else started + time_limit
+        self.cancelled = threading.Event()
+        self.x, self.weight, self._ceiling = x, system.weight(x), ceiling
+        self._rounding = _SUM_ROUNDING * ceiling
+        self.trace = [(self.seconds(), self.weight)]
+
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    def offer(self, x: Floats, rank: int, *, always: bool = False) -> float:
+        """Recount `x`, and keep it if it is the best so far, or `always`. Returns its weight."""
+        if not np.isfinite(x).all():
+            return -math.inf
+        x = np.clip(x, self._system.lower, self._system.upper)
+        weight = self._system.weight(x)
+        with self._lock:
+            if always or weight > self.weight or (weight == self.weight and rank < self._rank):
+                if weight != self.weight:
+                    self.trace.append((self.seconds(), weight))
+                self.x, self.weight, self._rank = x, weight, rank
+        return weight
+
+    def lower_ceiling(self, ceiling: float) -> None:
+        self._ceiling = min(self._ceiling, ceiling)
+
+    def upper_bound(self) -> float:
+        return self.weight if self.weight >= self._enough() else self._highest()
+
+    def suffices(self, weight: float) -> bool:
+        return weight >= min(self.target, self._enough())
+
+    def _highest(self) -> float:
+        """The ceiling, with room for rounding in its sums."""
+        if self._is_whole:
+            return float(min(math.floor(self._ceiling + self._rounding), math.ceil(self._ceiling)))
+        return self._ceiling + self._rounding
+
+    def _enough(self) -> float:
+        return self._highest() if self._is_whole else self._ceiling - self._rounding
+
+    def must_stop(self) -> bool:
+        """Without a time limit only a cancellation cuts a leg short: another leg's success would be a race."""
+        if self.cancelled.is_set() or time.perf_counter() >= self.deadline:
+            return True
+        return math.isfinite(self.deadline) and self.suffices(self.weight)
