@@ -13,6 +13,8 @@ def test_the_example_is_small_clean_and_has_each_kind_of_site(tmp_path):
     sites = region.transmitters
     assert sum(path.stat().st_size for path in region.path.parent.iterdir()) < 5e6
     assert region.warnings == ()
+    assert "illustrative" in region.settings.title
+    assert "ISTAT" in region.settings.credit
     assert (sites.is_own.sum(), (~sites.is_own).sum(), np.isinf(sites.erp_dbw).sum()) == (40, 5, 4)
     assert len(set(sites.sfn[sites.is_own])) == 2
     assert region.points.population.sum() == 1_269_860
