@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask, Singles
-from dvbplan.propagation.analysis import PATH_ROWS, empty_profile
+from dvbplan.propagation.analysis import LONGEST_INLAND_KM, LONGEST_LAND_KM, PATH_ROWS, empty_profile
 from dvbplan.propagation.limits import LONGEST_KM, SHORTEST_KM
 from dvbplan.propagation.p1812 import Paths, Wave
 from dvbplan.propagation.profiles import analyse_paths
@@ -172,10 +172,12 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
         np.zeros((3, profile.shape[1]), np.uint32),
         table,
     )
+    # Skipped points may be inlets, which favour ducts, so a sketch claims no unbroken land.
+    table[np.ix_([LONGEST_LAND_KM, LONGEST_INLAND_KM], rays.steps > most_steps)] = 0
     return Paths(table, rays.middle_lat, site.wave)
 
 
-def sketched_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
+def _sketched_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
     """A quick estimate of the 1 % field along each ray."""
     fields_dbuv_m = np.empty(len(rays), np.float32)
     for start in range(0, len(rays), PATHS_AT_ONCE):
@@ -191,12 +193,12 @@ def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
     least_dbuv_m = site.floor_dbuv_m - SKETCH_GUARD_DB
     long = np.flatnonzero(in_range & (rays.steps > 2 * SKETCH_STEPS) & (rays.place < scene.point_count))
     trial = rays[long[::TRIAL_STRIDE]]
-    spared = (sketched_dbuv_m(scene, site, trial) < least_dbuv_m) * (trial.steps + FORMULA_STEPS)
+    spared = (_sketched_dbuv_m(scene, site, trial) < least_dbuv_m) * (trial.steps + FORMULA_STEPS)
     longest_first = np.argsort(-trial.steps, kind="stable")
     saving = np.cumsum(spared[longest_first] - (SKETCH_STEPS + FORMULA_STEPS))
     if saving.max(initial=0) > 0:
         long = long[rays.steps[long] >= trial.steps[longest_first[saving.argmax()]]]
-        in_range[long] = sketched_dbuv_m(scene, site, rays[long]) >= least_dbuv_m
+        in_range[long] = _sketched_dbuv_m(scene, site, rays[long]) >= least_dbuv_m
     return in_range
 
 

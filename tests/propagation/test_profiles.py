@@ -137,3 +137,11 @@ def test_a_sketch_never_sees_a_higher_horizon_than_the_whole_profile(tmp_path):
     assert (sketch.angle_mrad <= whole.angle_mrad + 1e-3).all()
     assert (sketch.angle_mrad < whole.angle_mrad - 1e-3).any()
     assert np.median(whole.angle_mrad - sketch.angle_mrad) < 0.5
+
+
+def test_a_sketch_that_steps_over_inlets_does_not_make_ducts_rarer(tmp_path):
+    ground_m = np.full((500, 500), 150.0)
+    ground_m[:, ::60] = ground_m[:, 1::60] = 0
+    _, scene, site, rays = traced(tmp_path, ground_m, 0 * ground_m, 100, 6)
+    whole, sketch = trace(scene, site, rays), trace(scene, site, rays, 33)
+    assert (sketch.log_anomalous >= whole.log_anomalous).all()
