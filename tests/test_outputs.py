@@ -64,7 +64,7 @@ def test_a_kill_leaves_earlier_results_whole_and_the_next_run_clears_up(tmp_path
 
 def test_a_full_disk_is_named_and_changes_nothing(tmp_path, earlier):
     folder, theirs = earlier
-    with pytest.raises(InputError, match="No space left.*unchanged"), staged_folder(folder) as stage:
+    with pytest.raises(InputError, match=r"No space left.*unchanged"), staged_folder(folder) as stage:
         (stage / "a.csv").write_text("half")
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     assert contents(folder) == {"a.csv": "old", "b.csv": "old"} | theirs

@@ -82,12 +82,12 @@ class Findings:
     def warnings(self) -> tuple[str, ...]:
         return tuple(item.message for item in self.items if item.severity == "warning")
 
-    def raise_errors(self, source: object) -> None:
-        errors = self.errors
-        if len(errors) == 1:
-            raise InputError(f"{source}: {errors[0]}")
-        if errors:
-            raise InputError(f"{source} has these faults:\n" + "\n".join(f"  {error}" for error in errors))
+    def raise_errors(self, source: object, postscript: str = "") -> None:
+        if errors := self.errors:
+            faults = [f"{source}: {errors[0]}"]
+            if len(errors) > 1:
+                faults = [f"{source} has these faults:", *(f"  {error}" for error in errors)]
+            raise InputError("\n".join([*faults, postscript]).rstrip())
 
 
 def shortened(text: str) -> str:

@@ -26,6 +26,6 @@ BLOCK_CELLS = Limit(400_000_000, "cells in one block of a raster")
 FEATURES = Limit(20_000_000, "features in a vector file")
 TABLE_CELLS = Limit(50_000_000, "cells in a table")
 TABLE_BYTES = Limit(500_000_000, "bytes of a text table or spreadsheet, unpacked")
-UNPACKED_BYTES = Limit(4_000_000_000, "bytes of a compressed raster or vector file, unpacked")
+UNPACKED_BYTES = Limit(4_000_000_000, "bytes of a zipped raster or a vector file, unpacked")
 
 ALL = tuple(value for value in list(globals().values()) if isinstance(value, Limit))

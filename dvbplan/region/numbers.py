@@ -35,7 +35,7 @@ def text_of(cell: object) -> str | None:
     if isinstance(cell, float | np.floating):
         if math.isnan(cell):
             return None
-        return str(int(cell)) if float(cell).is_integer() and abs(cell) < 1e16 else str(cell)
+        return str(int(cell)) if float(cell).is_integer() and abs(float(cell)) < 1e16 else str(cell)
     return str(cell)
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.region import geometry, places, schema
 from dvbplan.region.columns import Columns
@@ -280,7 +281,7 @@ def _check_reach(region: Region, findings: Findings) -> None:
 def warn_of_distant_sites(layer: TransmitterLayer, points: Points, findings: Findings) -> None:
     """Name own sites that are far from the test points' extent, and the slip that would explain it."""
 
-    def gap_km(lon: object, lat: object) -> np.ndarray:
+    def gap_km(lon: Floats | float, lat: Floats | float) -> Floats:
         return geometry.distance_km(lon, lat, np.clip(lon, west, east), np.clip(lat, south, north))
 
     west, east, south, north = points.lon.min(), points.lon.max(), points.lat.min(), points.lat.max()

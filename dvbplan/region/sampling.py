@@ -207,5 +207,5 @@ def _count_holes(valid: Mask, row: Indices, column: Indices) -> int:
     for axis, line, along in ((1, row, column), (0, column, row)):
         first = valid.argmax(axis)
         last = valid.shape[axis] - 1 - np.flip(valid, axis).argmax(axis)
-        enclosed &= valid.any(axis)[line] & (along > first[line]) & (along < last[line])
+        enclosed &= np.asarray(valid.any(axis))[line] & (along > first[line]) & (along < last[line])
     return int(enclosed.sum())

@@ -31,7 +31,7 @@ print(json.dumps({name: [result.exit_code, result.stderr] for name, result in re
 """
 EXPECTED = {
     "cell 1 on areas": (limits.TEST_POINTS, "--cell is in metres: give 300 or more"),
-    "cell 1 on a raster": (limits.TEST_POINTS, "--cell is in metres"),
+    "cell 1 on a raster": (limits.TEST_POINTS, "--cell is in metres: give 5 or more"),
     "cell 1 on polygons": (limits.TEST_POINTS, "--cell is in metres"),
     "population raster": (limits.POPULATION_CELLS, "--areas"),
     "grid": (limits.GRID_CELLS, "coarser"),

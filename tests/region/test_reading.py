@@ -174,7 +174,7 @@ def test_layers_in_other_crss_and_cells_as_squares(tmp_path):
 
 
 def test_an_invalid_area_is_repaired(tmp_path):
-    bow_tie = shapely.Polygon(np.array([(0, 0), (4000, 1000), (4000, 0), (0, 1000)]) + [X0, Y0])
+    bow_tie = shapely.Polygon(np.array([(0, 0), (4000, 1000), (4000, 0), (0, 1000)]) + np.array([X0, Y0]))
     region = read_region(write_region(tmp_path, fields=FIELDS, areas=[{"name": "A", "geometry": bow_tie}]))
     assert region.areas.geometry[0].area == 2e6
 

@@ -74,8 +74,9 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     early = Findings()
     frequency_mhz = read_transmitters(sites.frame, settings, early, sites.rows).transmitters.frequency_mhz
     findings.items += [finding for finding in early.items if finding.severity == "error"]
-    findings.raise_errors(request.transmitters)
     notes = _how_sites_were_read(sites)
+    remedy = "If one was mistaken, name another with --column NAME=HEADER, or ignore it with --column NAME=."
+    findings.raise_errors(request.transmitters, "\n".join([*notes, remedy]))
 
     areas, outline = _read_areas(request, notes, findings)
     population = _read_people(request, settings.cell_m, outline, sites, inputs, notes, findings)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from dvbplan.region import schema
 from dvbplan.region.building import vocabulary
@@ -84,7 +85,10 @@ def unit_in(header: str) -> str:
     return next((_UNIT_WORDS[word] for word in reversed(words(header)) if word in _UNIT_WORDS), "")
 
 
+@lru_cache(maxsize=4096)  # the search for the header row asks about every cell
 def meaning_of(header: str) -> Meaning | None:
+    if not any(map(str.isalpha, header)):
+        return None
     parts = words(header)
     if "_".join(parts) in NAMES:
         return NAMES["_".join(parts)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from dvbplan.errors import InputError
 from dvbplan.region.building.headers import AXES, EXACT, NAMES, Meaning, meaning_of, pattern_runs, words
+from dvbplan.region.building.positions import angle_columns
 from dvbplan.region.building.sources import label, locate_column
 from dvbplan.region.findings import Findings, listing, quoted
 from dvbplan.region.tables import Table
@@ -58,6 +59,8 @@ def match_columns(
     candidates: dict[str, list[Match]] = defaultdict(list)
     for index, header in enumerate(table.headers):
         guess = meaning_of(header)
+        if guess and guess.column in ("lon", "lat"):  # its minutes and seconds are no rivals
+            taken.update(angle_columns(table, index, "lon" if guess.column == "lon" else "lat")[1:])
         is_free = guess is not None and index not in taken and guess.column not in closed
         # An empty column has a meaning only under the region's own name: no SFNs, or all off today.
         if guess and is_free and (guess.rank == EXACT or any(table.texts(index))):

@@ -39,7 +39,7 @@ _PEOPLE_HEADERS = (
     r"(pop|population|totp|einwohner)\d+|.*population",
 )
 _TILE = 1024  # source cells
-_MOST_CELLS_COUNTED = 50_000_000  # merely to say how many people are left out
+_MOST_CELLS_COUNTED = 50_000_000
 _EDGE_SHARE = 0.96  # of a cell's side, so that merely lying along a border is not overlapping it
 _DUST = 1e-9  # of a tile's people: rounding, not a share
 
@@ -79,7 +79,7 @@ def read_population(
             cells = _aligned(cells, lattice)
             outline = outline and outline.to_crs(cells.crs)
             keys, people = _gathered(_from_raster(raster, lattice, cells, outline, path), cells, outline)
-            total = people.sum() if outline is None else _raster_total(raster)
+            total = people.sum() if outline is None else _raster_sum(raster)
             return Population(cells, keys, people, outline, total, "a raster")
 
     source = read_source(
@@ -209,11 +209,13 @@ def _people_in(raster: DatasetReader, window: Window) -> tuple[Floats, Mask]:
     return np.where(valid, raw.astype(np.float64) * raster.scales[0] + raster.offsets[0], 0), valid
 
 
-def _raster_total(raster: DatasetReader) -> float | None:
+def _raster_sum(raster: DatasetReader, *, count_cells: bool = False) -> float | None:
+    """Its people, or its cells that have data. None if it is too large to be read just for that."""
     if raster.width * raster.height > _MOST_CELLS_COUNTED:
         return None
     tiles = subdivide(Window(0, 0, raster.width, raster.height), _TILE, _TILE)
-    return sum(_people_in(raster, tile)[0].clip(0).sum() for tile in tiles)
+    read = (_people_in(raster, tile) for tile in tiles)
+    return sum((valid if count_cells else people.clip(0)).sum() for people, valid in read)
 
 
 def _from_raster(
@@ -223,9 +225,12 @@ def _from_raster(
     limits.POPULATION_CELLS.check(whole.width * whole.height, f"{path} has", "Cut it with --areas or --clip.")
     middle = Window(whole.col_off + whole.width // 2, whole.row_off + whole.height // 2, 1, 1)
     x, y = geometry.transform(lattice.crs, cells.crs, *_rim(lattice, middle))
-    cells_each = np.ptp(x) * np.ptp(y) / cells.side_m**2  # for one of the raster's
-    if outline is None and cells_each > 1:
-        cells.check_count(whole.width * whole.height * cells_each / 100)  # even if nearly all is sea
+    if not (whole.width and whole.height and np.isfinite([x, y]).all()):
+        return  # the raster lies nowhere near the outline
+    # How many test points one of the raster's cells makes.
+    cells_each = shapely.multipoints(np.column_stack([x, y])).convex_hull.area / cells.side_m**2
+    if outline is None and whole.width * whole.height * cells_each > limits.TEST_POINTS.most:
+        cells.check_count((_raster_sum(raster, count_cells=True) or 1) * cells_each)
     cells.check_count(cells_each)
     side = max(1, min(_TILE, int(_TILE / math.sqrt(cells_each))))
     for top in range(whole.row_off, whole.row_off + whole.height, side):

@@ -1,6 +1,7 @@
 """Where the rows of a user's table are: its geometry, or its columns of coordinates."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -41,9 +42,12 @@ def read_places(
     has_degrees, has_metres = ({*pair} <= columns.keys() for pair in (("lon", "lat"), ("x", "y")))
     if has_degrees and not (has_metres and crs is not None and crs.is_projected):
         used = ("lon", "lat")
+        source = _unswapped(source, columns["lon"], columns["lat"], findings)
         x = _angles(source, columns["lon"], "lon", findings)
         y = _angles(source, columns["lat"], "lat", findings)
         crs = crs if crs is not None and crs.is_geographic else geometry.WGS84
+        if len(table) > 2 and (np.array([x, y]) % 1 == 0).all():
+            findings.warn(source.rows.layer, "all positions are whole degrees. Are their minutes elsewhere?")
     elif has_metres:
         used = ("x", "y")
         if crs is not None and crs.is_geographic:
@@ -63,7 +67,9 @@ def read_places(
 
 
 def _points(x: Floats, y: Floats) -> geometry.Shapes:
-    return np.where(np.isnan(x) | np.isnan(y), None, shapely.points(x, y))
+    points = shapely.points(x, y)
+    points[np.isnan(x) | np.isnan(y)] = None
+    return points
 
 
 def _from_one_column(
@@ -109,6 +115,26 @@ def angle_columns(table: Table, index: int, axis: Axis) -> list[int]:
 
 def is_west_positive(header: str) -> bool:
     return bool({"w", "west"} & set(words(header))) and not {"e", "east"} & set(words(header))
+
+
+def _unswapped(source: Source, lon: int, lat: int, findings: Findings) -> Source:
+    """With the two cells exchanged in rows where both hemispheres show that they are in the wrong columns."""
+
+    def hemispheres(cell: object) -> str:
+        return "".join(filter(str.isalpha, cell)).upper() if isinstance(cell, str) else ""
+
+    cells, swapped = list(source.table.cells), []
+    for index, row in enumerate(cells):
+        if hemispheres(row[lon]) in ("N", "S") and hemispheres(row[lat]) in ("E", "W"):
+            cells[index] = list(row)
+            cells[index][lon], cells[index][lat] = row[lat], row[lon]
+            swapped.append(f"row {source.table.row_numbers[index]}")
+    if swapped:
+        findings.warn(
+            source.rows.layer,
+            f"longitude and latitude are swapped in {listing(swapped)}, and were read by their hemispheres.",
+        )
+    return replace(source, table=replace(source.table, cells=cells))
 
 
 def _angles(source: Source, index: int, axis: Axis, findings: Findings) -> Floats:

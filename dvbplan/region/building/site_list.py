@@ -311,7 +311,7 @@ def _complete_rows(frame: gpd.GeoDataFrame, rows: Rows, findings: Findings) -> l
         dropped = np.flatnonzero(lacking & keep)
         if len(dropped):
             keep[dropped] = False
-            which = listing(f"row {rows.numbers[index]}" for index in dropped)
+            which = listing(f"row {rows.numbers[index]}" for index in dropped.tolist())
             findings.warn(rows.layer, f"left out, with {reason}: {which}.")
     return np.flatnonzero(keep).tolist()
 

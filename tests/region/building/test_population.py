@@ -53,10 +53,16 @@ def test_points_are_summed_by_cell(tmp_path):
 
 def test_undeclared_nodata_is_refused(tmp_path):
     people = np.where(PEOPLE == 12, -99999, PEOPLE)
-    with pytest.raises(InputError, match="-99999 in row 2, column 3.*nodata"):
+    with pytest.raises(InputError, match=r"-99999 in row 2, column 3.*nodata"):
         init(tmp_path, population=write_grid(tmp_path / "grid.tif", people, CORNER))
     report = init(tmp_path, population=write_grid(tmp_path / "grid.tif", people, CORNER, nodata=-99999))
     assert layer(report, "test_points").population.sum() == PEOPLE.sum() - 12
+
+
+def test_a_raster_that_lies_elsewhere_is_refused(tmp_path):
+    raster = write_grid(tmp_path / "grid.tif", PEOPLE, from_origin(-70, -30, 0.01, 0.01), 4326)
+    with pytest.raises(InputError, match="has nobody within the areas"):
+        init(tmp_path, population=raster, areas=write_areas(tmp_path))
 
 
 def test_a_raster_cut_short_is_refused(tmp_path):
@@ -86,7 +92,7 @@ def test_clipping_to_a_file_and_to_an_unknown_name(tmp_path):
 
 
 def test_people_outside_the_areas_are_counted_or_kept(tmp_path):
-    bow_tie = shapely.Polygon(np.array([(0, 0), (4000, 4000), (4000, 0), (0, 4000)]) + [X0, Y0])
+    bow_tie = shapely.Polygon(np.array([(0, 0), (4000, 4000), (4000, 0), (0, 4000)]) + np.array([X0, Y0]))
     gpd.GeoDataFrame({"nom": ["Nœud"]}, geometry=[bow_tie], crs=CRS).to_file(tmp_path / "area.gpkg")
     report = init(tmp_path, areas=tmp_path / "area.gpkg")
     assert layer(report, "areas").area[0] == pytest.approx(8e6)

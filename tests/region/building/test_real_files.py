@@ -52,8 +52,9 @@ def test_ofcom_dab_has_its_patterns_and_sfns(shared_data):
 
 def test_arcom_dab_needs_no_option(shared_data):
     path = shared_data / "inputs/transmitters/sites-DAB-TII-v0.10.csv"
-    sites, _ = read_sites(path)
-    assert (len(sites), sites.name[0], sites.erp_dbw[1]) == (191, "Septèmes-les-Vallons", 35.44)
+    sites, warnings = read_sites(path)
+    assert "no power: row 188, row 189." in warnings and "swapped in row 167" in warnings
+    assert (len(sites), sites.name[0], sites.erp_dbw[1]) == (191 - 2, "Septèmes-les-Vallons", 35.44)
     assert (sites.lon[0], sites.lat[0]) == pytest.approx((5 + 24 / 60 + 42 / 3600, 43 + 23 / 60 + 16 / 3600))
     assert load_pattern(sites.pattern[1], path).horizontal_db(np.array([0, 100])).tolist() == [17, 0]
     assert sites.sfn[0] == sites.sfn[1] and 10 < len(set(sites.sfn)) < 191

@@ -14,27 +14,39 @@ from tests.region.site_lists import read_sites, saved
 
 # One site, Alpha: 10.5° E, 47.25° N, 2 kW, channel 30, vertical, 60 m high on ground at 800 m.
 STYLES = {
-    "german": "Senderstandort;Geogr. Länge;Geogr. Breite;Kanal;Strahlungsleistung [kW];Pol.;"
-    "Antennenhöhe ü. Grund (m);Standorthöhe ü. NN (m)\nAlpha;010E30 00;47N15 00;K30;2,0;v;60;800",
-    "french": "Nom du site;Longitude (DMS);Latitude (DMS);Fréquence (MHz);P.A.R. (W);Exploité par;Polarisation;"
-    "Hauteur d'antenne (m);Altitude (m)\nAlpha;10°30'00\" E;47°15'00\" N;546,166;2 000;X;Verticale;60;800",
-    "italian": "POSTAZIONE;LONGITUDINE;LATITUDINE;CANALE;ERP MAX (dBW);POLARIZZAZIONE;ALTEZZA ANTENNA (m);"
-    "QUOTA s.l.m. (m)\nAlpha;10E3000;47N1500;30;33,01;V;60;800",
-    "spanish": "Centro emisor\tLongitud\tLatitud\tCanal\tPRA (kW)\tPolarización\tAltura de antena (m)\tCota (m)\n"
-    "Alpha\t10,5\t47,25\t30\t2\tVertical\t60\t800",
-    "polish": "Nazwa stacji;Dł.geogr. (WGS84);Sz.geogr. (WGS84);Kanał;Częstotliwość [MHz];ERP[kW];Polaryzacja;"
-    "Hant[m];Hter[m]\nAlpha;10E30'00\";47N15'00\";30;546;2;V;60;800",
-    "czech": "Název vysílače;Zeměpisná délka;Zeměpisná šířka;Kmitočet [MHz];ERP [W];Polarizace;Výška antény [m];"
-    "Nadmořská výška [m]\nAlpha;10 30 0;47 15 0;546;2000;V;60;800",
-    "russian": "Название;Долгота;Широта;Канал;ЭИМ, кВт;Поляризация;Высота антенны, м;Altitude (m)\n"
-    "Alpha;10,5;47,25;30;2;V;60;800",
-    "units below": "Site,Long,Lat,Freq,EIRP,Pol,Antenna height,Ground\n,deg,deg,kHz,dBm,,ft,[m]\n"
-    "Alpha,10.5,47.25,546000,65.16,V,196.85,800",
-    "units in cells": "Station,Lng,Lat,Frequency,E.R.P.,Pol,Height,Altitude\nAlpha,10.5,47.25,546 MHz,2 kW,V,60 m,800m",
-    "split angles": "Site,Lat Deg,Lat Min,Lat Sec,N/S,Lon Deg,Lon Min,Lon Sec,E/W,Ch,ERP (dBk),Pol,AGL (m),"
-    "Site elevation (m)\nAlpha,47,15,0,N,10,30,0,E,30,3.01,V,60,800",
-    "one cell": 'Name,"Lat, Lon",Channel,ERPkW,Polarization,AntennaHeight_m,ground_m\nAlpha,"47.25, 10.5",E30,2,V,60,800',
-    "hemispheres": "Name;Koordinaten;Kanal;ERP (kW);Pol;height_m;ground_m\nAlpha;47°15'N 10°30'E;30;2;V;60;800",
+    "german": """Senderstandort;Geogr. Länge;Geogr. Breite;Kanal;Strahlungsleistung [kW];Pol.;\
+Antennenhöhe ü. Grund (m);Standorthöhe ü. NN (m)
+Alpha;010E30 00;47N15 00;K30;2,0;v;60;800""",
+    "french": """Nom du site;Longitude (DMS);Latitude (DMS);Fréquence (MHz);P.A.R. (W);Exploité par;\
+Polarisation;Hauteur d'antenne (m);Altitude (m)
+Alpha;10°30'00" E;47°15'00" N;546,166;2 000;X;Verticale;60;800""",
+    "italian": """POSTAZIONE;LONGITUDINE;LATITUDINE;CANALE;ERP MAX (dBW);POLARIZZAZIONE;\
+ALTEZZA ANTENNA (m);QUOTA s.l.m. (m)
+Alpha;10E3000;47N1500;30;33,01;V;60;800""",
+    "spanish": """Centro emisor|Longitud|Latitud|Canal|PRA (kW)|Polarización|Altura de antena (m)|Cota (m)
+Alpha|10,5|47,25|30|2|Vertical|60|800""",
+    "polish": """Nazwa stacji;Dł.geogr. (WGS84);Sz.geogr. (WGS84);Kanał;Częstotliwość [MHz];ERP[kW];\
+Polaryzacja;Hant[m];Hter[m]
+Alpha;10E30'00";47N15'00";30;546;2;V;60;800""",
+    "czech": """Název vysílače;Zeměpisná délka;Zeměpisná šířka;Kmitočet [MHz];ERP [W];Polarizace;\
+Výška antény [m];Nadmořská výška [m]
+Alpha;10 30 0;47 15 0;546;2000;V;60;800""",
+    "russian": """Название;Долгота;Широта;Канал;ЭИМ, кВт;Поляризация;Высота антенны, м;Altitude (m)
+Alpha;10,5;47,25;30;2;V;60;800""",
+    "units below": """Site,Long,Lat,Freq,EIRP,Pol,Antenna height,Ground
+,deg,deg,kHz,dBm,,ft,[m]
+Alpha,10.5,47.25,546000,65.16,V,196.85,800""",
+    "units in cells": """Station,Lng,Lat,Frequency,E.R.P.,Pol,Height,Altitude
+Alpha,10.5,47.25,546 MHz,2 kW,V,60 m,800m""",
+    "split angles": """Site,Lat Deg,Lat Min,Lat Sec,N/S,Lon Deg,Lon Min,Lon Sec,E/W,Ch,ERP (dBk),Pol,\
+AGL (m),Site elevation (m)
+Alpha,47,15,0,N,10,30,0,E,30,3.01,V,60,800""",
+    "short parts": """name,lat_d,lat_m,lat_s,lon_d,lon_m,lon_s,ch,erp_kw,pol,height_m,ground_m
+Alpha,47,15,0,10,30,0,30,2,V,60,800""",
+    "one cell": """Name,"Lat, Lon",Channel,ERPkW,Polarization,AntennaHeight_m,ground_m
+Alpha,"47.25, 10.5",E30,2,V,60,800""",
+    "hemispheres": """Name;Koordinaten;Kanal;ERP (kW);Pol;height_m;ground_m
+Alpha;47°15'N 10°30'E;30;2;V;60;800""",
 }
 HEAD = "id,lon,lat,channel,"
 
@@ -98,10 +110,10 @@ def test_multiplexes_side_by_side_and_a_repeated_header(tmp_path):
     with pytest.raises(InputError, match=r"(?s)channel could be in any.*erp_dbw could be.*positions"):
         read_sites(path)
     columns = {"channel": "a channel", "erp_kw": "A ERP (kW)"}
-    with pytest.raises(InputError, match="'Grid' more than once. Write #2 or #3"):
+    with pytest.raises(InputError, match=r"'Grid' more than once. Write #2 or #3"):
         read_sites(path, columns | {"x": "Grid"})
     columns |= {"x": "#2", "y": "#3"}
-    with pytest.raises(InputError, match="states no CRS.*--crs"):
+    with pytest.raises(InputError, match=r"states no CRS.*--crs"):
         read_sites(path, columns)
     sites, warnings = read_sites(path, columns, crs=CRS(32632))
     assert (sites.id, sites.lon[0], sites.frequency_mhz[0]) == (("01",), pytest.approx(9), 474)
@@ -174,6 +186,12 @@ def test_wordy_headers_do_not_make_the_space_the_separator(tmp_path):
     headers = "lon;lat;Canal;PAR (W);Nom du site par commune;Code du site par commune"
     assert read_sites(saved(tmp_path, f"{headers}\n9;45;30;1;Le Haut;1"))[0].lon[0] == 9
     assert read_sites(saved(tmp_path, "lon lat channel erp_w\n9,5 45 30 1"))[0].lon[0] == 9.5
+
+
+def test_swapped_angles_are_read_by_their_hemispheres(tmp_path):
+    sites, warnings = read_sites(saved(tmp_path, f"{HEAD}erp_w\na,9E,45N,30,1\nb,46N1200,001W3000,30,1"))
+    assert (sites.lon.tolist(), sites.lat.tolist()) == ([9, -1.5], [45, 46.2])
+    assert "swapped in row 3" in warnings
 
 
 def test_faults_name_the_rows_of_the_file(tmp_path):
