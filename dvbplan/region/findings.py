@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from dvbplan.errors import InputError
@@ -84,7 +85,8 @@ class Findings:
 
     def raise_errors(self, source: object, postscript: str = "") -> None:
         if errors := self.errors:
-            faults = [f"{source}: {errors[0]}"]
+            is_named = errors[0].startswith(f"{Path(str(source)).name}, row")
+            faults = [errors[0] if is_named else f"{source}: {errors[0]}"]
             if len(errors) > 1:
                 faults = [f"{source} has these faults:", *(f"  {error}" for error in errors)]
             raise InputError("\n".join([*faults, postscript]).rstrip())

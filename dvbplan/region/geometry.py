@@ -100,7 +100,7 @@ def check_longitudes(lon: Floats) -> None:
     if len(lon) and np.nanmax(lon) - np.nanmin(lon) > 180:
         raise InputError(
             f"longitudes run from {np.nanmin(lon):.1f}° to {np.nanmax(lon):.1f}°. A region cannot cross "
-            "180° or span half the globe; keep one side."
+            "180° or span half the globe. Keep one part; in `dvbplan init`, with --areas or --clip."
         )
 
 

@@ -1,5 +1,6 @@
 """The cells of XLSX, XLS and ODS workbooks."""
 
+import io
 import re
 import zipfile
 from pathlib import Path
@@ -13,6 +14,8 @@ from dvbplan.region.findings import listing, quoted
 from dvbplan.region.local_files import ARCHIVE_ERRORS, check_unpacked_size, first_bytes
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
+_ERROR_CELL = re.compile(rb'(<c [^>]*?) t="e"')
+_BARE_FORMULA = re.compile(rb'(<c r="\w+"(?: s="\d+")?)><f>([^<]*)</f>(?:<v ?/>|<v></v>)')
 
 
 def is_spreadsheet(path: Path) -> bool:
@@ -23,8 +26,7 @@ def read_sheets(path: Path, wanted: str | None) -> dict[str, list[list[Any]]]:
     """The rows of the sheet with that name or number (from 1), or else of all visible sheets."""
     check_unpacked_size(path, limits.TABLE_BYTES)
     try:
-        _check_extent(path)
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
+        with CalamineWorkbook.from_filelike(_prepared(path)) as workbook:
             sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
             names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
             if wanted is not None:
@@ -46,17 +48,27 @@ def _named(names: list[str], wanted: str, path: Path) -> str:
     raise InputError(f"{path} has no sheet {quoted(wanted)}. Choose from: {listing(names, 30)}.")
 
 
-def _check_extent(path: Path) -> None:
-    """A sheet is loaded as a full rectangle, so one stray cell in a far corner would take all memory."""
+def _prepared(path: Path) -> io.BytesIO:
+    """The workbook, with errors and formulas never computed as text: they would read as empty cells."""
     if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        for name in archive.namelist():
+        return io.BytesIO(path.read_bytes())
+    copy = io.BytesIO()
+    with zipfile.ZipFile(path) as archive, zipfile.ZipFile(copy, "w") as prepared:
+        for name in dict.fromkeys(archive.namelist()):
+            content = archive.read(name)
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                rows, letters = 0, b""
-                for cell in _FILLED_CELL.finditer(archive.read(name)):
-                    rows, letters = max(rows, int(cell[2])), max(letters, cell[1].rjust(3, b"@"))
-                columns = sum((letter - ord("@")) * 26**power for power, letter in enumerate(letters[::-1]))
-                limits.TABLE_CELLS.check(
-                    rows * columns, f"{path} spans", "Delete stray cells far from the data."
-                )
+                _check_extent(content, path)
+                content = _ERROR_CELL.sub(rb'\1 t="str"', content)
+                content = _BARE_FORMULA.sub(rb'\1 t="str"><v>=\2</v>', content)
+            prepared.writestr(name, content)
+    copy.seek(0)
+    return copy
+
+
+def _check_extent(sheet: bytes, path: Path) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell in a far corner would take all memory."""
+    rows, letters = 0, b""
+    for cell in _FILLED_CELL.finditer(sheet):
+        rows, letters = max(rows, int(cell[2])), max(letters, cell[1].rjust(3, b"@"))
+    columns = sum((letter - ord("@")) * 26**power for power, letter in enumerate(letters[::-1]))
+    limits.TABLE_CELLS.check(rows * columns, f"{path} spans", "Delete stray cells far from the data.")

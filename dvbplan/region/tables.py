@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from statistics import mode
 from typing import Any
@@ -112,12 +112,7 @@ def read_table(
         lines, separator = _split(Path(path), read_text(source, encoding, warnings), is_known)
     if not lines:
         raise InputError(f"{path} is empty. It needs a header row, and data below it.")
-    start = _header_at(lines, is_known)[1]
-    headers = [" ".join((text_of(cell) or "").split()) for cell in lines[start][1]]
-    if start + 1 < len(lines) and _is_row_of_units(lines[start + 1][1]):
-        start += 1
-        units = lines[start][1] + [None] * len(headers)
-        headers = [f"{header} {unit or ''}".strip() for header, unit in zip(headers, units, strict=False)]
+    headers, start = _headers(lines, is_known)
     body = _body(Path(path), headers, lines[start + 1 :], separator, warnings)
     cells = [row for _, row in body]
     mark = _decimal_mark(cells, separator)
@@ -141,6 +136,27 @@ def _tidy_lines(lines: Iterable[tuple[int, Sequence[Any]]]) -> list[Line]:
 
 def _filled(row: Sequence[Any]) -> int:
     return sum(cell is not None for cell in row)
+
+
+def _headers(lines: list[Line], is_known: IsKnown) -> tuple[list[str], int]:
+    """The headers, and the index of their last line. A second line may hold units, or parts of a group."""
+
+    def joined(part: list[Line]) -> list[str]:
+        columns = zip_longest(*(row for _, row in part))
+        return [" ".join(" ".join(text_of(cell) or "" for cell in column).split()) for column in columns]
+
+    known, start = _header_at(lines, is_known)
+    for last in (start + 1, start):
+        if 0 < last < len(lines):
+            below, headers = lines[last][1], joined(lines[last - 1 : last + 1])
+            is_text = all(
+                isinstance(cell, str) and not re.match(r"[+-]?\d", cell) for cell in below if cell is not None
+            )
+            if (last > start and _is_row_of_units(below)) or (
+                is_text and sum(map(is_known, headers)) > known
+            ):
+                return headers, last
+    return joined(lines[start : start + 1]), start
 
 
 def _is_row_of_units(row: Sequence[Any]) -> bool:

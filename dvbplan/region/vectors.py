@@ -1,9 +1,10 @@
 """Vector layers as frames, with GDAL's errors put plainly."""
 
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import pandas as pd
 import pyogrio
@@ -15,7 +16,9 @@ from dvbplan.errors import InputError
 from dvbplan.region.findings import listing, quoted
 from dvbplan.region.limits import Limit
 
+_ZIPPED = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".tab", ".fgb")
 _READ_ERRORS = (
+    zipfile.BadZipFile,
     DataSourceError,
     DataLayerError,
     CRSError,
@@ -42,6 +45,14 @@ def _plain_errors(path: Path) -> Iterator[None]:
 
 
 def _source(path: Path) -> str | bytes:
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):  # GDAL looks only at its top level
+        with zipfile.ZipFile(path) as archive:
+            members = [PurePosixPath(name) for name in archive.namelist() if not name.startswith("__MACOSX")]
+        found = {
+            m.parent if m.suffix.lower() == ".shp" else m for m in members if m.suffix.lower() in _ZIPPED
+        }
+        if len(found) == 1 and (member := found.pop()).name:
+            return f"/vsizip/{{{path}}}/{member}"
     # pyogrio takes what follows "!" as a member of an archive, and drops what follows ";".
     return path.read_bytes() if "!" in str(path) or ";" in path.name else str(path)
 

@@ -43,7 +43,7 @@ def continental(number):
     return f"{number:,}".translate(str.maketrans(".,", ",."))
 
 
-def xlsx(rows):
+def xlsx(rows, last_cell_as_formula=None):
     file = io.BytesIO()
     with xlsxwriter.Workbook(file) as workbook:
         workbook.add_worksheet("Read me").write(0, 0, "Licensed sites")
@@ -51,6 +51,8 @@ def xlsx(rows):
         sheet.write(0, 0, "As of March")
         for number, row in enumerate(rows, 2):
             sheet.write_row(number, 1, row)
+        if last_cell_as_formula is not None:
+            sheet.write_formula(number, len(row), "=1/0", None, last_cell_as_formula)
     return file.getvalue()
 
 
@@ -115,6 +117,8 @@ REFUSED = {
         lambda rows: text(rows, ";").replace(";0\n", ";0,5\n"),
         r"row 4.*'-12.125' could be -12.125 or -12125",
     ),
+    "spreadsheet error": (lambda rows: xlsx(rows, "#DIV/0!"), "'#DIV/0!' is not a number"),
+    "formula never computed": (lambda rows: xlsx(rows, ""), "'=1/0' is not a number"),
     "header only": (lambda rows: text(rows[:1]), "no rows below its header"),
     "empty": (lambda rows: "", "is empty"),
     "half a workbook": (lambda rows: xlsx(rows)[:2000], "damaged archive"),

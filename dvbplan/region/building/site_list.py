@@ -1,5 +1,6 @@
 """A regulator's or an operator's list of sites, as the transmitters layer."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -115,6 +116,9 @@ class _Reader:
         """Find the columns, and report all that the user has yet to settle."""
         table, findings = self.table, self.findings
         matches = self.matches = match_columns(table, stated, self.source.shapes is not None, findings)
+        for column in matches.keys() & set(AXES):
+            if re.fullmatch(r"-?\d+[.,]\d+|\d{4,}", table.headers[matches[column].index]):
+                raise InputError(f"{table.path} has no header: its first row is a site. Add a row of names.")
         self._no_sfns = stated.get("sfn") == ""
         if any(matches[axis].is_stated for axis in ("lon", "x", "position") if axis in matches):
             self.source = Source(table)
@@ -220,6 +224,8 @@ class _Reader:
         column = meaning.column
         if column not in schema.TRANSMITTERS.names or column == "id":
             raise InputError(f"--fill: {name} cannot be the same for all sites.")
+        if text_of(value) is None:
+            raise InputError(f"--fill gives no value for {name}. Write it as {name}=VALUE.")
         table = Table(Path("--fill"), [name], [[text_of(value)]], [1])
         filler = self._values(table, Match([0], meaning), Rows("--fill", [1]))[0][0]
         if column in frame:

@@ -1,3 +1,5 @@
+import shutil
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -78,6 +80,13 @@ def test_clipping_keeps_outside_sites_as_foreign(tmp_path, name):
     assert layer(report, "transmitters").role.tolist() == ["own", "foreign"]
     assert layer(report, "areas").name.tolist() == ["West"]
     assert layer(report, "test_points").population.sum() == PEOPLE[:, :5].sum()
+
+
+def test_a_shapefile_in_a_folder_of_a_zip_file(tmp_path):
+    (tmp_path / "download").mkdir()
+    write_areas(tmp_path / "download", "areas.shp")
+    archive = shutil.make_archive(tmp_path / "areas", "zip", tmp_path, "download")
+    assert layer(init(tmp_path, areas=archive), "areas").name.tolist() == ["West", "East"]
 
 
 def test_clipping_to_a_file_and_to_an_unknown_name(tmp_path):

@@ -43,6 +43,9 @@ AGL (m),Site elevation (m)
 Alpha,47,15,0,N,10,30,0,E,30,3.01,V,60,800""",
     "short parts": """name,lat_d,lat_m,lat_s,lon_d,lon_m,lon_s,ch,erp_kw,pol,height_m,ground_m
 Alpha,47,15,0,10,30,0,30,2,V,60,800""",
+    "two rows": """Site,Coordinates,,ERP,Channel,Pol,Antenna,Ground
+,Latitude,Longitude,kW,,,height (m),level (m)
+Alpha,47.25,10.5,2,30,V,60,800""",
     "one cell": """Name,"Lat, Lon",Channel,ERPkW,Polarization,AntennaHeight_m,ground_m
 Alpha,"47.25, 10.5",E30,2,V,60,800""",
     "hemispheres": """Name;Koordinaten;Kanal;ERP (kW);Pol;height_m;ground_m
@@ -192,6 +195,12 @@ def test_swapped_angles_are_read_by_their_hemispheres(tmp_path):
     sites, warnings = read_sites(saved(tmp_path, f"{HEAD}erp_w\na,9E,45N,30,1\nb,46N1200,001W3000,30,1"))
     assert (sites.lon.tolist(), sites.lat.tolist()) == ([9, -1.5], [45, 46.2])
     assert "swapped in row 3" in warnings
+
+
+def test_a_list_without_a_header_does_not_lose_its_first_site(tmp_path):
+    columns = {"lon": "#1", "lat": "#2", "erp_w": "#3", "channel": "#4"}
+    with pytest.raises(InputError, match="has no header"):
+        read_sites(saved(tmp_path, "9.1,45.2,1,30\n9.2,45.3,1,30"), columns)
 
 
 def test_faults_name_the_rows_of_the_file(tmp_path):
