@@ -13,7 +13,7 @@ SEA_WATER = (80.0, 5.0)
 
 def log10(values: Singles) -> Singles:
     """numpy vectorises `log` on most processors, but its own `log10` on few."""
-    return np.log(values) * (1 / math.log(10))
+    return np.log(values) * np.float32(1 / math.log(10))
 
 
 def wavelength_m(frequency_ghz: float) -> float:

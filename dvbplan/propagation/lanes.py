@@ -7,16 +7,17 @@ There must be no NaN among them.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, SupportsFloat
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 from dvbplan.compiled import inlined_kernel
 
 LANES = 8  # with more, the passes over a profile run out of AVX2 and NEON registers
 Lanes = Any  # in annotations
+intrinsic: Any = extending.intrinsic  # its own annotations keep the first parameter, which callers omit
 
 _SINGLES, _WORDS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 _FAST = ("nnan", "ninf", "nsz", "contract")
@@ -153,7 +154,8 @@ def highest_bit(typing: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, target: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, arguments: Any, target: Any) -> Any:
+    array, index = arguments[:2]
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), target.as_pointer())
 
@@ -163,7 +165,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """From a contiguous float32 array, with no check of bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments, _SINGLES), align=4)
+        return builder.load(_address(context, builder, array, arguments, _SINGLES), align=4)
 
     return _LANES(array, types.int64), generate
 
@@ -171,7 +173,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2], _SINGLES), align=4)
+        builder.store(arguments[2], _address(context, builder, array, arguments, _SINGLES), align=4)
 
     return types.void(array, types.int64, _LANES), generate
 
@@ -183,7 +185,7 @@ def store_indices(typing: Any, array: Any, index: Any, rows: Any, width: Any, co
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row, column = builder.fptosi(arguments[2], _WORDS), builder.fptosi(arguments[4], _WORDS)
         indices = builder.add(builder.mul(row, _repeated(builder, arguments[3])), column)
-        builder.store(indices, _address(context, builder, array, *arguments[:2], _WORDS), align=4)
+        builder.store(indices, _address(context, builder, array, arguments, _WORDS), align=4)
 
     return types.void(array, types.int64, _LANES, types.int32, _LANES), generate
 
@@ -193,7 +195,7 @@ def load_pair(typing: Any, array: Any, index: Any) -> Any:
     """Two neighbours in a uint16 array as one uint32, with the first in its lower half."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments, ir.IntType(32)), align=2)
+        return builder.load(_address(context, builder, array, arguments, ir.IntType(32)), align=2)
 
     return types.uint32(array, types.int64), generate
 
@@ -203,7 +205,7 @@ def load_bits(typing: Any, array: Any, index: Any, lowest: Any, count: Any) -> A
     """`count` bits of each number in a uint32 array, from bit `lowest` up."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        words = builder.load(_address(context, builder, array, *arguments[:2], _WORDS), align=4)
+        words = builder.load(_address(context, builder, array, arguments, _WORDS), align=4)
         one = ir.IntType(32)(1)
         mask = _repeated(builder, builder.sub(builder.shl(one, arguments[3]), one))
         return builder.sitofp(
@@ -214,6 +216,6 @@ def load_bits(typing: Any, array: Any, index: Any, lowest: Any, count: Any) -> A
 
 
 @inlined_kernel()
-def same(value: float) -> Lanes:
+def same(value: SupportsFloat) -> Lanes:
     """One number in every lane. As a kernel, it also ties the caches of those that import it to this file."""
     return ramp(value, 0)

@@ -178,7 +178,8 @@ def _deviate(log_percent: Singles) -> Singles:
 
 def _falling(value: Singles, middle: float, sharpness: float) -> Singles:
     """A smooth step from 1 down to 0."""
-    return 0.5 - 0.5 * np.tanh(3 * sharpness / middle * (value - middle))
+    rising: Singles = np.tanh(3 * sharpness / middle * (value - middle))
+    return (1 - rising) / 2
 
 
 def _soft_maximum(first_db: Singles, second_db: Singles, width_db: float) -> Singles:

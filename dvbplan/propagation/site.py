@@ -173,7 +173,8 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
         table,
     )
     # Skipped points may be inlets, which favour ducts, so a sketch claims no unbroken land.
-    table[np.ix_([LONGEST_LAND_KM, LONGEST_INLAND_KM], rays.steps > most_steps)] = 0
+    for run in (LONGEST_LAND_KM, LONGEST_INLAND_KM):
+        table[run, rays.steps > most_steps] = 0
     return Paths(table, rays.middle_lat, site.wave)
 
 

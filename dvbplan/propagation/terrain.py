@@ -180,7 +180,8 @@ def _refuse_above(values_m: Singles, limit_m: float, path: Path, meaning: str) -
 def _packed(heights_m: Singles, step_m: float) -> NDArray[np.uint16]:
     height, width = heights_m.shape
     is_land = heights_m > 0
-    cells = np.maximum(np.rint(heights_m * UNITS_PER_M), is_land).astype(np.uint16) << 1
+    cells = np.maximum(np.rint(heights_m * UNITS_PER_M), is_land).astype(np.uint16)
+    cells <<= 1
     if not is_land.all():
         # The distance to the sea is needed only to a kilometre or two.
         group = 2 ** int(np.clip(math.log2(2000 / step_m), 0, 6))

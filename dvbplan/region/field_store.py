@@ -72,7 +72,7 @@ class FieldRow:
 
 
 COLUMNS = ", ".join(column.name for column in fields(FieldRow))
-_SQL_TYPES = {str: "TEXT", str | None: "TEXT", bytes: "BLOB"}
+_SQL_TYPES: dict[object, str] = {str: "TEXT", str | None: "TEXT", bytes: "BLOB"}
 FIELD_COLUMNS = ", ".join(f"{c.name} {_SQL_TYPES.get(c.type, 'REAL')}" for c in fields(FieldRow))
 
 

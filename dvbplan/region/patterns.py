@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.region.field_store import add_table, has_table, open_read_only
 from dvbplan.region.local_files import first_bytes, is_file, named_path
+
+Angles = NDArray[np.floating]
 
 FILES_TABLE = "dvbplan_pattern_files"
 LARGEST_FILE_BYTES = 2**20
@@ -40,11 +43,11 @@ class Pattern:
     lean_towards_deg: float = 0.0
     files: tuple[tuple[str, bytes], ...] = ()  # what it was read from, by the name that the region gives
 
-    def horizontal_db(self, azimuth_deg: Floats) -> Floats:
+    def horizontal_db(self, azimuth_deg: Angles) -> Floats:
         cut = self.horizontal
         return np.interp(azimuth_deg, cut.angle_deg, cut.attenuation_db, period=360)
 
-    def vertical_db(self, azimuth_deg: Floats, depression_deg: Floats) -> Floats:
+    def vertical_db(self, azimuth_deg: Angles, depression_deg: Angles) -> Floats:
         if self.lean_deg:
             lean_deg = self.lean_deg * np.cos(np.radians(azimuth_deg - self.lean_towards_deg))
             depression_deg = depression_deg - lean_deg
@@ -104,7 +107,7 @@ def _from_attenuations(text: str) -> Pattern:
     values_db = np.array(_numbers(words, "pattern"))
     if values_db.max() <= 0:  # gains relative to the maximum
         values_db = -values_db
-    return Pattern(_cut(np.arange(36) * 10.0, values_db, "pattern"))
+    return Pattern(_cut(np.linspace(0, 350, 36, dtype=np.float64), values_db, "pattern"))
 
 
 def _from_msi(name: str, content: bytes) -> Pattern:

@@ -13,6 +13,7 @@ import rasterio
 import rasterio.shutil
 from click.testing import CliRunner
 from pyproj import Geod
+from rasterio.transform import from_origin
 
 import dvbplan
 from dvbplan import InputError
@@ -21,7 +22,7 @@ from dvbplan.propagation import site
 from dvbplan.region.field_store import needed_floor_dbuv_m
 from tests.local_cluster import two_workers
 from tests.propagation.landscapes import bare_region, dense, hills, lattice, write_terrain
-from tests.regions import write_layer, write_region
+from tests.regions import write_grid, write_layer, write_region
 
 
 @pytest.fixture
@@ -84,6 +85,20 @@ def test_a_pattern_points_by_true_north_and_its_beam_tilts(tmp_path):
         assert fields[0] - fields[1] == pytest.approx(expected_db, abs=0.015)
 
 
+def test_one_landscape_gives_the_same_fields_in_every_hemisphere_and_across_greenwich(tmp_path):
+    east, north = np.mgrid[-1:1:9j, -1:1:9j].reshape(2, -1) * 0.4
+    fields = []
+    for number, (lon, sign) in enumerate([(30, 1), (0, 1), (-70, -1)]):
+        folder, place = tmp_path / str(number), from_origin(lon - 0.6, sign * 45 + 0.6, 0.005, 0.005)
+        ground = write_grid(folder / "t.tif", hills(0)[::sign], place, "EPSG:4326")
+        site = {"x": [lon - 0.23], "y": [sign * 45.17], "height_m": 50}
+        points = {"x": lon + east, "y": sign * (45 + north)}
+        region = write_region(folder, transmitters=site, points=points, crs="EPSG:4326")
+        fields.append(dense(dvbplan.predict(region, ground, folder / "new.gpkg", keep_weak=True)))
+    assert np.ptp(fields[0]) > 40
+    assert np.quantile(np.abs(np.diff(fields, axis=0)), 0.95, axis=(1, 2, 3)).max() < 0.1
+
+
 def test_height_loss_counts_once(tmp_path, terrain):
     region = bare_region(tmp_path, settings={"reception": "portable-outdoor", "min_field_dbuv_m": None})
     street = dvbplan.predict(region, terrain, tmp_path / "street.gpkg", keep_weak=True)
@@ -138,7 +153,7 @@ def test_only_fields_that_cannot_matter_are_left_out(tmp_path, monkeypatch):
     ],
 )
 def test_only_a_changed_site_is_predicted_again(tmp_path, change):
-    place = rasterio.transform.from_origin(6, 47, 0.01, 0.01)
+    place = from_origin(6, 47, 0.01, 0.01)
     with rasterio.open(write_terrain(tmp_path / "t.tif", hills(1, (400, 600))), "r+") as raster:
         raster.crs, raster.transform = "EPSG:4326", place
     dvbplan.predict(bare_region(tmp_path), raster.name, tmp_path / "new.gpkg")
