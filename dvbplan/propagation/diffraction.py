@@ -42,11 +42,11 @@ def sphere_loss_db(
     grazing_km = 500 * np.square(length_km / (np.sqrt(tx_height_m) + np.sqrt(rx_height_m)))
     sphere_km = np.minimum(grazing_km, radius_km)
     inverse_root = np.exp(np.log(sphere_km * frequency_ghz) / -3)
-    land_db, sea_db = (
-        _first_term_db(length_km, tx_height_m, rx_height_m, inverse_root, frequency_ghz, is_vertical, *ground)
-        for ground in (LAND, SEA_WATER)
-    )
-    loss_db = land_db + sea_share * (sea_db - land_db)
+    geometry = np.array([length_km, tx_height_m, rx_height_m, inverse_root])
+    loss_db = _first_term_db(geometry, frequency_ghz, is_vertical, *LAND)
+    wet = np.flatnonzero(sea_share > 0)
+    sea_db = _first_term_db(geometry.take(wet, axis=1), frequency_ghz, is_vertical, *SEA_WATER)
+    loss_db[wet] += sea_share[wet] * (sea_db - loss_db[wet])
     seen = np.flatnonzero(grazing_km < radius_km)
     clear = _cleared_share(length_km[seen], tx_height_m[seen], rx_height_m[seen], radius_km, frequency_ghz)
     loss_db[seen] = np.maximum(1 - clear, 0) * np.maximum(loss_db[seen], 0)
@@ -69,19 +69,13 @@ def _cleared_share(
 
 
 def _first_term_db(
-    length_km: Singles,
-    tx_height_m: Singles,
-    rx_height_m: Singles,
-    inverse_root: Singles,
-    frequency_ghz: float,
-    is_vertical: bool,
-    permittivity: float,
-    conductivity_s_m: float,
+    geometry: Singles, frequency_ghz: float, is_vertical: bool, permittivity: float, conductivity_s_m: float
 ) -> Singles:
     """The first term of the residue series, over one kind of ground (29 to 36).
 
-    `inverse_root` is (radius in km × frequency in GHz) to the power of −1/3.
+    The last row of `geometry` is (radius in km × frequency in GHz) to the power of −1/3.
     """
+    length_km, tx_height_m, rx_height_m, inverse_root = geometry
     loss_factor = (18 * conductivity_s_m / frequency_ghz) ** 2
     electrical = 0.036 * ((permittivity - 1) ** 2 + loss_factor) ** -0.25
     if is_vertical:

@@ -139,7 +139,7 @@ def equal_bits(typing: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def lowest_bit(typing: Any, bits: Any) -> Any:
+def lowest_bit(typing: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
 
@@ -147,7 +147,7 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
-def highest_bit(typing: Any, bits: Any) -> Any:
+def highest_bit(typing: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.sub(ir.IntType(64)(63), builder.ctlz(arguments[0], ir.IntType(1)(0)))
 
@@ -191,28 +191,34 @@ def store_indices(typing: Any, array: Any, index: Any, rows: Any, width: Any, co
 
 
 @intrinsic
-def load_pair(typing: Any, array: Any, index: Any) -> Any:
-    """Two neighbours in a uint16 array as one uint32, with the first in its lower half."""
+def gather_pairs(typing: Any, array: Any, origin: Any, indices: Any, index: Any) -> Any:
+    """From a uint16 array, the two numbers at `origin` plus each of some `indices`, to be read by `bits`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, arguments, ir.IntType(32)), align=2)
+        word = ir.IntType(32)
+        first = _address(context, builder, array, arguments, ir.IntType(16))
+        offsets = _address(context, builder, indices, arguments[2:], word)
+        pairs = _WORDS(None)
+        for lane in map(word, range(LANES)):
+            cell = builder.gep(first, [builder.load(builder.gep(offsets, [lane]))])
+            pair = builder.load(builder.bitcast(cell, word.as_pointer()), align=2)
+            pairs = builder.insert_element(pairs, pair, lane)
+        return builder.bitcast(pairs, _SINGLES)
 
-    return types.uint32(array, types.int64), generate
+    return _LANES(array, types.int64, indices, types.int64), generate
 
 
 @intrinsic
-def load_bits(typing: Any, array: Any, index: Any, lowest: Any, count: Any) -> Any:
-    """`count` bits of each number in a uint32 array, from bit `lowest` up."""
+def bits(typing: Any, pairs: Any, lowest: Any, count: Any) -> Any:
+    """`count` bits of each pair, from bit `lowest` up. The second number of a pair begins at bit 16."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        words = builder.load(_address(context, builder, array, arguments, _WORDS), align=4)
         one = ir.IntType(32)(1)
-        mask = _repeated(builder, builder.sub(builder.shl(one, arguments[3]), one))
-        return builder.sitofp(
-            builder.and_(builder.lshr(words, _repeated(builder, arguments[2])), mask), _SINGLES
-        )
+        mask = _repeated(builder, builder.sub(builder.shl(one, arguments[2]), one))
+        shifted = builder.lshr(builder.bitcast(arguments[0], _WORDS), _repeated(builder, arguments[1]))
+        return builder.sitofp(builder.and_(shifted, mask), _SINGLES)
 
-    return _LANES(array, types.int64, types.int32, types.int32), generate
+    return _LANES(_LANES, types.int32, types.int32), generate
 
 
 @inlined_kernel()

@@ -60,30 +60,33 @@ class Paths:
         """The basic transmission loss not exceeded for this percentage of time, from 1 to 50."""
         focusing_db = 2.6 * (1 - np.exp(-0.1 * self.horizons_km))  # for each decade of time (9)
         in_sight_db = self.free_space_db + focusing_db * math.log10(percent / 50)
-        anomalous_sight_db = self.free_space_db + focusing_db * (self.log_anomalous - math.log10(50))
-
-        # How far the time percentage lies on the way from 50 % to β0 (40).
-        is_rarer = math.log10(percent) < self.log_anomalous
-        way = np.where(
-            is_rarer, 1, float(_deviate(np.array([math.log10(percent)]))[0]) / _deviate(self.log_anomalous)
-        )
-        diffraction_db = self.median_diffraction_db
-        if percent < 50:
-            diffraction_db = diffraction_db + way * (self.anomalous_diffraction_db - diffraction_db)
-
-        over_land_db = (1 - self.sea_share) * diffraction_db
-        median_db = self.free_space_db + self.median_diffraction_db
-        near_db = np.where(  # (59)
-            is_rarer,
-            in_sight_db + over_land_db,
-            median_db + way * (anomalous_sight_db + over_land_db - median_db),
-        )
+        diffraction_db, near_db = self._diffraction_and_near_db(percent, in_sight_db, focusing_db)
         diffracted_db = in_sight_db + diffraction_db
         ducted_db = np.minimum(_soft_maximum(self.ducting_db(percent), in_sight_db, 2.5), diffracted_db)
         far_db = ducted_db + _falling(self.length_km, 20, 0.5) * (diffracted_db - ducted_db)  # (58, 60, 61)
         blended_db = far_db + _falling(self.angle_mrad, 0.3, 0.8) * (near_db - far_db)  # (57, 62)
         combined_db = -_soft_maximum(-self.troposcatter_db(percent), -blended_db, 5 / _LN10)  # (63)
         return np.maximum(combined_db, in_sight_db)  # (69)
+
+    def _diffraction_and_near_db(
+        self, percent: float, in_sight_db: Singles, focusing_db: Singles
+    ) -> tuple[Singles, Singles]:
+        """Diffraction for this percentage (41), and the whole loss if the path is nearly in sight (59)."""
+        if percent == 50:
+            return self.median_diffraction_db, self.free_space_db + self.median_diffraction_db
+        anomalous_db, land_share = self.anomalous_diffraction_db, 1 - self.sea_share
+        rare_db = in_sight_db + land_share * anomalous_db
+        is_rarer = math.log10(percent) < self.log_anomalous
+        if is_rarer.all():  # spares the median diffraction
+            return anomalous_db, rare_db
+
+        # How far the time percentage lies on the way from 50 % to β0 (40).
+        way = float(_deviate(np.array([math.log10(percent)]))[0]) / _deviate(self.log_anomalous)
+        median_db = self.median_diffraction_db
+        diffraction_db = median_db + way * (anomalous_db - median_db)
+        change_db = focusing_db * (self.log_anomalous - math.log10(50)) + land_share * diffraction_db
+        near_db = self.free_space_db + median_db + way * (change_db - median_db)
+        return np.where(is_rarer, anomalous_db, diffraction_db), np.where(is_rarer, rare_db, near_db)
 
     @cached_property
     def median_diffraction_db(self) -> Singles:
@@ -178,8 +181,7 @@ def _deviate(log_percent: Singles) -> Singles:
 
 def _falling(value: Singles, middle: float, sharpness: float) -> Singles:
     """A smooth step from 1 down to 0."""
-    rising: Singles = np.tanh(3 * sharpness / middle * (value - middle))
-    return (1 - rising) / 2
+    return (0.5 - 0.5 * np.tanh(3 * sharpness / middle * (value - middle))).astype(np.float32)
 
 
 def _soft_maximum(first_db: Singles, second_db: Singles, width_db: float) -> Singles:

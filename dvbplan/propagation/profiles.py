@@ -20,11 +20,11 @@ from dvbplan.propagation.analysis import (
 from dvbplan.propagation.lanes import (
     LANES,
     Lanes,
+    bits,
     floor,
+    gather_pairs,
     if_below,
     load,
-    load_bits,
-    load_pair,
     ramp,
     same,
     smaller,
@@ -33,13 +33,10 @@ from dvbplan.propagation.lanes import (
 )
 from dvbplan.propagation.terrain import STRIP_COLUMNS, UNITS_PER_M
 
-Words = NDArray[np.uint32]
-
 COASTAL_HEIGHT_M = 100.0  # land near the sea is coastal up to here
 
 # Until the heights are known, their rows hold each point's position within its cell.
 _ACROSS, _DOWN = GROUND_M, SURFACE_M
-_UPPER, _LOWER, _CLUTTER = range(3)
 _ROW_CELLS = STRIP_COLUMNS + 1
 
 
@@ -58,14 +55,14 @@ def analyse_paths(
     radius_km: Single,
     profile: Singles,
     indices: Indices,
-    words: Words,
+    cover_m: Singles,
     paths: Singles,
 ) -> None:
     """Fill `paths` for straight profiles of `steps` equal steps, of which at most `most_steps` are kept.
 
     They begin at `start` (column, row) within cell `origin`, and end at `offsets` from there. `heights_m`
     has the transmitter's ground, its antenna's height, and the receivers'. `clutter_m` may be empty.
-    `profile`, `indices` and the three rows of `words` are room to work in.
+    `profile`, `indices` and `cover_m` are room to work in.
     """
     is_coastal = cells[origin] & 1 and heights_m[0] <= COASTAL_HEIGHT_M
     profile[ZONE, 0] = SEA if heights_m[0] <= 0 else COASTAL if is_coastal else INLAND
@@ -75,16 +72,11 @@ def analyse_paths(
         last = (kept + LANES - 2) // LANES * LANES + 1
         ray = start, offsets[:, path], length_km[path], steps[path]
         _place(profile, indices, strip_cells, origin % _ROW_CELLS, *ray, kept, last)
-        for i in range(1, last + 1):
-            point = np.uint64(i)
-            cell = origin + indices[point]
-            words[_UPPER, point] = load_pair(cells, cell)
-            words[_LOWER, point] = load_pair(cells, cell + _ROW_CELLS)
         if len(clutter_m):
             for i in range(1, last):
                 nearest = indices[i] + (profile[_ACROSS, i] > 0.5) + _ROW_CELLS * (profile[_DOWN, i] > 0.5)
-                words[_CLUTTER, i] = clutter_m[np.uint64(origin + nearest)]
-        _interpolate(profile, words, last)
+                cover_m[i] = clutter_m[np.uint64(origin + nearest)]
+        _interpolate(profile, cells, origin, indices, cover_m, last)
         analyse(profile, last, heights_m[1], heights_m[2], radius_km, paths, path)
 
 
@@ -125,17 +117,20 @@ def _place(
 
 
 @inlined_kernel()
-def _interpolate(profile: Singles, words: Words, last: int) -> None:
+def _interpolate(
+    profile: Singles, cells: NDArray[np.uint16], origin: int, indices: Indices, cover_m: Singles, last: int
+) -> None:
     """Heights, bilinear between the four cells around each point, and zones."""
-    above, below = words[_UPPER], words[_LOWER]
     for i in range(1, last + 1, LANES):
+        above = gather_pairs(cells, origin, indices, i)
+        below = gather_pairs(cells, origin + _ROW_CELLS, indices, i)
         across = load(profile[_ACROSS], i)
-        upper = _between(load_bits(above, i, 1, 15), load_bits(above, i, 17, 15), across)
-        lower = _between(load_bits(below, i, 1, 15), load_bits(below, i, 17, 15), across)
+        upper = _between(bits(above, 1, 15), bits(above, 17, 15), across)
+        lower = _between(bits(below, 1, 15), bits(below, 17, 15), across)
         height_m = _between(upper, lower, load(profile[_DOWN], i)) * (1 / UNITS_PER_M)
         store(profile[GROUND_M], i, height_m)
-        store(profile[SURFACE_M], i, height_m + load_bits(words[_CLUTTER], i, 0, 8))
-        land = if_below(COASTAL_HEIGHT_M * load_bits(above, i, 0, 1), height_m, INLAND, COASTAL)
+        store(profile[SURFACE_M], i, height_m + load(cover_m, i))
+        land = if_below(COASTAL_HEIGHT_M * bits(above, 0, 1), height_m, INLAND, COASTAL)
         store(profile[ZONE], i, if_below(0, height_m, land, SEA))
 
 

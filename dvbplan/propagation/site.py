@@ -169,7 +169,7 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
         np.float32(site.wave.radius_km),
         profile,
         np.zeros(profile.shape[1], np.int32),
-        np.zeros((3, profile.shape[1]), np.uint32),
+        np.zeros(profile.shape[1], np.float32),
         table,
     )
     # Skipped points may be inlets, which favour ducts, so a sketch claims no unbroken land.
