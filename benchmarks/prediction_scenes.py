@@ -1,0 +1,29 @@
+"""What the parts of the prediction benchmark share."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dvbplan.propagation.site import Scene, Site, predict_site
+from dvbplan.propagation.tasks import tasks_for
+from dvbplan.propagation.terrain import load_terrain
+from dvbplan.propagation.tiles import find_tiles
+from dvbplan.region.reading import read_without_grids
+
+RESULTS = Path(__file__).parent / "results"
+TERRAIN = "gb/terrain-200m.tif"
+Table = dict[str, dict[str, str]]  # row, column, text
+
+
+def scene_and_sites(
+    data: Path, name: str, count: int, step_m: float | None = None
+) -> tuple[Scene, list[Site]]:
+    """A region's terrain and a random sample of its sites, with the kernels already compiled."""
+    region = read_without_grids(data / name / f"{name}.gpkg")
+    terrain, _ = load_terrain(region, find_tiles(data / TERRAIN, None), None, step_m, "auto")
+    points = region.points
+    scene = Scene.of(terrain, points.lon, points.lat, len(points), region.settings.receiver_height_m)
+    tasks, _ = tasks_for(region, scene, [None] * len(region.transmitters), keep_weak=False)
+    sites = [tasks[index].site for index in np.random.default_rng(0).choice(len(tasks), count, replace=False)]
+    predict_site(scene, sites[0])
+    return scene, sites
