@@ -2,7 +2,7 @@
 
 The peer for a slider is the compiled evaluator, recounting the same region on one thread.
 
-    python benchmarks/map.py [--data ../shared/data] [--scenarios 20] [REGION.gpkg ...]
+    python benchmarks/map.py [--data ../shared/data] [--scenarios 20] [--time-limit S] [REGION.gpkg ...]
 """
 
 import argparse
@@ -87,8 +87,8 @@ def try_scenarios(page: Page, outcome: Outcome, count: int) -> dict[str, str]:
     }
 
 
-def measure(browser: Browser, path: Path, scenarios: int) -> dict[str, Any]:
-    outcome = dvbplan.optimize(dvbplan.read_region(path))._outcome
+def measure(browser: Browser, path: Path, scenarios: int, time_limit: float | None) -> dict[str, Any]:
+    outcome = dvbplan.optimize(path, time_limit=time_limit)._outcome
     render_map(outcome)  # Imports, and the location probabilities that a run's other files need as well.
     start = time.perf_counter()
     html = render_map(outcome)
@@ -119,12 +119,13 @@ def main() -> None:
     parser.add_argument("regions", nargs="*", type=Path, help="with grids; default: the two Welsh ones")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--scenarios", type=int, default=20)
+    parser.add_argument("--time-limit", type=float, metavar="S", help="of the search for each page's plan")
     options = parser.parse_args()
     regions = options.regions or [options.data / "wales" / name for name in ("wales.gpkg", "wales-sfn.gpkg")]
     RESULTS.mkdir(exist_ok=True)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET_BROWSER)
-        rows = [measure(browser, path, options.scenarios) for path in regions]
+        rows = [measure(browser, path, options.scenarios, options.time_limit) for path in regions]
         browser.close()
     for line, name in enumerate(max(rows, key=len)):
         print(f"| {name} | {' | '.join(row.get(name, '') for row in rows)} |")

@@ -122,6 +122,16 @@ def test_areas_are_coloured_by_their_share_and_chosen_on_the_map(read, tmp_path)
     assert (reader.text("#card-title"), reader.facts("#area-facts")["People not covered"]) == ("B", "40")
 
 
+def test_the_legend_names_the_servers_in_view(read, tmp_path):
+    points = {"x_km": [0, 90], "y_km": [0, 0]}
+    outcome = outcome_of(write_region(tmp_path, points=points, fields=[[70, 9], [9, 70]]))
+    reader, points = read(outcome), outcome.region.points
+    reader.choose("Best server")
+    assert list(reader.legend()) == ["T0", "T1", "Not covered"]
+    reader.look_at(points.lon[1], points.lat[1], 12)
+    assert reader.legend() == {"T1": 100, "Other sites": 100, "Not covered": 0}
+
+
 def test_a_whatif_lists_its_changes_and_then_the_readers(read, tmp_path):
     settings = {"title": "My <b>valley</b>", "credit": "Heights: ${6*7}"}
     path = write_region(tmp_path, fields=[[70] * 4] * 2, settings=settings)

@@ -124,6 +124,14 @@ export class Cells {
     return found;
   }
 
+  /** A test for whether a point is on screen now. */
+  viewTest() {
+    const { min, max } = this.map.getPixelBounds();
+    const scale = 2 ** this.map.getZoom();
+    const isWithin = (value, axis) => min[axis] <= value * scale && value * scale <= max[axis];
+    return (i) => isWithin(this.x[i], "x") && isWithin(this.y[i], "y");
+  }
+
   corners(i) {
     const [along, across] = [this.half[i] * this.cos[i], this.half[i] * this.sin[i]];
     const corner = (u, v) => [this.x[i] + u * along + v * across, this.y[i] + u * across - v * along];

@@ -96,12 +96,17 @@ const serverLayer = {
         : SERVER_COLOURS.length;
     };
   },
-  /** Colours repeat, so the legend names the sites that serve most people instead. */
-  legendRows({ shown, region, selection }, totals) {
+  /** Colours repeat, so the legend names the sites that serve most of the map's view instead. */
+  legendRows({ shown, region, selection }, totals, isInView) {
     const { sites } = region;
     const isOne = sites.isOwn[selection.site];
-    const largest = [...sites.own]
-      .sort((a, b) => shown.sitePopulation[b] - shown.sitePopulation[a])
+    const cellsInView = new Int32Array(sites.id.length);
+    for (let i = 0; i < region.points.count; i++) {
+      if (shown.reason[i] === REASON.covered && isInView(i)) cellsInView[shown.server[i]]++;
+    }
+    const largest = sites.own
+      .filter((site) => cellsInView[site] > 0)
+      .sort((a, b) => cellsInView[b] - cellsInView[a])
       .slice(0, 5);
     const rows = (isOne ? [selection.site] : largest).map((site) => ({
       label: sites.name[site],
@@ -113,7 +118,7 @@ const serverLayer = {
       rows.push({ label: "Other sites", colour: isOne && QUIET, amount: others });
     return [...rows, { label: "Not covered", colour: EMPTY, amount: totals.at(-1) }];
   },
-  note: () => "Colours repeat. Choose a site to see its area alone.",
+  note: () => "The largest in view; colours repeat. Choose a site to see its area alone.",
 };
 
 const changeLayer = {
@@ -186,10 +191,11 @@ const areaLayer = {
   note: () => "Each area is coloured as a whole. Choose one for its figures.",
 };
 
-export function layersOf({ areas }) {
+export function layersOf({ areas, views, whyStatic }) {
   // The last row of the areas stands for the points outside any.
   const byArea = areas.name.length > 1 ? [areaLayer] : [];
-  const overviews = [populationLayer, territoryLayer, ...byArea, changeLayer];
+  const change = views.length > 1 || !whyStatic ? [changeLayer] : [];
+  const overviews = [populationLayer, territoryLayer, ...byArea, ...change];
   return [...overviews, marginLayer, serverLayer, reasonLayer, probabilityLayer];
 }
 
@@ -199,7 +205,7 @@ export function openingLayer({ kind, objective }) {
 }
 
 /** Each point's class, and the legend's rows with the people or the territory in each. */
-export function applyLayer(layer, scenario) {
+export function applyLayer(layer, scenario, isInView) {
   const { points, cellKm2 } = scenario.region;
   const classify = layer.classifier(scenario);
   const isTerritory = layer.measure === "territory";
@@ -210,6 +216,7 @@ export function applyLayer(layer, scenario) {
     totals[classOfPoint[i]] += isTerritory ? cellKm2 : points.population[i];
   }
   const rows =
-    layer.legendRows?.(scenario, totals) ?? layer.classes.map((row, i) => ({ ...row, amount: totals[i] }));
+    layer.legendRows?.(scenario, totals, isInView) ??
+    layer.classes.map((row, i) => ({ ...row, amount: totals[i] }));
   return { classOfPoint, rows, measure: isTerritory ? "km²" : "people", format: isTerritory ? km2 : whole };
 }

@@ -31,7 +31,7 @@ export function showLayers(scenario, cells) {
   scenario.layer = openingLayer(scenario.region);
   const redraw = () => {
     const { layer } = scenario;
-    const { classOfPoint, rows, measure, format } = applyLayer(layer, scenario);
+    const { classOfPoint, rows, measure, format } = applyLayer(layer, scenario, cells.viewTest());
     cells.paint(
       classOfPoint,
       layer.classes.map(({ colour }) => colour),
@@ -59,4 +59,5 @@ export function showLayers(scenario, cells) {
   byId("show-sites").onchange = ({ target }) =>
     byId("stage").classList.toggle("without-sites", !target.checked);
   scenario.subscribe(redraw);
+  cells.map.on("moveend", () => scenario.layer.legendRows && redraw());
 }

@@ -44,9 +44,9 @@ export class Navigation {
         paddingBottomRight: [EDGE_PX, fit(below, frame.height * 0.6)],
       };
     }
-    const left = byId("overlays").getBoundingClientRect().right - frame.left;
+    const left = (card ?? byId("legend").getBoundingClientRect()).right - frame.left;
     return {
-      paddingTopLeft: [fit(left, frame.width * (card ? 0.6 : 0.32)), EDGE_PX],
+      paddingTopLeft: [fit(left, frame.width * (card ? 0.6 : 0.35)), EDGE_PX],
       paddingBottomRight: [ZOOM_BUTTONS_PX, EDGE_PX],
     };
   }

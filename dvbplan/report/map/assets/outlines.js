@@ -3,6 +3,7 @@
 import { NO_SITE } from "./region.js";
 
 const INK = "#16202b";
+const CROWDED_AREAS = 100;
 
 /** For each area, its rings as lists of latitude and longitude. */
 export function ringsByArea({ areas, borders }) {
@@ -19,7 +20,8 @@ export function ringsByArea({ areas, borders }) {
 export function drawOutlines(map, scenario, cells, rings) {
   const { sites, points } = scenario.region;
   const style = { color: INK, interactive: false, fill: false };
-  L.polyline(rings.flat(), { ...style, weight: 0.7, opacity: 0.45, renderer: L.canvas() }).addTo(map);
+  const opacity = rings.length > CROWDED_AREAS ? 0.25 : 0.45;
+  L.polyline(rings.flat(), { ...style, weight: 0.7, opacity, renderer: L.canvas() }).addTo(map);
   const marks = L.layerGroup().addTo(map);
   // A white casing keeps a line visible on every colour.
   const mark = (shape, places, options) => {
