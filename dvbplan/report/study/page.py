@@ -14,7 +14,7 @@ from dvbplan.planning.studies import Comparison
 from dvbplan.region.model import Powers
 from dvbplan.report.headlines import percent
 from dvbplan.report.study import headlines
-from dvbplan.report.study.maps import COLOURS, MapFrame
+from dvbplan.report.study.maps import CLOSE_UP_PERCENT, COLOURS, MapFrame
 from dvbplan.report.summary import amount
 from dvbplan.report.titles import region_title
 
@@ -67,8 +67,10 @@ def _difference_maps(
     for case, row, title in zip(comparison.cases[:most], cases.itertuples(), titles, strict=False):
         frame, site = whole, None
         if case.site is not None:
-            frame = MapFrame(region, around=np.concatenate([case.gained, case.lost]))
-            site = frame.place(region.transmitters.lon[case.site], region.transmitters.lat[case.site])
+            lon, lat = region.transmitters.lon[case.site], region.transmitters.lat[case.site]
+            changed = np.concatenate([case.gained, case.lost])
+            frame = whole.close_up(lon, lat, changed, region.points.population[changed])
+            site = frame.place(lon, lat)
         picture = frame.picture(comparison.baseline.covered, case.gained, case.lost)
         maps.append({"title": title, "row": row, "frame": frame, "picture": picture, "site": site})
     return maps
@@ -93,6 +95,7 @@ def _outages(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame
         "harmless": len(cases) - harmful,
         "helpful": int((cases["net_population"] > 0).sum()),
         "circles": circles,
+        "close_up_percent": CLOSE_UP_PERCENT,
         "backdrop": frame.picture(comparison.baseline.covered),
         "maps": _difference_maps(comparison, cases, labels, frame, min(_OUTAGE_MAPS, harmful)),
     }

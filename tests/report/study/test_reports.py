@@ -1,12 +1,16 @@
+import base64
 import csv
+import io
 import zipfile
 
 import numpy as np
 import pytest
+from PIL import Image
 from python_calamine import CalamineWorkbook
+from scipy import ndimage
 
 import dvbplan
-from dvbplan.report.study.maps import MapFrame
+from dvbplan.report.study.maps import COLOURS, MapFrame
 from tests.regions import write_region
 
 NAMES = [
@@ -92,6 +96,18 @@ def test_a_map_has_north_up_and_east_to_the_right(tmp_path):
     origin, east, north = map(frame.place, region.points.lon, region.points.lat)
     assert east[0] - origin[0] == pytest.approx(origin[1] - north[1], rel=0.01)
     assert east[0] > origin[0] + frame.width / 2
+
+
+@pytest.mark.parametrize(("far_people", "is_shown"), [(1, False), (50, True)])
+def test_a_close_up_leaves_out_only_a_far_few(tmp_path, far_people, is_shown):
+    points = {"x_km": [0, 5, 200], "y_km": [0, 0, 0], "population": [500, 500, far_people]}
+    region = dvbplan.read_region(write_region(tmp_path, points=points, fields=[[70] * 3] * 2))
+    lon, lat, everywhere = region.points.lon, region.points.lat, np.arange(3)
+    frame = MapFrame(region).close_up(lon[0], lat[0], everywhere, region.points.population)
+    data = frame.picture(np.ones(3, bool), lost=everywhere).partition(",")[2]
+    is_lost = np.array(Image.open(io.BytesIO(base64.b64decode(data)))) == list(COLOURS).index("lost")
+    assert ndimage.label(is_lost)[1] == 2 + is_shown
+    assert (frame.width_km > 200) == is_shown
 
 
 def test_a_region_with_one_empty_point_and_no_areas_gets_its_reports(tmp_path):
