@@ -22,6 +22,7 @@ from rasterio.io import DatasetReader
 from dvbplan.errors import InputError
 from dvbplan.region import limits
 from dvbplan.region.findings import listing, quoted
+from dvbplan.region.geotiff import open_geotiff
 from dvbplan.region.local_files import (
     ARCHIVE_ERRORS,
     AnyPath,
@@ -132,7 +133,9 @@ def _open(path: Path, member: str | None, table: str | None, files: list[Path]) 
     elif start[:2] == b"\x1f\x8b":
         check_unpacked_size(path, limits.UNPACKED_BYTES)
         name = f"/vsigzip/{path}"
-    raster = DatasetReader(name, driver=list(_DRIVERS), **({"TABLE": table} if table else {}))
+    raster = open_geotiff(path) or DatasetReader(
+        name, driver=list(_DRIVERS), **({"TABLE": table} if table else {})
+    )
     if any(key.upper() == "OVERVIEW_FILE" for key in raster.tags(ns="OVERVIEWS")):
         raster.close()
         raise InputError(f"{path} names another file as its overview. Save it as a plain GeoTIFF.")

@@ -7,6 +7,7 @@ from pyproj import Transformer
 from rasterio.transform import from_origin
 
 from dvbplan import InputError, check_region, read_region
+from dvbplan.region.rasters import open_raster
 from tests.regions import X0, Y0, place, write_grid, write_region
 
 SQUARE = from_origin(X0, Y0 + 9000, 1000, 1000)  # of 9 by 9 cells
@@ -34,6 +35,17 @@ def test_each_point_takes_its_cell_in_a_grid_of_another_crs(tmp_path):
     assert 10 < len(field.places) < 81
     assert field.places.tolist() == np.flatnonzero(~expected.mask).tolist()
     assert field.median.dbuv_m() == pytest.approx(expected.compressed() * 0.1 + 20)
+
+
+@pytest.mark.parametrize("endianness", ["little", "big"])
+def test_a_remembered_crs_is_never_given_to_another_raster(tmp_path, endianness):
+    own = [f"+proj=tmerc +lon_0={lon} +datum=WGS84" for lon in (9, 9.5)]
+    for index, crs in enumerate([32632, 32633, *own] * 2 + [32632]):
+        path = write_grid(tmp_path / f"{index}.tif", level(60), SQUARE, crs, endianness=endianness)
+        if index == 8:
+            path.with_suffix(".tif.aux.xml").write_text("<PAMDataset><SRS>EPSG:32634</SRS></PAMDataset>")
+        with open_raster(path) as ours, rasterio.open(path) as plain:
+            assert ours.crs.wkt == plain.crs.wkt
 
 
 def test_zero_is_a_value_and_holes_are_counted(tmp_path):
