@@ -16,7 +16,7 @@ from dvbplan.planning.network import Emission
 from dvbplan.planning.protection import FieldLimits, field_limits
 from dvbplan.planning.row_kernels import Detail
 from dvbplan.region.model import NO_AREA, Region
-from dvbplan.rtr.discrete.chain import tally_up
+from dvbplan.rtr.discrete.chain import tally_clauses, tally_levels
 from dvbplan.rtr.discrete.problem import MOVED, OBJECTIVE, Tallies
 
 COVERAGE = 2  # the weight covered, when the objective is cost
@@ -67,7 +67,7 @@ class Goal:
         return sparse.csr_array((tallies.clause_amount, tallies.clause_tally, tallies.clause_start), shape)
 
     def thinned(self, size: int, random: np.random.Generator) -> "Goal":
-        """A stand-in with `size` points: all heavy ones, and a sample of the light that weighs for them all."""
+        """A stand-in with `size` points: all heavy ones, and a sample of the light that weighs for all."""
         if len(self.points) <= size:
             return self
         amounts = self.clause_amounts()
@@ -113,9 +113,16 @@ class Goal:
 
     def count(self, level: Offsets, covered: Mask) -> Floats:
         """The tallies of a plan, given the evaluator's verdict on each of `points`."""
-        power = self.choices.ladders.value[level[: self.choices.count]]
-        holds = np.concatenate([covered, self.limits.field @ power <= self.limits.limit])
-        return tally_up(self.choices.ladders, self.tallies, level, holds)
+        return self.count_settings(level) + tally_clauses(self.tallies, covered)
+
+    def count_settings(self, level: Offsets) -> Floats:
+        """The part of the tallies that no test point adds to."""
+        tally = tally_levels(self.choices.ladders, self.tallies, level)
+        if len(self.limits.limit):
+            tally[self.protected] = (
+                self.limits.field @ self.choices.emission(level).power <= self.limits.limit
+            )
+        return tally
 
     def rank(self, tally: Floats) -> Rank:
         """Higher is better: first the demands, then the objective, then (for least power) coverage."""

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from dvbplan import rtr
 from dvbplan.arrays import Floats, Offsets

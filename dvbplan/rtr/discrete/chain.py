@@ -58,10 +58,16 @@ class Chain:
         kernels.ratchet(self.state)
 
 
-def tally_up(ladders: Ladders, tallies: Tallies, level: Offsets, holds: Mask) -> Floats:
-    """The tallies when the variables stand at `level` and these clauses hold."""
-    amounts = tallies.clause_amount * np.repeat(holds, np.diff(tallies.clause_start))
-    tally = np.bincount(tallies.clause_tally, amounts, len(tallies.need)).astype(np.float64)
+def tally_clauses(tallies: Tallies, holds: Mask) -> Floats:
+    """What the clauses that hold add to the tallies. `holds` may speak of the first clauses only."""
+    start = tallies.clause_start[: len(holds) + 1]
+    amounts = tallies.clause_amount[: start[-1]] * np.repeat(holds, np.diff(start))
+    return np.bincount(tallies.clause_tally[: start[-1]], amounts, len(tallies.need)).astype(np.float64)
+
+
+def tally_levels(ladders: Ladders, tallies: Tallies, level: Offsets) -> Floats:
+    """What the variables add to the tallies by standing at `level`."""
+    tally = np.zeros(len(tallies.need))
     tally[tallies.level_tally] += tallies.level_amount[level].sum(axis=0)
     is_away = (level != ladders.home) & ladders.counts_as_moved
     is_away_too = is_away & is_away[ladders.partner] & (ladders.partner >= 0)
@@ -78,7 +84,7 @@ def _count(
     is_open = (rows.gate_variable < 0) | (x[rows.gate_variable] >= rows.gate_value)
     clause_count = len(tallies.clause_start) - 1
     holding = np.bincount(rows.clause[(slack >= 0) & is_open], minlength=clause_count).astype(np.int32)
-    tally = tally_up(ladders, tallies, level, holding > 0)
+    tally = tally_levels(ladders, tallies, level) + tally_clauses(tallies, holding > 0)
     lack = np.maximum(tallies.need - tally, 0) / tallies.unit
     return State(
         level=level.copy(),
