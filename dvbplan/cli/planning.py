@@ -18,11 +18,11 @@ _FILE = click.Path(path_type=Path)
 
 
 def _checked_export(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
-    """Refuse a wrong name before the work, not after it."""
+    """Refuse a wrong name, or a file of the user's, before the work, not after it."""
     if path is not None:
-        from dvbplan.rtr.formats import format_of
+        from dvbplan.rtr.writing import check_destination
 
-        format_of(path)
+        check_destination(path)
     return path
 
 

@@ -59,8 +59,14 @@ class Shortfall:
     required: float
     achieved: float
     unit: str
-    proved_impossible: bool
-    message: str  # all of the above as one sentence
+    finding: str  # all of the above as one sentence
+    proof: str | None = None  # why no plan can meet it, if that is known
+
+    @property
+    def message(self) -> str:
+        if self.proof is None:
+            return f"{self.finding} No plan that meets it was found, but that is not proved impossible."
+        return f"{self.finding} This is proved impossible: {self.proof}."
 
 
 @dataclass(frozen=True, eq=False)

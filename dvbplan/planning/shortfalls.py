@@ -11,9 +11,6 @@ from dvbplan.planning.demands import Demands
 from dvbplan.planning.goal import BUDGET, COVERAGE, Goal, set_goal
 from dvbplan.rtr.discrete.problem import MOVED
 
-_MOST_NAMED = 10
-_PROVED = "This is proved impossible"
-
 
 def list_shortfalls(goal: Goal, level: Offsets, result: Coverage, reachable: Mask) -> tuple[Shortfall, ...]:
     """A demand is proved impossible if it fails with every reachable point covered at the lowest powers."""
@@ -29,27 +26,16 @@ def list_shortfalls(goal: Goal, level: Offsets, result: Coverage, reachable: Mas
     )
 
 
-def missed_duties(coverage: Coverage) -> Iterator[str]:
-    """For powers that were given rather than chosen: the limits and floors of the region that they miss."""
-    region, powers = coverage.region, coverage.powers
-    transmitters = region.transmitters
-    is_outside = (powers.erp_dbw > transmitters.erp_max_dbw) | (powers.erp_dbw < transmitters.erp_min_dbw)
-    is_outside |= (powers.delay_us > transmitters.delay_max_us) | (
-        powers.delay_us < transmitters.delay_min_us
-    )
-    if ids := [transmitters.id[j] for j in np.flatnonzero(is_outside & transmitters.is_own)]:
-        more = f" and {len(ids) - _MOST_NAMED} more" * (len(ids) > _MOST_NAMED)
-        yield f"Outside their limits of power or delay: {', '.join(ids[:_MOST_NAMED])}{more}."
-    choices = list_choices(region, Demands(), powers, np.ones(len(transmitters), np.bool_))
+def missed_duties(coverage: Coverage) -> list[str]:
+    """For powers that were given rather than chosen: the region's floors and field limits that they miss."""
+    region = coverage.region
+    if not len(region.protected) and np.isnan(region.areas.min_coverage_percent).all():
+        return []
+    choices = list_choices(region, Demands(), coverage.powers, np.ones(len(region.transmitters), np.bool_))
     goal = set_goal(region, Demands(), choices, coverage.covered)
-    for shortfall in list_shortfalls(goal, choices.ladders.home, coverage, coverage.covered):
-        yield shortfall.message.rpartition(_PROVED)[0].strip()
-
-
-def _verdict(is_proved: bool, proof: str) -> str:
-    if is_proved:
-        return f"{_PROVED}: {proof}."
-    return "No plan that meets it was found, but that is not proved impossible."
+    return [
+        missed.finding for missed in list_shortfalls(goal, choices.ladders.home, coverage, coverage.covered)
+    ]
 
 
 def _floors(
@@ -64,12 +50,12 @@ def _floors(
         if is_missed[k]:
             achieved, most = (float(100 * sums[k] / goal.tallies.unit[k]) for sums in (tally, ceiling))
             place = f"Area '{area}'" if demand == "area_floor" else "The region"
-            message = (
+            finding = (
                 f"{place} needs {required:g} % coverage and gets {_down(achieved)} %, "
-                f"{required - achieved:.3g} percentage points short. "
-                + _verdict(is_proved[k], f"at most {most:.2f} % can be reached within the limits")
+                f"{required - achieved:.3g} percentage points short."
             )
-            yield Shortfall(demand, area, required, achieved, "%", bool(is_proved[k]), message)
+            proof = f"at most {most:.2f} % can be reached within the limits"
+            yield Shortfall(demand, area, required, achieved, "%", finding, proof if is_proved[k] else None)
 
 
 def _down(percent: float) -> str:
@@ -80,11 +66,11 @@ def _down(percent: float) -> str:
 def _lost_points(goal: Goal, is_missed: Mask, is_proved: Mask) -> Iterator[Shortfall]:
     lost, beyond_reach = int(is_missed[goal.served].sum()), int(is_proved[goal.served].sum())
     if lost:
-        message = (
-            f"Keep-served: {lost:,} of the inhabited test points covered today would be lost. "
-            + _verdict(beyond_reach > 0, f"no powers within the limits cover {beyond_reach:,} of them")
+        finding = f"Keep-served: {lost:,} of the inhabited test points covered today would be lost."
+        proof = f"no powers within the limits cover {beyond_reach:,} of them"
+        yield Shortfall(
+            "keep_served", "", 0, lost, "test points lost", finding, proof if beyond_reach else None
         )
-        yield Shortfall("keep_served", "", 0, lost, "test points lost", beyond_reach > 0, message)
 
 
 def _field_limits(goal: Goal, level: Offsets, is_missed: Mask, is_proved: Mask) -> Iterator[Shortfall]:
@@ -93,13 +79,19 @@ def _field_limits(goal: Goal, level: Offsets, is_missed: Mask, is_proved: Mask) 
     for row in np.flatnonzero(is_missed[goal.protected]):
         point, proved = limits.point[row], bool(is_proved[goal.protected][row])
         allowed, achieved = float(protected.max_field_dbuv_m[point]), float(10 * np.log10(field[row]))
-        message = (
+        finding = (
             f"Protected point '{protected.name[point]}' allows {allowed:g} dB(µV/m) and gets {achieved:.2f} "
-            f"on {limits.frequency_mhz[row]:g} MHz, {achieved - allowed:.3g} dB too much. "
-            + _verdict(proved, "the lowest powers allowed already exceed it")
+            f"on {limits.frequency_mhz[row]:g} MHz, {achieved - allowed:.3g} dB too much."
         )
+        proof = "the lowest powers allowed already exceed it"
         yield Shortfall(
-            "protected_point", protected.name[point], allowed, achieved, "dB(µV/m)", proved, message
+            "protected_point",
+            protected.name[point],
+            allowed,
+            achieved,
+            "dB(µV/m)",
+            finding,
+            proof if proved else None,
         )
 
 
@@ -109,18 +101,20 @@ def _caps(
     budget_kw, most_changes = goal.demands.max_total_erp_kw, goal.demands.max_changes
     if budget_kw is not None and is_missed[BUDGET]:
         used_kw, proved = float(-tally[BUDGET]), bool(is_proved[BUDGET])
-        message = (
+        finding = (
             f"The ERP budget is {budget_kw:g} kW and the plan takes {used_kw:.6g} kW, "
-            f"{used_kw - budget_kw:.3g} kW too much. "
-            + _verdict(proved, f"the lowest powers allowed add up to {-ceiling[BUDGET]:.6g} kW")
+            f"{used_kw - budget_kw:.3g} kW too much."
         )
-        yield Shortfall("erp_budget", "", budget_kw, used_kw, "kW", proved, message)
+        proof = f"the lowest powers allowed add up to {-ceiling[BUDGET]:.6g} kW"
+        yield Shortfall("erp_budget", "", budget_kw, used_kw, "kW", finding, proof if proved else None)
     if most_changes is not None and is_missed[MOVED]:
         forced, proved = goal.choices.forced_changes, bool(is_proved[MOVED])
         changes = forced - int(tally[MOVED])
-        message = (
+        finding = (
             f"At most {most_changes} transmitters may change and the plan changes {changes}, "
-            f"{changes - most_changes} too many. "
-            + _verdict(proved, f"{forced} are outside their limits today")
+            f"{changes - most_changes} too many."
         )
-        yield Shortfall("max_changes", "", most_changes, changes, "transmitters", proved, message)
+        proof = f"{forced} are outside their limits today"
+        yield Shortfall(
+            "max_changes", "", most_changes, changes, "transmitters", finding, proof if proved else None
+        )

@@ -14,6 +14,7 @@ from dvbplan.planning.coverage import Coverage, Objective, Outcome, Shortfall
 from dvbplan.planning.demands import Demands
 from dvbplan.planning.outages import Screen, judge_outage, make_screen
 from dvbplan.planning.scenarios import Applied, Scenario
+from dvbplan.planning.shortfalls import missed_duties
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.region.model import OFF_DBW, Powers, Region
 
@@ -185,20 +186,10 @@ def judge_scenario(
 ) -> Outcome:
     if not reoptimize:
         result = changed_coverage(baseline, applied.powers, search.threads)
-        warnings = (*applied.flags, *_missed_duties(result))
+        warnings = (*applied.flags, *missed_duties(result))
         return Outcome(baseline, result, "whatif", search.objective, warnings=warnings)
     found = run_optimizer(baseline.region, search, applied.powers, held=applied.is_named, progress=progress)
     return replace(found, baseline=baseline, kind="whatif", warnings=(*applied.flags, *found.warnings))
-
-
-def _missed_duties(result: Coverage) -> list[str]:
-    region = result.region
-    if not len(region.protected) and np.isnan(region.areas.min_coverage_percent).all():
-        return []
-    from dvbplan.planning.shortfalls import missed_duties
-
-    # The scenario's flags already say more about its limits.
-    return [duty for duty in missed_duties(result) if not duty.startswith("Outside their limits")]
 
 
 def compare_scenarios(

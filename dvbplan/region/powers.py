@@ -51,11 +51,12 @@ def read_powers(
     delay_us[index] = np.where(np.isnan(given_us), delay_us[index], given_us)
     listed = np.isin(np.arange(len(transmitters)), index)
     outside = (erp_dbw > transmitters.erp_max_dbw) | (erp_dbw < transmitters.erp_min_dbw)
+    outside |= (delay_us > transmitters.delay_max_us) | (delay_us < transmitters.delay_min_us)
     for message in (*table.warnings, *findings.warnings):
         warn(message)
     for where, remark in (
         (~listed & transmitters.is_own, "these are not listed, and keep today's power"),
-        (listed & transmitters.is_own & outside, "these powers are outside their limits"),
+        (listed & transmitters.is_own & outside, "these are outside their limits of power or delay"),
         (
             listed & ~transmitters.is_own & (erp_dbw != transmitters.erp_dbw),
             "these foreign powers are changed",

@@ -1,13 +1,12 @@
 """A run in figures: what `summary.json` holds, as plain Python values."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from dvbplan.arrays import Mask
-from dvbplan.planning.coverage import Coverage, Outcome, Reason
+from dvbplan.planning.coverage import Coverage, Outcome, Reason, Shortfall
 from dvbplan.planning.probability import expected_population
 from dvbplan.radio.units import dbw_to_kw
 from dvbplan.region.model import Region
@@ -32,7 +31,7 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "seed": outcome.seed,
         "interrupted": outcome.interrupted,
         "demands_met": not outcome.shortfalls,
-        "shortfalls": [asdict(shortfall) for shortfall in outcome.shortfalls],
+        "shortfalls": [_shortfall(shortfall) for shortfall in outcome.shortfalls],
         "total": amount(region, np.ones(len(region.points), bool)),
         "baseline": _covered(before),
         "plan": _covered(after),
@@ -107,3 +106,8 @@ def _link_budgets(region: Region) -> list[dict[str, float]]:
         {"frequency_mhz": mhz, **{key: getattr(budget, key) for key in keys}}
         for mhz, budget in budgets.items()
     ]
+
+
+def _shortfall(shortfall: Shortfall) -> dict[str, Any]:
+    facts = {key: getattr(shortfall, key) for key in ("demand", "subject", "required", "achieved", "unit")}
+    return facts | {"proved_impossible": shortfall.proof is not None, "message": shortfall.message}

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from dvbplan.errors import InputError
-from dvbplan.outputs import staged_file
+from dvbplan.outputs import check_file, staged_file
 from dvbplan.rtr.formats import COMMENT_SIGN, WEIGHT_COMMENT, format_of
 from dvbplan.rtr.presolve import survey
 from dvbplan.rtr.system import System, checked_system
@@ -46,7 +46,7 @@ def write_system(
     variables: Sequence[str] | None = None,
     big_m: bool = False,
 ) -> None:
-    """Write ``A x >= b`` to an ``.lp`` or ``.mps`` file, packed if the name adds ``.gz``, ``.bz2`` or ``.xz``.
+    """Write ``A x >= b`` to an ``.lp`` or ``.mps`` file, packed if named ``.gz``, ``.bz2`` or ``.xz``.
 
     Row i is named ``r{i}``. Variables are named ``x{j}``, or ``x{j}_`` and their name in `variables`, with
     anything but ASCII letters and digits as ``_``. With `big_m` the file is a MIP for other solvers: the
@@ -62,6 +62,12 @@ def write_system(
     ):
         file.writelines(f"{COMMENT_SIGN[kind]} {comment}\n" for comment in model.comments)
         file.writelines(f"{line}\n" for line in (_lp_lines if kind == ".lp" else _mps_lines)(model))
+
+
+def check_destination(path: Path) -> None:
+    """Refuse, before any work, a file that `write_system` would refuse."""
+    format_of(path)
+    check_file(path, is_ours=_is_ours)
 
 
 def _is_ours(path: Path) -> bool:

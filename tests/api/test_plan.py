@@ -21,7 +21,7 @@ from dvbplan.report import files
 from tests import oracle
 from tests.regions import random_region, write_region
 
-SHORTFALL = Shortfall("area_floor", "West", 99.0, 80.0, "%", False, "West has 80 % of the 99 % required.")
+SHORTFALL = Shortfall("area_floor", "West", 99.0, 80.0, "%", "West has 80 % of the 99 % required.")
 AWKWARD = ["=1+1", "'=quoted", "-7", "007", '[bold]Łódź[/red] <b>, "x" \x1b[2J']
 
 

@@ -9,8 +9,8 @@ from dvbplan.planning.tradeoff import Found, choose_curve
 from dvbplan.region.model import Powers
 from tests.regions import write_region
 
-FLOOR = Shortfall("area_floor", "West", 90, 80, "%", False, "West falls short.")
-BUDGET = Shortfall("erp_budget", "", 1, 5, "kW", False, "Too dear.")
+FLOOR = Shortfall("area_floor", "West", 90, 80, "%", "West falls short.")
+BUDGET = Shortfall("erp_budget", "", 1, 5, "kW", "Too dear.")
 
 
 def region_with(folder, **columns):

@@ -175,7 +175,7 @@ def test_a_guessed_code_page_is_announced_and_can_be_named(tmp_path):
     ("content", "remark"),
     [
         ("id,erp_dbw\n007,20\n", "not listed, and keep today's power: 012, B3"),
-        ("id,erp_dbw\n007,31\n012,1\nB3,1\n", "outside their limits: 007"),
+        ("id,erp_dbw\n007,31\n012,1\nB3,1\n", "outside their limits of power or delay: 007"),
         ("id,erp_dbw\n007,20\n012,20\nB3", "fewer cells than headers in row 4"),
     ],
 )

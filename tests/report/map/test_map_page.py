@@ -182,7 +182,7 @@ def test_awkward_names_show_literally(read, tmp_path):
         areas=[{"name": name, "box_km": (i, 0, i + 1, 1)} for i, name in enumerate(AWKWARD)],
         name="{{ 6*7 }} & <b>.gpkg",
     )
-    shortfall = Shortfall("area_floor", AWKWARD[0], 99, 90, "%", False, everything)
+    shortfall = Shortfall("area_floor", AWKWARD[0], 99, 90, "%", everything)
     outcome = outcome_of(path, -1.0, shortfalls=(shortfall,), warnings=(everything,), interrupted=True)
     reader = read(outcome)
     page = reader.page
