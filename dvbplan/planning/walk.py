@@ -76,7 +76,7 @@ def walk(
     for round_number in range(leg.rounds):
         if round_number and done >= 1:
             break
-        stepper = _Stepper(goal, goal.protecting(level), leg.detail, random)
+        stepper = Stepper(goal, goal.protecting(level), leg.detail, random)
         for donor in leg.donors if round_number == 0 else ():
             stepper.chain.mix(donor.level, *_neighbourhoods(goal, random), pricing.soft)
         for sweep in range(leg.sweeps):
@@ -97,7 +97,7 @@ def walk(
 
 def settle(goal: Goal, start: Found, random: np.random.Generator) -> Found:
     """Take every gain that is one move away, and move towards today wherever that loses nothing."""
-    stepper = _Stepper(goal, start.level, FINE, random)
+    stepper = Stepper(goal, start.level, FINE, random)
     for _ in range(_MOST_SETTLING_SWEEPS):
         before = stepper.chain.state.level.copy()
         stepper.sweep(start.pricing.hard(), 0.0, with_delays=True)
@@ -106,7 +106,7 @@ def settle(goal: Goal, start: Found, random: np.random.Generator) -> Found:
     return recount(goal, stepper.chain.state.level, start.pricing)
 
 
-class _Stepper:
+class Stepper:
     """The engine's chain on the inequalities around one plan."""
 
     def __init__(self, goal: Goal, level: Offsets, detail: Detail, random: np.random.Generator) -> None:
@@ -117,11 +117,11 @@ class _Stepper:
         self.chain = Chain(system.rows, choices.ladders, goal.tallies, level, random)
         self._powers, self._delays = choices.free_powers, choices.free_delays
         if len(self._delays):
-            self._retimer = Retimer(self.chain, system, network_of(region).window, detail.negligible)
+            self.retimer = Retimer(self.chain, system, network_of(region).window, detail.negligible)
 
     def sweep(self, prices: Prices, temperature: float, *, with_delays: bool) -> None:
         if with_delays and len(self._delays):
-            self._retimer.sweep(self._delays, prices, temperature)
+            self.retimer.sweep(self._delays, prices, temperature)
         self.chain.sweep(self._powers, prices, temperature)
 
 

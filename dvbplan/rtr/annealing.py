@@ -85,7 +85,7 @@ def anneal(
     group_share: float,
     rng: Generator,
 ) -> float:
-    """One sweep over the variables at each temperature. Keeps the best point in `best_x`; returns its weight."""
+    """Sweep the variables at each temperature. Keeps the best point in `best_x`, and returns its weight."""
     refresh_slack(layout, work, x)
     for temperature in temperatures:
         if rng.random() < group_share:

@@ -13,6 +13,7 @@ from dvbplan.rtr.pace import Steps, paced
 from dvbplan.rtr.relaxation import Rule, relax, relax_in_decibels, search_variables
 from dvbplan.rtr.steps import new_scratch
 
+_SEGMENTS_FROM = 0.75  # of the cycles: that search never goes downhill, so earlier it would freeze x
 _PATIENCE_CYCLES = 3  # without improvement, before a local search
 _ENTRIES_BETWEEN_YIELDS = 5e6
 
@@ -54,8 +55,9 @@ def run_cycles(
         if layout.in_decibels:
             violation = relax_in_decibels(layout, x, order, rule, rng)
         else:
-            block = max(1, round(method.block_share * rows * (1 - done)))
-            is_tracked = method.segment_search or len(ratchet) > 0
+            block = max(1, round(method.block_share * rows * (1 - 0.9 * done)))
+            searches = method.segment_search and done >= _SEGMENTS_FROM
+            is_tracked = searches or len(ratchet) > 0
             # Keeping the slacks up may cost a pass over the matrix for each block.
             stride = (
                 block * math.ceil(_ENTRIES_BETWEEN_YIELDS / (len(layout.row_values) + rows))
@@ -67,7 +69,7 @@ def run_cycles(
                 if is_tracked:
                     refresh_slack(layout, work, x)
                 part = order[first : first + stride]
-                met = relax(layout, work, x, part, norms, rule, block, method.segment_search, ratchet, rng)
+                met = relax(layout, work, x, part, norms, rule, block, searches, ratchet, rng)
                 violation += met * len(part) / rows
                 yield ratchet[:-1] if len(ratchet) else None
         if method.renormalise:

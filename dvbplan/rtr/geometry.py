@@ -34,7 +34,8 @@ class Geometry:
             _measure(*arrays, self.scale, probe, self.row_scale, squares, fingerprint)
         self.lower, self.upper = system.lower / self.scale, system.upper / self.scale
         self.weights = system.weights / (system.weights.mean() or 1.0)
-        fingerprint += np.pi * system.rhs * self.row_scale
+        self.offsets = system.rhs * self.row_scale
+        fingerprint += np.pi * self.offsets
         self.in_equality: Mask = np.isin(-fingerprint, fingerprint) & (fingerprint != 0)
         # Unless lifted, the sigmoids of an equality's two sides add up to a constant.
         self.lift = _EQUALITY_LIFT * self.in_equality
@@ -59,7 +60,7 @@ class Geometry:
 
     def typical_offset(self) -> float:
         """How far rows pass from the origin."""
-        offsets = np.abs(self.system.rhs * self.row_scale)
+        offsets = np.abs(self.offsets)
         return float(np.median(offsets[offsets > 0])) if offsets.any() else 1.0
 
     def random_point(self, rng: Generator) -> Floats:

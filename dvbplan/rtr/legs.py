@@ -16,7 +16,7 @@ from dvbplan.rtr.layout import Layout, lay_out
 from dvbplan.rtr.method import Method
 from dvbplan.rtr.oblique import anneal_obliquely
 from dvbplan.rtr.pace import Steps, paced
-from dvbplan.rtr.smoothing import WIDEST, smooth
+from dvbplan.rtr.smoothing import WIDEST, fit, smooth
 from dvbplan.rtr.snapping import meet_equalities
 from dvbplan.rtr.steps import new_scratch
 from dvbplan.rtr.system import System
@@ -45,7 +45,7 @@ def is_power_system(system: System) -> bool:
 
 
 class Legs:
-    """Makes the legs for one core. Each view of the core is built when first needed, and shared by threads."""
+    """Makes the legs for one core. Each view of it is built when first needed, and shared by threads."""
 
     def __init__(self, core: System, method: Method) -> None:
         self._core, self._method = core, method
@@ -54,9 +54,16 @@ class Legs:
         self.has_powers = is_power_system(core)
 
     def leg(
-        self, start: Floats | None, length: float, deadline: float, rng: Generator, *, as_powers: bool
+        self,
+        start: Floats | None,
+        length: float,
+        deadline: float,
+        rng: Generator,
+        *,
+        as_powers: bool,
+        fits: bool,
     ) -> Steps:
-        """From `start`, gently, or else from nothing. `length` multiplies the work."""
+        """Gently from `start`, or else from a fitted or a random point. `length` multiplies the work."""
         method = self._method
         if as_powers or not method.smoothing:
             layout = self._layout(as_powers and method.decibels)
@@ -68,6 +75,8 @@ class Legs:
         else:
             geometry = self._geometry()
             x = geometry.random_point(rng) if start is None else start.copy()
+            if start is None and fits:
+                yield from fit(geometry, x, rng)
             if start is None or not method.annealing or rng.random() < 0.5:
                 width = WIDEST * 0.2 ** rng.random() if start is None else 0.1 * 0.02 ** rng.random()
                 stages = round(np.clip(20 * math.sqrt(length), 8, 40))

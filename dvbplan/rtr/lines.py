@@ -8,6 +8,8 @@ from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.rtr.layout import Layout
 from dvbplan.rtr.steps import Scratch, draw_point
 
+_FEW_ROWS = 30
+
 
 @inlined_kernel()
 def set_variable(layout: Layout, work: Scratch, x: Floats, j: int, value: float) -> None:
@@ -28,6 +30,11 @@ def move_variable(
     # Powers are searched in decibels above a floor, which lets them reach 0.
     shift = layout.floor[j]
     low, high, here = layout.lower[j] + shift, layout.upper[j] + shift, x[j] + shift
+    if not layout.in_decibels and temperature > 0 and len(rows) > _FEW_ROWS:
+        # Far crossings would crowd the near ones into one bin, so a random row sets how far to look.
+        entry = int(rng.random() * len(rows))
+        reach = 2 * abs(slack[rows[entry]] / values[entry])
+        low, high = max(low, here - reach), min(high, here + reach)
     count = np.uint64(0)
     for k in range(len(rows)):
         at = here - slack[rows[k]] / values[k]

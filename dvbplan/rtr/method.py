@@ -46,7 +46,7 @@ class Method:
 
     @classmethod
     def preset(cls, name: str) -> "Method":
-        """``default``, ``paper`` (the method as published) or ``algorithm1`` (the one that the paper analyses)."""
+        """``default``, ``paper`` (as published) or ``algorithm1`` (the variant that the paper analyses)."""
         if not isinstance(name, str) or name not in PRESETS:
             raise InputError(f"method is {name!r}; give a Method or one of {', '.join(PRESETS)}.")
         return PRESETS[name]

@@ -52,7 +52,7 @@ def anneal_obliquely(
 
 
 def _basis(geometry: Geometry, rows: Floats, slack: Floats, here: Floats, rng: Generator) -> Floats:
-    """Directions, one to a row: random axes of the ellipsoid that fits between the nearest rows and bounds."""
+    """Random axes, one to a row, of the ellipsoid that fits between the nearest rows and bounds."""
     columns = len(here)
     distance = np.abs(slack)
     rank = min(int(columns * rng.random()), len(slack) - 1)
@@ -77,7 +77,7 @@ def _sweep(
     temperature: float,
     rng: Generator,
 ) -> tuple[float, float]:
-    """Move `x` along each direction in turn, and keep the best point in `peak`. Returns both their weights."""
+    """Move `x` along each direction in turn, keeping the best point in `peak`. Returns both weights."""
     slack, crossing, change = work.slack, work.crossing, work.change
     top, weight = -1.0, 0.0
     for turn in range(_SWEEPS * len(basis)):
@@ -97,7 +97,7 @@ def _sweep(
             at = crossing[i]
             crossing[count], change[count] = at, np.copysign(weights[i], slope[i])
             count += np.uint64((at >= low) & (at <= high))
-        step = draw_point(work, np.int64(count), 0.0, low, high, temperature, len(x) < 0, rng)
+        step = draw_point(work, np.int64(count), 0.0, low, high, temperature, np.bool_(False), rng)
         weight = 0.0
         for i in range(len(slack)):
             slack[i] += step * slope[i]

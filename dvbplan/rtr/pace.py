@@ -11,7 +11,7 @@ Steps = Iterator[Floats | None]
 
 
 def paced(count: int, deadline: float, time_share: float = 1.0) -> Iterator[float]:
-    """`count` equal steps from 0 towards 1, or longer ones if they would outlast their share of the time left.
+    """`count` equal steps from 0 towards 1, or longer ones if they would outlast their share of the time.
 
     So a schedule always ends cold. With no deadline the clock plays no part.
     """

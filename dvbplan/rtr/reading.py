@@ -38,7 +38,7 @@ class Problem:
 
 
 def read_system(path: str | PathLike[str]) -> Problem:
-    """Read an ``.lp`` or ``.mps`` file, packed or not (``.gz``, ``.bz2``, ``.xz``). Its objective is ignored."""
+    """Read an ``.lp`` or ``.mps`` file, packed or not (``.gz``, ``.bz2``, ``.xz``), but not its objective."""
     path = Path(path)
     kind, opener = format_of(path)
     text = _unpacked(path, opener)

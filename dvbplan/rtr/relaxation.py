@@ -118,11 +118,14 @@ def relax(
                 set_variable(layout, work, x, j, end)
             else:
                 x[j] = end
-        if searches_segment and count:
-            move_along(layout, work, x, members[:count], direction, 0.0, 1.0, 0.0, count < 0, rng)
+        if searches_segment and count > 0:
+            move_along(layout, work, x, members[:count], direction, 0.0, 1.0, 0.0, np.bool_(False), rng)
         for j in members[:count]:
             direction[j], is_member[j] = 0.0, False
-        if count and len(ratchet) and (weight := satisfied_weight(layout, work)) > ratchet[-1]:
+        if count == 0 or len(ratchet) == 0:
+            continue
+        weight = satisfied_weight(layout, work)
+        if weight > ratchet[-1]:
             for j in range(len(x)):
                 ratchet[j] = x[j]
             ratchet[-1] = weight
@@ -131,7 +134,7 @@ def relax(
 
 @kernel()
 def search_variables(layout: Layout, work: Scratch, x: Floats, is_grouped: bool, rng: Generator) -> None:
-    """Make the best move of one variable; if `is_grouped`, then go as far as pays along all other gainful ones."""
+    """Make the best move of one variable; if `is_grouped`, then search along all other gainful ones."""
     gains, direction, slack = np.zeros(len(x)), np.zeros(len(x)), work.slack
     members, count, best = np.empty(len(x), np.int64), 0, 0
     for j in range(len(x)):
@@ -151,4 +154,4 @@ def search_variables(layout: Layout, work: Scratch, x: Floats, is_grouped: bool,
             members[count] = j
             count += 1
     if count:
-        move_along(layout, work, x, members[:count], direction, 0.0, 1.0, 0.0, count < 0, rng)
+        move_along(layout, work, x, members[:count], direction, 0.0, 1.0, 0.0, np.bool_(False), rng)

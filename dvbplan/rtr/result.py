@@ -7,7 +7,7 @@ from dvbplan.arrays import Floats, Mask
 
 @dataclass(frozen=True)
 class Status:
-    """What the callback is told. `done` is the share of the time limit, or of the fixed work, that is used."""
+    """What the callback is told. `done` is the share used of the time limit, or of the fixed work."""
 
     seconds: float
     done: float

@@ -90,7 +90,9 @@ class Search:
 
         def run() -> None:
             rng, best = np.random.default_rng([self._seed, rank]), -math.inf
-            for core_x in self._legs.leg(start, length, standing.deadline, rng, as_powers=as_powers):
+            for core_x in self._legs.leg(
+                start, length, standing.deadline, rng, as_powers=as_powers, fits=rank % 8 != 2
+            ):
                 if core_x is not None:
                     best = max(
                         best, standing.offer(reduction.expand(core_x), rank, always=method.ratchet == "none")

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
+from scipy.sparse.linalg import lsqr
 
 from dvbplan.arrays import Floats, Mask
 from dvbplan.rtr.geometry import Geometry, gram, inverse_root
@@ -56,6 +57,27 @@ class _Count:
 
 def _lost(depth: Floats) -> Floats:
     return np.asarray(0.5 - 0.5 * np.tanh(0.5 * np.clip(depth, -30, 30)))
+
+
+def fit(geometry: Geometry, x: Floats, rng: Generator) -> Steps:
+    """Fit `x` to the rows' boundaries by least absolute distance, and stretch it if that pays.
+
+    Where the rows enclose a small region, an ascent from outside it would drift away instead.
+    """
+    chosen, _ = _sample(geometry, np.zeros(len(geometry.weights)), rng)
+    rows, offsets = geometry.rows(chosen).astype(np.float64), geometry.offsets[chosen]
+    weights = geometry.weights[chosen] * rng.exponential(size=len(chosen))
+    move = np.zeros(len(x))
+    for _ in range(4):
+        miss = offsets - rows @ move
+        root = np.sqrt(
+            weights / (np.abs(miss) + 0.3 * np.median(np.abs(miss)) + 1e-3 * np.abs(miss).mean() + 1e-150)
+        )
+        move += lsqr(sp.diags_array(root) @ rows, root * miss, iter_lim=15)[0]
+        yield None
+    points = [geometry.clip(stretch * geometry.scale * move) for stretch in (1, 10, 1e3)]
+    x[:] = max(points, key=lambda point: weights @ (rows @ (point / geometry.scale) >= offsets))
+    yield x
 
 
 def smooth(

@@ -68,7 +68,7 @@ class Standing:
         return self._highest() if self._is_whole else self._ceiling - self._rounding
 
     def must_stop(self) -> bool:
-        """Without a time limit only a cancellation cuts a leg short: another leg's success would be a race."""
+        """Without a time limit, another leg's success cuts no leg short: that would be a race."""
         if self.cancelled.is_set() or time.perf_counter() >= self.deadline:
             return True
         return math.isfinite(self.deadline) and self.suffices(self.weight)

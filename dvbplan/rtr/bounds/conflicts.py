@@ -1,4 +1,4 @@
-"""Larger conflicts. HiGHS's dual simplex proposes them, and each is accepted only on a checked certificate."""
+"""Larger conflicts. HiGHS's dual simplex proposes them, and only a checked certificate admits them."""
 
 from collections.abc import Iterator
 
@@ -63,7 +63,7 @@ class ConflictFinder:
         self._held = np.empty(0, np.int64)
 
     def conflict(self, is_on: Mask) -> tuple[Offsets, bool] | None:
-        """Rows among `is_on` that seem to conflict, and whether that is proved. None if there seem to be none."""
+        """Rows among `is_on` that seem to conflict, and whether that is proved; None if none is found."""
         model, statuses = self._model, highspy.HighsModelStatus
         self._drop(~is_on[self._held])
         while not self._budget.is_spent():
@@ -118,7 +118,7 @@ class ConflictFinder:
         return rows, False
 
     def pack(self, uncharged: Floats, violated: Offsets) -> Iterator[tuple[Offsets, float]]:
-        """Try the `violated` rows one by one. Yields conflicts, each with the weight that it adds to the loss."""
+        """Try each `violated` row. Yields conflicts, each with the weight that it adds to the loss."""
         is_on = uncharged > 0
         is_on[violated] = False
         for row in violated:

@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import highspy
@@ -52,6 +53,16 @@ def scaled(system: System, x: Floats) -> Scaled:
     return Scaled(
         system, System(matrix, system.rhs * row_scale, system.weights, lower, upper), row_scale, column_scale
     )
+
+
+def merged(system: System) -> System:
+    """Equal rows as one, with the sum of their weights, and without the rows that weigh nothing."""
+    matrix, first_of = system.matrix, dict[tuple[bytes, bytes, float], int]()
+    weights = np.zeros(len(system.rhs))
+    for row, (start, end) in enumerate(pairwise(matrix.indptr)):
+        key = matrix.indices[start:end].tobytes(), matrix.data[start:end].tobytes(), system.rhs[row]
+        weights[first_of.setdefault(key, row)] += system.weights[row]
+    return replace(system, weights=weights).take(weights > 0)
 
 
 def enclosed(system: System) -> System:
@@ -111,5 +122,5 @@ def run(model: Any, budget: Budget) -> Any:
         )
     model.setOptionValue("simplex_iteration_limit", 10 * rows)  # ends the cycling that bad scaling can cause
     model.run()
-    budget.work -= rows * (max(model.getInfoValue("simplex_iteration_count")[1], 0) + 10)
+    budget.work -= rows * (max(model.getInfo().simplex_iteration_count, 0) + 10)
     return model.getModelStatus()

@@ -1,7 +1,8 @@
 """Pairs of rows that cannot hold together within finite bounds, and the least weight that they cost.
 
 A row's room is its largest slack, and p_j the share of that room which variable j can use up. Two rows
-conflict if, for some λ > 0, the sum of min(p_j, λ q_j) over the variables on which they disagree exceeds 1 + λ.
+conflict if, for some λ > 0, the sum of min(p_j, λ q_j) exceeds 1 + λ. It runs over the variables on which the
+rows disagree.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ _CAPACITY = 2**30
 
 
 def find_pairs(system: System, violated: Mask, most_visits: float, must_stop: Callable[[], bool]) -> Offsets:
-    """Conflicting pairs, one to a row. Each has a row that a known point violates, so only those are tried."""
+    """Conflicting pairs. Each has a row that a known point violates, so only those are tried."""
     matrix, rows = system.matrix, len(system.rhs)
     size = abs(matrix) @ np.maximum(np.abs(system.lower), np.abs(system.upper)) + np.abs(system.rhs)
     room = survey(system).most - system.rhs + 4 * EPSILON * (np.diff(matrix.indptr) + 2) * size
@@ -60,9 +61,9 @@ def _scan(
     seeds: Offsets,
     found: Offsets,
 ) -> tuple[int, int]:
-    """List the seeds' partners while there is space. Returns their number, and that of the entries visited."""
+    """List the seeds' partners while there is space. Returns their number, and the entries visited."""
     score, own = np.zeros(len(start) - 1), np.zeros(len(side_start) // 2)
-    mine, theirs = np.empty(len(own)), np.empty(len(own))
+    mine, theirs = np.empty(len(own) + 1), np.empty(len(own) + 1)
     count = visits = 0
     for i in seeds:
         for k in range(start[i], start[i + 1]):
@@ -77,9 +78,7 @@ def _scan(
                 opposed = 0
                 for k in range(start[other], start[other + 1]):
                     mine[opposed], theirs[opposed] = abs(own[columns[k]]), abs(shares[k])
-                    opposed += own[columns[k]] * shares[k] < 0 and opposed < len(own)
-                    if opposed == len(own):
-                        break
+                    opposed += own[columns[k]] * shares[k] < 0
                 visits += 4 * np.int64(start[other + 1] - start[other])
                 if _conflict(mine, theirs, opposed):
                     found[count, 0], found[count, 1] = i, other

@@ -1,5 +1,6 @@
 """Close the gap of a small system with HiGHS's branch and bound, started from the best known point."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 import scipy.sparse as sp
+from numpy.random import Generator
 
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.rtr.bounds.conflicts import ConflictFinder
@@ -15,9 +17,11 @@ from dvbplan.rtr.presolve import survey
 from dvbplan.rtr.snapping import snap
 
 _SAFE_RANGE = 1e6
-_MARGIN = 1e-3
+_MARGINS = (1e-3, 1e-7)
+_ATTEMPTS = 8
 _HIGHS_TOLERANCE = 1e-6
-_WORK_PER_NODE = 20  # iterations
+_WORK_PER_NODE_ENTRY = 5
+_EXCHANGES = 100
 
 
 @dataclass(frozen=True)
@@ -32,54 +36,70 @@ class Proof:
     report_loss: Callable[[float], None]
 
     def run(self) -> None:
+        """Let HiGHS choose the rows to give up, look for conflicts among the rest, and repeat with those.
+
+        The big-M model needs finite bounds and mild scaling. Without it the integer programme only has to
+        give up a row of each known conflict, so it holds nothing but zeros and ones.
+        """
+        self._exchange()
         system = self.problem.system
         big_m = np.maximum(system.rhs - survey(system).least, 0.0)
         sizes = np.abs(system.matrix.data)
-        if max(big_m.max(), sizes.max(), 1 / sizes.min()) <= _SAFE_RANGE:
-            self._by_big_m(big_m)
-        else:
-            self._by_hitting_sets()
-
-    def _by_big_m(self, big_m: Floats) -> None:
-        system, cuts = self.problem.system, self._cover_rows()
-        rows, columns = system.matrix.shape
-        matrix = sp.block_array(
-            [[system.matrix, sp.diags_array(big_m)], [sp.csr_array((cuts.shape[0], columns)), cuts]]
-        )
-        rhs = np.append(system.rhs, np.ones(cuts.shape[0]))
-        given_up = self._minimise_loss(matrix, rhs, columns)
-        if given_up is not None:
-            self._realise(~given_up)
-
-    def _by_hitting_sets(self) -> None:
-        """Give up the lightest set of rows that meets every known conflict, and look for conflicts in the rest.
-
-        The integer programme holds only zeros and ones, so neither bounds nor scaling matter to it.
-        """
-        finder, weights = (
-            ConflictFinder(self.problem, self.best_x(), self.budget),
-            self.problem.system.weights,
-        )
-        rng = np.random.default_rng(0)
+        uses_big_m = max(big_m.max(), sizes.max(), 1 / sizes.min()) <= _SAFE_RANGE
+        columns = len(system.lower) if uses_big_m else 0
+        finder, rng = ConflictFinder(self.problem, self.best_x(), self.budget), np.random.default_rng(0)
         while not self.budget.is_spent():
-            cuts, known = self._cover_rows(), len(self.conflicts)
-            given_up = self._minimise_loss(cuts, np.ones(known), 0)
+            known = len(self.conflicts)
+            matrix = cuts = self._cover_rows()
+            rhs = np.ones(known)
+            if uses_big_m:
+                matrix = sp.block_array(
+                    [[system.matrix, sp.diags_array(big_m)], [sp.csr_array((known, columns)), cuts]]
+                )
+                rhs = np.append(system.rhs, rhs)
+            given_up = self._minimise_loss(matrix, rhs, columns)
             if given_up is None:
                 return
-            appeal = (1 + cuts.sum(axis=0)) / weights
-            for attempt in range(8):
-                is_on = ~given_up
-                finder.forget()
-                while not self.budget.is_spent() and (found := finder.conflict(is_on)):
-                    rows, is_proved = found
-                    self.conflicts.extend([rows] * is_proved)
-                    is_on[rows[np.argmax(appeal[rows] * rng.random(len(rows)) ** attempt)]] = False
-                if weights @ is_on > self.problem.original.weight(self.best_x()):
-                    self._realise(is_on)
-                if (is_on != given_up).all():
-                    return
+            self._make_feasible(finder, ~given_up, (1 + cuts.sum(axis=0)) / system.weights, rng)
             if len(self.conflicts) == known:
                 return
+
+    def _make_feasible(self, finder: ConflictFinder, kept: Mask, appeal: Floats, rng: Generator) -> None:
+        """Drop rows, by their `appeal`, until no conflict is left. Each attempt meets new conflicts."""
+        original = self.problem.original
+        for attempt in range(_ATTEMPTS):
+            is_on = kept.copy()
+            finder.forget()
+            while found := finder.conflict(is_on):
+                rows, is_proved = found
+                if is_proved:
+                    self.conflicts.append(rows)
+                is_on[rows[np.argmax(appeal[rows] * rng.random(len(rows)) ** attempt)]] = False
+            if self.budget.is_spent():
+                return
+            if original.weights[is_on].sum() > original.weight(self.best_x()):
+                self._realise(is_on)
+            if (is_on == kept).all():
+                return
+
+    def _exchange(self) -> None:
+        """Take in a lost row and drop those in its way. This finds regions too small for a random search."""
+        original, rng = self.problem.original, np.random.default_rng(0)
+        finder = ConflictFinder(self.problem, self.best_x(), self.budget)
+        weights, kept = original.weights, original.satisfied(self.best_x())
+        for _ in range(_EXCHANGES):
+            if kept.all() or self.budget.is_spent():
+                return
+            trial, wanted = kept.copy(), rng.choice(np.flatnonzero(~kept))
+            trial[wanted] = True
+            finder.forget()
+            while weights @ trial >= weights @ kept and (found := finder.conflict(trial)):
+                others = found[0][found[0] != wanted]
+                trial[rng.choice(others) if len(others) else wanted] = False
+            if weights @ trial >= weights @ kept and not self.budget.is_spent():
+                kept = trial
+                if weights @ kept > original.weight(self.best_x()):
+                    self._realise(kept)
 
     def _cover_rows(self) -> sp.csr_array:
         start = np.cumsum([0, *map(len, self.conflicts)])
@@ -101,7 +121,7 @@ class Proof:
         start = np.append((x / self.problem.column_scale)[:columns], ~self.problem.original.satisfied(x))
         model.setSolution(len(start), np.arange(len(start), dtype=np.int32), np.clip(start, lower, upper))
         model.setOptionValue(
-            "mip_max_nodes", int(np.clip(budget.work / (_WORK_PER_NODE * (len(rhs) + 300)), 1, 2e9))
+            "mip_max_nodes", int(np.clip(budget.work / (_WORK_PER_NODE_ENTRY * (matrix.nnz + 1000)), 1, 2e9))
         )
         model.cbMipInterrupt.subscribe(lambda event: event.interrupt(budget.must_stop()))
         budget.work -= 300 * (len(rhs) + 300)
@@ -125,20 +145,22 @@ class Proof:
             return
         part = self.problem.system.take(kept)
         rows, columns = part.matrix.shape
-        model = new_model(
-            sp.hstack([part.matrix, -sp.eye_array(rows)]),
-            part.rhs,
-            np.append(part.lower, np.zeros(rows)),
-            np.append(part.upper, np.full(rows, _MARGIN)),
-            np.append(np.zeros(columns), -np.ones(rows)),
+        original, budget = (
+            self.problem.original,
+            Budget(math.inf, self.budget.deadline, self.budget.must_stop),
         )
-        model.setOptionValue("primal_feasibility_tolerance", 1e-9)
-        if (
-            run(model, Budget(1e8, self.budget.deadline, self.budget.must_stop))
-            == highspy.HighsModelStatus.kOptimal
-        ):
-            original = self.problem.original
+        # One margin for all rows, and one for each, since equalities leave no room for the first.
+        matrix = sp.hstack([part.matrix, -np.ones((rows, 1)), -sp.eye_array(rows)])
+        lower = np.append(part.lower, np.zeros(rows + 1))
+        cost = np.concatenate([np.zeros(columns), [-1e3 * rows], -np.ones(rows)])
+        for margin in _MARGINS:
+            model = new_model(matrix, part.rhs, lower, np.append(part.upper, np.full(rows + 1, margin)), cost)
+            model.setOptionValue("primal_feasibility_tolerance", 1e-9)
+            if run(model, budget) != highspy.HighsModelStatus.kOptimal:
+                return
             x = np.array(model.getSolution().col_value)[:columns] * self.problem.column_scale
             for point in snap(original, np.clip(x, original.lower, original.upper), np.random.default_rng(0)):
                 if point is not None:
                     self.offer(point)
+            if original.weight(self.best_x()) >= part.weights.sum() or budget.is_spent():
+                return

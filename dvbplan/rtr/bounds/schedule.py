@@ -7,19 +7,20 @@ import time
 import numpy as np
 
 from dvbplan.rtr.bounds.conflicts import ConflictFinder
-from dvbplan.rtr.bounds.models import Budget, enclosed, scaled
+from dvbplan.rtr.bounds.models import Budget, enclosed, merged, scaled
 from dvbplan.rtr.bounds.pairs import charge_pairs, find_pairs
 from dvbplan.rtr.bounds.proofs import Proof
 from dvbplan.rtr.presolve import Reduction
 from dvbplan.rtr.standing import Standing
 
 _MOST_ENTRIES = 1e7
+_MERGED_ROWS = 20_000
 _PROGRAMME_ENTRIES = 600_000
 _SMALL_ROWS, _SMALL_ENTRIES = 2500, 60_000
 # The fixed work, when there is no time limit.
 _PAIR_VISITS = 2e9
-_PACKING_WORK = 1e8
-_PROOF_WORK = 1e8
+_PACKING_WORK = 1e7
+_PROOF_WORK = 4e7
 _LAST_RANK = sys.maxsize
 
 
@@ -36,7 +37,7 @@ def tighten(reduction: Reduction, standing: Standing, effort: float, threads: in
         deadline = now + min(time_share * min(threads, 2), 0.95) * (standing.deadline - now)
         return Budget(work, deadline, lambda: standing.must_stop() or standing.suffices(standing.weight))
 
-    system = enclosed(system.take(system.weights > 0) if not system.weights.all() else system)
+    system = enclosed(merged(system) if len(system.rhs) <= _MERGED_ROWS else system)
     pairs = np.empty((0, 2), np.int64)
     if np.abs([system.lower, system.upper]).max() < 1e100:
         scan = budget(_PAIR_VISITS, 0.35)
