@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from measuring import RESULTS, print_table, transposed
 from playwright.sync_api import Browser, Page, sync_playwright
 
 import dvbplan
@@ -21,7 +22,6 @@ from dvbplan.planning.evaluator import assess
 from dvbplan.region.powers import read_powers
 from dvbplan.report.map import render_map
 
-RESULTS = Path(__file__).parent / "results"
 QUIET_BROWSER = [
     "--disable-gpu",
     "--disable-quic",
@@ -102,7 +102,6 @@ def measure(browser: Browser, path: Path, scenarios: int, time_limit: float | No
     page.wait_for_function("stateMs.live || stateMs.static", timeout=120_000)
     state_ms = page.evaluate("stateMs")
     row = {
-        "Region": path.name,
         "Size": f"{file.stat().st_size / 1e6:.1f} MB",
         "Made in": f"{making_s:.2f} s",
         "Drawn after": f"{min(state_ms.values()) / 1000:.2f} s",
@@ -127,10 +126,7 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET_BROWSER)
         rows = [measure(browser, path, options.scenarios, options.time_limit) for path in regions]
         browser.close()
-    for line, name in enumerate(max(rows, key=len)):
-        print(f"| {name} | {' | '.join(row.get(name, '') for row in rows)} |")
-        if line == 0:
-            print("|---" * (len(rows) + 1) + "|")
+    print_table("map", transposed(dict(zip((path.name for path in regions), rows, strict=True))))
 
 
 if __name__ == "__main__":

@@ -15,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from measuring import RESULTS, Table, print_table
 from prediction_national import national, tenfold
 from prediction_peer import beside_pycraf
-from prediction_scenes import RESULTS, TERRAIN, Table, scene_and_sites
+from prediction_scenes import TERRAIN, scene_and_sites
 
 import dvbplan
 from dvbplan.arrays import Floats
@@ -136,11 +137,7 @@ def main() -> None:
         parser.error(f"no part is called {unknown.pop()}")
     RESULTS.mkdir(exist_ok=True)
     for name in arguments.parts:
-        table = PARTS[name](arguments.data, arguments.every)
-        columns = list(next(iter(table.values())))
-        print(f"\n{name}\n\n| | {' | '.join(columns)} |\n|---|{'---|' * len(columns)}")
-        for label, row in table.items():
-            print(f"| {label} | {' | '.join(row.values())} |", flush=True)
+        print_table(name, PARTS[name](arguments.data, arguments.every))
 
 
 if __name__ == "__main__":

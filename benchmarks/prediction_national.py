@@ -2,12 +2,7 @@
 
 import json
 import math
-import os
-import subprocess
-import sys
 import tempfile
-import time
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -15,41 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
-from prediction_scenes import RESULTS, TERRAIN, Table
+from measuring import RESULTS, Cost, Table, run_dvbplan
+from prediction_scenes import TERRAIN
 
 import dvbplan
-
-THREADS = 2
-
-
-@dataclass(frozen=True)
-class Cost:
-    wall_s: float
-    cpu_s: float
-    peak_gb: float
-
-    def __add__(self, other: "Cost") -> "Cost":
-        return Cost(self.wall_s + other.wall_s, self.cpu_s + other.cpu_s, max(self.peak_gb, other.peak_gb))
-
-    def row(self) -> dict[str, str]:
-        return {
-            "Time": f"{self.wall_s:,.0f} s",
-            "CPU time": f"{self.cpu_s:,.0f} s",
-            "Peak memory": f"{self.peak_gb:.2f} GB",
-        }
-
-
-def run(*arguments: object) -> Cost:
-    command = [sys.executable, "-m", "dvbplan", *map(str, arguments), "--threads", str(THREADS)]
-    started = time.perf_counter()
-    with (RESULTS / "prediction.log").open("a") as log:
-        child = subprocess.Popen(command, stdout=log, stderr=log)
-        _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise SystemExit(f"dvbplan {arguments[0]} ended with status {child.returncode}; see {log.name}.")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak_bytes / 1e9)
 
 
 def refined(points: gpd.GeoDataFrame, cell_m: float, finer_m: float) -> gpd.GeoDataFrame:
@@ -84,8 +48,8 @@ def write_variant(source: Path, path: Path, every: int, factor: int) -> None:
 def compile_kernels() -> None:
     with tempfile.TemporaryDirectory(dir=RESULTS) as name:
         region, fresh = dvbplan.copy_example(name), Path(name, "fresh.gpkg")
-        run("predict", region, "--terrain", Path(name, "terrain.tif"), "-o", fresh, "--keep-weak")
-        run("optimize", fresh, "-o", Path(name, "plan"), "--time-limit", 1)
+        run_dvbplan("predict", region, "--terrain", Path(name, "terrain.tif"), "-o", fresh, "--keep-weak")
+        run_dvbplan("optimize", fresh, "-o", Path(name, "plan"), "--time-limit", 1)
 
 
 @cache
@@ -95,8 +59,8 @@ def measure(data: Path, every: int, factor: int) -> tuple[dict[str, Cost], int]:
     with tempfile.TemporaryDirectory(dir=RESULTS) as name:
         bare, region, plan = (Path(name, file) for file in ("bare.gpkg", "region.gpkg", "plan"))
         write_variant(data / "gb/gb.gpkg", bare, every, factor)
-        costs = {"`predict`": run("predict", bare, "--terrain", data / TERRAIN, "-o", region)}
-        costs["`optimize`, with the map"] = run("optimize", region, "-o", plan)
+        costs = {"`predict`": run_dvbplan("predict", bare, "--terrain", data / TERRAIN, "-o", region)}
+        costs["`optimize`, with the map"] = run_dvbplan("optimize", region, "-o", plan)
         costs["Both"] = sum(costs.values(), Cost(0, 0, 0))
         summary = json.loads((plan / "summary.json").read_text("utf-8"))
         total, before, after = (summary[key]["population"] for key in ("total", "baseline", "plan"))

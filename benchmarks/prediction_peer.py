@@ -9,7 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from prediction_scenes import Table, scene_and_sites
+from measuring import Table
+from prediction_scenes import scene_and_sites
 
 from dvbplan.arrays import Floats
 from dvbplan.propagation.site import Scene, Site, predict_site

@@ -10,9 +10,7 @@ from dvbplan.propagation.terrain import load_terrain
 from dvbplan.propagation.tiles import find_tiles
 from dvbplan.region.reading import read_without_grids
 
-RESULTS = Path(__file__).parent / "results"
 TERRAIN = "gb/terrain-200m.tif"
-Table = dict[str, dict[str, str]]  # row, column, text
 
 
 def scene_and_sites(

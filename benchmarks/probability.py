@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from measuring import print_table, transposed
 
 from dvbplan import read_region
 from dvbplan.arrays import Floats, Indices
@@ -72,9 +73,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     folder = parser.parse_args().data / "wales"
     columns = {name: measure(folder / name) for name in ("wales.gpkg", "wales-sfn.gpkg")}
-    print(f"| | {' | '.join(columns)} |\n|---|---|---|")
-    for row in columns["wales.gpkg"]:
-        print(f"| {row} | {' | '.join(column[row] for column in columns.values())} |")
+    print_table("probability", transposed(columns))
 
 
 if __name__ == "__main__":

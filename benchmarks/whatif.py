@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from measuring import RESULTS, print_table, transposed
 
 import dvbplan
 
 Result = TypeVar("Result")
-RESULTS = Path(__file__).parent / "results"
 STUDY_RUNS = 3
 
 
@@ -53,7 +53,6 @@ def measure(path: Path, every: int) -> dict[str, str]:
         agreeing += summary["plan"]["population"] == outages["population"][site_id] == people
     peer_s = statistics.median(evaluate_s)
     return {
-        "Region": path.name,
         "First what-if, with its summary": f"{first_s:.1f} s",
         "What-if, median": f"{1000 * statistics.median(whatif_s):.0f} ms",
         "What-if, slowest": f"{1000 * max(whatif_s):.0f} ms",
@@ -75,10 +74,7 @@ def main() -> None:
     regions = options.regions or [options.data / "wales" / name for name in ("wales.gpkg", "wales-sfn.gpkg")]
     RESULTS.mkdir(exist_ok=True)
     columns = [measure(path, options.every) for path in regions]
-    for line, name in enumerate(columns[0]):
-        print(f"| {name} | {' | '.join(column[name] for column in columns)} |")
-        if line == 0:
-            print("|---" * (len(columns) + 1) + "|")
+    print_table("whatif", transposed(dict(zip((path.name for path in regions), columns, strict=True))))
 
 
 if __name__ == "__main__":

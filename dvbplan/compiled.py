@@ -35,7 +35,10 @@ def bare_kernel(**options: Any) -> Callable[[Function], Function]:
 
 
 def inlined_kernel(**options: Any) -> Callable[[Function], Function]:
-    """A bare kernel that is merged into its callers: a call would copy every array's header."""
+    """A bare kernel that is merged into its callers: a call would copy every array's header.
+
+    Only kernels may call it. It has no entry from Python, which saves compiling one.
+    """
     return bare_kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 

@@ -54,14 +54,15 @@ def check_file(
 ) -> None:
     """Refuse, before any work, a file that cannot or may not be written.
 
-    An existing file is replaced only if `is_ours` says so; by default, if it bears dvbplan's mark.
+    An existing file is replaced only if it is empty, or `is_ours`: by default, if it bears our mark.
     """
     file = Path(path)
     if file.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file with -o.")
     _refuse_input(file, _identities(inputs))
     _check_writable(file.parent)
-    if os.path.lexists(file) and not (file.is_file() and (is_ours or _bears_mark)(file)):
+    is_replaceable = file.is_file() and (file.stat().st_size == 0 or (is_ours or _bears_mark)(file))
+    if os.path.lexists(file) and not is_replaceable:
         raise InputError(
             f"{path} exists and is not as dvbplan wrote it, so it is not overwritten. Delete it, or choose "
             "another name with -o."
@@ -105,18 +106,14 @@ def staged_file(
 
 
 def _bears_mark(path: Path) -> bool:
-    """Whether the file is empty, or says in the way of its format that dvbplan wrote it."""
+    """Whether a JSON or TIFF file says, in the way of its format, that dvbplan wrote it."""
     with path.open("rb") as file:
         start = file.read(1 << 16)
         file.seek(max(0, path.stat().st_size - (1 << 16)))
         ends = start + file.read()
-    if start.startswith(b"SQLite format 3"):
-        from dvbplan.region.geopackage import is_as_written
-
-        return is_as_written(path)
     if start.lstrip().startswith(b"{") and b'"upper_bound"' in ends and b'"satisfied"' in ends:
         return True
-    return not start or (start.startswith((b"II", b"MM")) and b"dvbplan" in ends)
+    return start.startswith((b"II", b"MM")) and b"dvbplan" in ends
 
 
 def _identities(paths: Iterable[AnyPath]) -> set[tuple[int, int]]:

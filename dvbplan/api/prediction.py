@@ -17,6 +17,7 @@ from dvbplan.propagation.voids import Treatment
 from dvbplan.radio.link_budget import ROOFTOP_M
 from dvbplan.region.findings import listing, quoted
 from dvbplan.region.geometry import parse_crs
+from dvbplan.region.geopackage import is_as_written
 from dvbplan.region.local_files import AnyPath
 from dvbplan.region.model import Region
 from dvbplan.region.reading import as_region, read_without_grids
@@ -81,7 +82,7 @@ def predict(
     ground = find_tiles(Path(terrain), crs)
     cover = None if clutter is None else find_tiles(Path(clutter), crs)
     inputs = [*source.input_files, *ground.files, *(cover.files if cover else ())]
-    check_file(output, inputs=inputs)
+    check_file(output, inputs=inputs, is_ours=is_as_written)
     changes, height_m = _output_settings(source, settings or {})
     source = replace(source, settings=source.settings.model_copy(update={"grid_height_m": height_m}))
     surface, terrain_warnings = load_terrain(source, ground, cover, step_m, voids)

@@ -1,6 +1,7 @@
 """The planner's inequalities, for other solvers."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from dvbplan.planning.coverage import Outcome, objective_weights
 from dvbplan.planning.demands import Demands
 from dvbplan.planning.goal import set_goal
 from dvbplan.planning.network import emission_of
+from dvbplan.planning.protection import field_limits
 from dvbplan.region.model import Powers
 
 _NEGLIGIBLE = 1e-9  # solvers drop coefficients not far below this
@@ -24,7 +26,7 @@ def export_system(outcome: Outcome, path: str | os.PathLike[str], big_m: bool) -
     region, powers, demands = outcome.region, outcome.result.powers, Demands(outcome.objective)
     start = Powers(region.transmitters.erp_dbw, powers.delay_us)
     choices = list_choices(region, demands, start, np.zeros(len(region.transmitters), np.bool_))
-    goal = set_goal(region, demands, choices, outcome.baseline.covered)
+    goal = replace(set_goal(region, demands, choices, outcome.baseline.covered), limits=field_limits(region))
     system = goal.fixed_server_system(emission_of(region, powers), _NEGLIGIBLE)
     weights = objective_weights(region, outcome.objective)[goal.points]
     weights = np.append(weights, np.full(len(goal.limits.limit), weights.sum() + 1))

@@ -137,7 +137,7 @@ def floor_weights(region: Region, demands: Demands) -> Floats:
 
 def set_goal(region: Region, demands: Demands, choices: Choices, covered_today: Mask) -> Goal:
     weights, in_floor = objective_weights(region, demands.objective), floor_weights(region, demands)
-    area, limits = region.points.area, field_limits(region)
+    area, limits = region.points.area, field_limits(region).within_reach(choices.freedom.lowest)
     floor_share = np.nan_to_num(region.areas.min_coverage_percent) / 100
     has_floor = (area != NO_AREA) & (np.append(floor_share, 0)[area] > 0) & (in_floor > 0)
     is_kept = demands.keep_served & covered_today & (region.points.population > 0)

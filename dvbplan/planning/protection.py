@@ -1,6 +1,6 @@
 """Cross-border limits: the summed 1 % field of own transmitters at each protected point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +8,8 @@ from scipy import sparse
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.planning.links import from_db
 from dvbplan.region.model import Region
+
+_NEAR_DB = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,11 @@ class FieldLimits:
     limit: Floats  # (µV/m)²
     point: Offsets
     frequency_mhz: Floats
+
+    def within_reach(self, lowest: Floats) -> "FieldLimits":
+        """A limit that even the `lowest` powers exceed becomes their field, so that a plan comes near it."""
+        least = self.field @ lowest
+        return replace(self, limit=np.where(least > self.limit, least * 10 ** (_NEAR_DB / 10), self.limit))
 
 
 def field_limits(region: Region) -> FieldLimits:

@@ -9,6 +9,7 @@ from dvbplan.planning.choices import list_choices
 from dvbplan.planning.coverage import Coverage, Shortfall
 from dvbplan.planning.demands import Demands
 from dvbplan.planning.goal import BUDGET, COVERAGE, Goal, set_goal
+from dvbplan.planning.protection import field_limits
 from dvbplan.rtr.discrete.problem import MOVED
 
 
@@ -21,7 +22,7 @@ def list_shortfalls(goal: Goal, level: Offsets, result: Coverage, reachable: Mas
     return (
         *_floors(goal, tally, ceiling, is_missed, is_proved),
         *_lost_points(goal, is_missed, is_proved),
-        *_field_limits(goal, level, is_missed, is_proved),
+        *_field_limits(goal, level),
         *_caps(goal, tally, ceiling, is_missed, is_proved),
     )
 
@@ -73,11 +74,13 @@ def _lost_points(goal: Goal, is_missed: Mask, is_proved: Mask) -> Iterator[Short
         )
 
 
-def _field_limits(goal: Goal, level: Offsets, is_missed: Mask, is_proved: Mask) -> Iterator[Shortfall]:
-    limits, protected = goal.limits, goal.region.protected
+def _field_limits(goal: Goal, level: Offsets) -> Iterator[Shortfall]:
+    """By the region's own limits: the goal's are eased where they are out of reach."""
+    limits, protected = field_limits(goal.region), goal.region.protected
     field = limits.field @ goal.choices.emission(level).power
-    for row in np.flatnonzero(is_missed[goal.protected]):
-        point, proved = limits.point[row], bool(is_proved[goal.protected][row])
+    is_proved = limits.field @ goal.choices.freedom.lowest > limits.limit
+    for row in np.flatnonzero(field > limits.limit):
+        point, proved = limits.point[row], bool(is_proved[row])
         allowed, achieved = float(protected.max_field_dbuv_m[point]), float(10 * np.log10(field[row]))
         finding = (
             f"Protected point '{protected.name[point]}' allows {allowed:g} dB(µV/m) and gets {achieved:.2f} "

@@ -11,6 +11,7 @@ from dvbplan.propagation.output import write_predicted
 from dvbplan.propagation.reuse import Shelf
 from dvbplan.propagation.site import Scene
 from dvbplan.propagation.tasks import Task, run_task
+from dvbplan.region.geopackage import is_as_written
 from dvbplan.region.model import Region
 
 
@@ -42,7 +43,7 @@ def run_prediction(
 
         progress(Progress("Writing", 0.0))
         pattern_files = dict(file for task in tasks if task.site.pattern for file in task.site.pattern.files)
-        with staged_file(output, inputs=inputs) as path:
+        with staged_file(output, inputs=inputs, is_ours=is_as_written) as path:
             answers = (task.answered_by(shelf[task.row.recipe]) for task in tasks)
             write_predicted(path, region, answers, settings, pattern_files)
             shelf.close()  # some systems cannot replace a file that is open

@@ -43,7 +43,7 @@ class Lattice:
         if b == 0 and d == 0:  # a division is exact on cell edges, where the inverse matrix may not be
             return (y - f) / e, (x - c) / a
         with np.errstate(invalid="ignore"):
-            column, row = ~Affine(*self.transform) * (x, y)
+            column, row = ~Affine(*self.transform) @ (x, y)
         return row, column
 
     def holds(self, row: Floats, column: Floats) -> Mask:

@@ -90,7 +90,7 @@ def test_every_outage_equals_a_full_count(region):
 
 
 def test_an_outage_can_gain_a_point_by_letting_a_seventh_server_in(tmp_path):
-    """Six jam each other in pairs. The strongest harms nobody, yet keeps the clear seventh from being tried."""
+    """Six jam each other in pairs. The strongest harms nobody, yet keeps a clear seventh untried."""
     sites = {"x_km": [0] * 8, "y_km": [1] * 8, "channel": [21, 22, 22, 23, 23, 23, 40, 21], "sfn": [None] * 8}
     sites["role"] = ["own"] * 7 + ["foreign"]
     fields = [[80], [70], [70], [70], [70], [70], [60], [80]]

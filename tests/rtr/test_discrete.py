@@ -53,7 +53,8 @@ class Problem:
 
     def scores_along(self, variable):
         trial, scores = self.chain.state.level.copy(), []
-        for trial[variable] in range(variable * LEVELS, (variable + 1) * LEVELS):
+        for step in range(variable * LEVELS, (variable + 1) * LEVELS):
+            trial[variable] = step
             tally = self.tally(trial)
             scores.append(PRICES.price @ tally - PRICES.penalty @ np.maximum(self.tallies.need - tally, 0))
         return np.array(scores)

@@ -19,7 +19,7 @@ from dvbplan.region.building.positions import position_columns, read_places
 from dvbplan.region.building.site_list import SiteList, read_site_list
 from dvbplan.region.building.sources import read_source
 from dvbplan.region.findings import Findings, listing
-from dvbplan.region.geopackage import mark_as_written
+from dvbplan.region.geopackage import is_as_written, mark_as_written
 from dvbplan.region.local_files import AnyPath
 from dvbplan.region.model import Region
 from dvbplan.region.reading import Draft, examine_region
@@ -57,7 +57,7 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     clips = [] if isinstance(request.clip, bool) else request.clip
     named = (request.transmitters, request.population, request.areas, request.protected_points, *clips)
     inputs = [Path(path) for path in named if path is not None]
-    outputs.check_file(request.output, inputs=inputs)
+    outputs.check_file(request.output, inputs=inputs, is_ours=is_as_written)
     if not parse_settings(request.settings).cell_m >= 1:
         raise InputError(
             f"--cell is {request.settings['cell_m']}, but it is in metres. Give one such as 1000."
@@ -86,7 +86,9 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     if request.protected_points is not None:
         protected = _read_protected_points(request.protected_points, request, findings)
 
-    with outputs.staged_file(request.output, inputs=[*inputs, *grid_paths.values()]) as path:
+    with outputs.staged_file(
+        request.output, inputs=[*inputs, *grid_paths.values()], is_ours=is_as_written
+    ) as path:
         # Only what was chosen is written, so that a later --set system=… brings its own defaults.
         keys = {*given, "cell_m"}
         writing.write_settings(path, {key: text for key, text in settings.as_text().items() if key in keys})

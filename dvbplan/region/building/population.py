@@ -164,7 +164,7 @@ def _rim(lattice: Lattice, window: Window) -> Floats:
         window.col_off + window.width * across.ravel(),
         window.row_off + window.height * down.ravel(),
     )
-    return np.array(Affine(*lattice.transform) * (column, row))
+    return np.array(Affine(*lattice.transform) @ (column, row))
 
 
 def _cells(crs: CRS, xy: Floats, outline: Outline | None, sites_crs: CRS, cell_m: float) -> Cells:
@@ -258,7 +258,7 @@ def _regridded(people: Floats, valid: Mask, lattice: Lattice, window: Window, ce
     corner = Affine.translation(window.col_off - 1, window.row_off - 1)
     frames = {
         "src_crs": lattice.wkt,
-        "src_transform": Affine(*lattice.transform) * corner,
+        "src_transform": Affine(*lattice.transform) @ corner,
         "dst_crs": cells.crs.to_wkt(),
         "dst_transform": Affine(side, 0, cells.x0 + left * side, 0, -side, cells.y0 - top * side),
     }
