@@ -9,6 +9,8 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 import numpy as np
 
 from dvbplan.planning.goal import Goal
+from dvbplan.planning.sliding import slide
+from dvbplan.planning.tidying import Tidier
 from dvbplan.planning.walk import FINE, ROUGH, WARM, Found, Leg, recount, settle, walk
 from dvbplan.rtr.discrete.pricing import Pricing
 
@@ -21,6 +23,7 @@ _SMALL_LINKS = 200_000  # below this a search is so cheap that it is repeated
 _MOST_SMALL_CYCLES = 4
 _TIME_SHARES = (0.15, 0.45, 0.25, 0.15)  # opening, exploring, mixing, refining
 _MOST_SETTLINGS = 3
+_MOST_SLIDES = 2
 _REPORT_EVERY_S = 0.1
 
 
@@ -48,6 +51,8 @@ class Search:
             self._walk_all([Leg(self.best, self._relaxations(1), 1, 2, WARM, ROUGH)], 0)  # compiles, untimed
             self._started, self._time_limit = time.monotonic(), time_limit
         plans = self._walk_all([Leg(self.best, self._relaxations(3), 2, sweeps, WARM, ROUGH)] * 2, 0)
+        if self._goal.demands.keep_served and self._is_costless():
+            plans = _best_first([*plans, self._slid()])
         cycle = 0
         while cycle < self._cycles if time_limit is None else self._seconds_left() > 0:
             plans = self._cycle(plans, sweeps, max(explorers, self._threads if time_limit else 0))
@@ -77,10 +82,29 @@ class Search:
         ]
         return _best_first(plans[:1] + self._walk_all(legs, 3))[:2]
 
+    def _slid(self) -> Found:
+        """Only from a plan that meets the demands: otherwise its walls may contradict each other."""
+        goal = self._goal
+        for _ in range(_MOST_SLIDES):
+            if self.best.rank[0] < 0 or self._seconds_left() <= 0 or not len(goal.choices.free_powers):
+                break
+            plan = recount(goal, slide(goal, self.best.level), self.best.pricing)
+            if plan.rank[0] < 0 and plan.rank[1] > self.best.rank[1]:
+                tidier = Tidier(goal, plan.level)  # wins back the few points that rounding has cost
+                tidier.run()
+                plan = recount(goal, tidier.level, plan.pricing)
+            if plan.rank <= self.best.rank:
+                break
+            self.best = plan
+            self._report(self._share_done(), plan)
+        return self.best
+
+    def _is_costless(self) -> bool:
+        """RTR and sliding know no cost of power or of change, so they run only where there is none."""
+        return not len(self._goal.tallies.level_tally) and self._goal.demands.max_changes is None
+
     def _relaxations(self, count: int) -> int:
-        """RTR knows no cost of power or of change, so it opens only where there is none."""
-        tallies = self._goal.tallies
-        return 0 if len(tallies.level_tally) or self._goal.demands.max_changes is not None else count
+        return count if self._is_costless() else 0
 
     def _seconds_left(self) -> float:
         return self._started + self._time_limit - time.monotonic()
