@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dvbplan.arrays import Floats, Indices, Offsets
+from dvbplan.arrays import Floats, Indices, Offsets, empty_columns
 from dvbplan.planning import rule
 from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage, Reason
 from dvbplan.planning.links import links_of
@@ -72,11 +72,11 @@ def verdicts(
     links, network = links_of(region, threads), network_of(region)
     own_power = emission.power * network.is_own
     types = (np.int32, np.float64, np.float64, np.float64, np.int32, np.bool_, np.float64, np.float64)
-    found = rule.Verdicts(*(np.empty(len(points), kind) for kind in types))
+    found = rule.Verdicts(*empty_columns(len(points), *types))
 
     def judge_block(first: int) -> None:
         block = slice(first, first + _BLOCK_POINTS)
-        out = rule.Verdicts(*(column[block] for column in found))
+        out = rule.Verdicts._make(column[block] for column in found)
         receiver = rule.Receiver.for_network(network)
         rule.judge(links, network, emission, own_power, points[block], in_full, receiver, out)
 
@@ -93,4 +93,4 @@ def signals(coverage: Coverage, points: Indices) -> Signals:
     start = np.zeros(len(points) + 1, np.int64)
     emission, receiver = emission_of(region, coverage.powers), rule.Receiver.for_network(network)
     rule.list_terms(links, network, emission, points, coverage.server[points], receiver, start, terms)
-    return Signals(start, *(column[: start[-1]] for column in terms))
+    return Signals._make([start, *(column[: start[-1]] for column in terms)])

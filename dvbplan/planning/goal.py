@@ -150,19 +150,10 @@ def set_goal(region: Region, demands: Demands, choices: Choices, covered_today: 
     protected = slice(served.stop, served.stop + len(limits.limit))
     is_least_power = demands.least_power_percent is not None
     musts = np.concatenate([kept, len(points) + np.arange(len(limits.limit))])
-    clause, tally, amount = (
-        np.concatenate(column)
-        for column in zip(
-            (
-                np.arange(len(points)),
-                np.full(len(points), COVERAGE if is_least_power else OBJECTIVE),
-                weights,
-            ),
-            (floored, areas.start + area[floored], in_floor[floored]),
-            (musts, np.arange(served.start, protected.stop), np.ones(len(musts))),
-            strict=True,
-        )
-    )
+    each_point = np.full(len(points), COVERAGE if is_least_power else OBJECTIVE)
+    clause = np.concatenate([np.arange(len(points)), floored, musts])
+    tally = np.concatenate([each_point, areas.start + area[floored], np.arange(served.start, protected.stop)])
+    amount = np.concatenate([weights, in_floor[floored], np.ones(len(musts))])
     amounts = sparse.csr_array((amount, (clause, tally)), (len(points) + len(limits.limit), protected.stop))
 
     total = np.bincount(tally, amount, protected.stop).astype(np.float64)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dvbplan.arrays import Indices, Mask, Offsets
+from dvbplan.arrays import Indices, Mask, Offsets, empty_columns
 from dvbplan.planning.links import links_of
 from dvbplan.planning.network import Emission, network_of
 from dvbplan.planning.protection import FieldLimits
@@ -43,10 +43,7 @@ def write_inequalities(
 ) -> RowBuffer:
     links, network = links_of(region), network_of(region)
     entry_room = max(_BUFFER_ENTRIES, MOST_ROWS * len(region.transmitters))
-    buffer = RowBuffer(
-        *(np.empty(_BUFFER_ROWS, kind) for kind in _ROW_TYPES),
-        *(np.empty(entry_room, kind) for kind in _ENTRY_TYPES),
-    )
+    buffer = RowBuffer(*empty_columns(_BUFFER_ROWS, *_ROW_TYPES), *empty_columns(entry_room, *_ENTRY_TYPES))
     scratch = Receiver.for_network(network), _candidates()
     inputs = links, network, emission, emission.power * network.is_own, freedom, detail, points
     parts, position, entries_before = [_filled(buffer, 0, 0, freedom.may_delay)], 0, 0
@@ -97,6 +94,6 @@ def _filled(buffer: RowBuffer, row_count: int, entries_before: int, is_timed: bo
     """A copy of the buffer's first rows."""
     entries = int(buffer.end[row_count - 1]) if row_count else 0
     lengths = [row_count] * len(_ROW_TYPES) + [entries] * 2 + [entries * is_timed] * 3
-    part = RowBuffer(*(column[:length].copy() for column, length in zip(buffer, lengths, strict=True)))
+    part = RowBuffer._make(buffer[place][:length].copy() for place, length in enumerate(lengths))
     part.end[:] += entries_before
     return part

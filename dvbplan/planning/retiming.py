@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvbplan.arrays import Floats, Indices, Mask, Offsets
+from dvbplan.arrays import Floats, Indices, Mask, Offsets, empty_columns
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.planning.inequalities import Inequalities
 from dvbplan.planning.network import Emission, Window
@@ -36,7 +36,7 @@ class Retimer:
         to_column_entry = np.empty_like(system.entry)
         to_column_entry[system.entry] = np.arange(len(system.entry))
         levels, entries = int(np.diff(chain.ladders.start).max()), len(chain.scratch.varying)
-        work = np.empty(levels), np.empty(levels, np.bool_), np.empty(entries, np.int32), np.empty(entries)
+        work = empty_columns(levels, np.float64, np.bool_) + empty_columns(entries, np.int32, np.float64)
         row_start = np.concatenate([[0], system.by_row.end])
         maps = row_start, system.entry, to_column_entry
         self._timing = _Timing(system.by_row, *maps, window, negligible, *work)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvbplan.arrays import Floats, Indices, Mask, Offsets, Singles
+from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, Singles
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.planning.links import Links
 from dvbplan.planning.network import Emission, Network
@@ -63,7 +63,7 @@ def _list_candidates(
     emission: Emission,
     own_power: Floats,
     freedom: Freedom,
-    point: int,
+    point: Integer,
     receiver: Receiver,
     out: Candidates,
 ) -> int:

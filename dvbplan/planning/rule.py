@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dvbplan.arrays import Floats, Indices, Mask, Offsets
+from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, empty_columns
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.planning.links import Links
 from dvbplan.planning.network import Emission, Network, Window
@@ -31,8 +31,8 @@ class Receiver(NamedTuple):
     def for_network(cls, network: Network) -> "Receiver":
         size = len(network.is_own)
         types = (np.float64, np.float64, np.int32, np.int32, np.float64, np.float64)
-        ranking = np.empty(SERVERS_TRIED + 1, np.int64), np.empty(SERVERS_TRIED + 1)
-        return cls(np.zeros(2, np.int64), *(np.empty(size, kind) for kind in types), *ranking)
+        ranking = empty_columns(SERVERS_TRIED + 1, np.int64, np.float64)
+        return cls(np.zeros(2, np.int64), *empty_columns(size, *types), *ranking)
 
 
 class Verdicts(NamedTuple):
@@ -78,7 +78,7 @@ def _decay(exponent: float) -> float:
 
 
 @inlined_kernel()
-def rank(links: Links, own_power: Floats, point: int, places: int, receiver: Receiver) -> int:
+def rank(links: Links, own_power: Floats, point: Integer, places: Integer, receiver: Receiver) -> int:
     """List the strongest own signals at a point, a tie going to the earlier transmitter; count them."""
     ranked_link, ranked_field = receiver.ranked_link, receiver.ranked_field
     count, weakest = 0, 5e-324
@@ -97,7 +97,7 @@ def rank(links: Links, own_power: Floats, point: int, places: int, receiver: Rec
             place -= 1
         if place < places:
             ranked_link[place], ranked_field[place] = link, field
-            count = min(count + 1, places)
+            count += int(count < places)
             if count == places:
                 weakest = ranked_field[places - 1] * (1 - _TIE)
     return count
@@ -105,7 +105,7 @@ def rank(links: Links, own_power: Floats, point: int, places: int, receiver: Rec
 
 @inlined_kernel()
 def _load(
-    links: Links, network: Network, emission: Emission, point: int, link: int, receiver: Receiver
+    links: Links, network: Network, emission: Emission, point: Integer, link: int, receiver: Receiver
 ) -> None:
     """Fill the receiver with the links on the frequency of this one."""
     channel = network.channel[links.transmitter[link]]
@@ -126,7 +126,7 @@ def _load(
 
 @inlined_kernel(fastmath=REORDER)
 def tune(
-    links: Links, network: Network, emission: Emission, point: int, link: int, receiver: Receiver
+    links: Links, network: Network, emission: Emission, point: Integer, link: int, receiver: Receiver
 ) -> tuple[float, float]:
     """Aim and time the receiver for the server of this link. Returns the useful and the needed sum."""
     if not receiver.span[0] <= link < receiver.span[1]:

@@ -130,4 +130,4 @@ class Tidier:
         start, tally, amount = self._amounts.indptr, self._amounts.indices, self._amounts.data
         lengths = start[points + 1] - start[points]
         entries = np.repeat(start[points + 1] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
-        return np.bincount(tally[entries], amount[entries], len(self._point_tally))
+        return np.bincount(tally[entries], amount[entries], len(self._point_tally)).astype(np.float64)

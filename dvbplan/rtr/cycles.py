@@ -39,11 +39,12 @@ def run_cycles(
     rows = len(layout.rhs)
     work, hottest = new_scratch(rows), 1.0
     if not layout.in_decibels:
-        entry_rows = np.repeat(np.arange(rows), np.diff(layout.row_start.astype(np.int64)))
+        entry_rows = np.repeat(np.arange(rows), np.diff(layout.row_start).astype(np.int64))
         norms = np.sqrt(np.bincount(entry_rows, layout.row_values**2, rows))
         norms[norms == 0] = np.inf
         refresh_slack(layout, work, x)
-        hottest = float(np.sum(np.maximum(-work.slack, 0) / norms) / max(np.sum(work.slack < 0), 1)) or 1.0
+        violations = np.maximum(-work.slack, 0) / norms
+        hottest = float(violations.sum()) / max(int(np.count_nonzero(violations)), 1) or 1.0
     ratchet = np.append(x, -1.0) if method.ratchet == "update" and not layout.in_decibels else np.empty(0)
     best, idle = -1.0, 0
     for done in paced(cycles, deadline, 0.2 if is_opening else 1.0):

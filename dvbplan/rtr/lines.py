@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from dvbplan.arrays import Floats, Offsets
+from dvbplan.arrays import Flag, Floats, Offsets
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.rtr.layout import Layout
 from dvbplan.rtr.steps import Scratch, draw_point
@@ -54,7 +54,7 @@ def move_along(
     low: float,
     high: float,
     temperature: float,
-    scaling: bool,
+    scaling: Flag,
     rng: Generator,
 ) -> None:
     """Move `members` by t times their `direction`, for a t in [low, high] that keeps the bounds."""

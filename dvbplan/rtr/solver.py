@@ -87,13 +87,13 @@ def solve(
 
 
 def _check_numbers(time_limit: Any, seed: Any, threads: Any, effort: Any, target: Any) -> None:
-    if time_limit is not None and not (isinstance(time_limit, Real) and 0 <= time_limit < math.inf):
+    if time_limit is not None and not (isinstance(time_limit, Real) and 0 <= float(time_limit) < math.inf):
         raise InputError(f"time_limit is {time_limit!r}; give a finite number of seconds, 0 or more.")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number, 0 or more.")
     if threads is not None and not isinstance(threads, Integral):
         raise InputError(f"threads is {threads!r}; give a whole number, 1 or more.")
-    if not (isinstance(effort, Real) and 0 < effort < math.inf):
+    if not (isinstance(effort, Real) and 0 < float(effort) < math.inf):
         raise InputError(f"effort is {effort!r}; give a finite number above 0.")
     if target is not None and not (isinstance(target, Real) and not math.isnan(target)):
         raise InputError(f"target is {target!r}; give a weight.")

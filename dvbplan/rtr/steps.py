@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from dvbplan.arrays import Floats, Offsets
+from dvbplan.arrays import Flag, Floats, Integer, Offsets
 from dvbplan.compiled import bare_kernel, inlined_kernel
 
 BINS = 256
@@ -72,7 +72,9 @@ def _sort_crossings(crossing: Floats, change: Floats, first: int, end: int) -> N
 
 
 @inlined_kernel()
-def _fill_bins(work: Scratch, count: int, bins: int, low: float, high: float, in_decibels: bool) -> float:
+def _fill_bins(
+    work: Scratch, count: Integer, bins: Integer, low: float, high: float, in_decibels: Flag
+) -> float:
     """Sum the crossings by bin. Returns the best value at a bin's edge, taking the value at `low` as 0."""
     crossing, change, bin_of = work.crossing, work.change, work.bin_of
     edge, gain, size = work.bin_values[0], work.bin_values[1], work.bin_places[0]
@@ -102,7 +104,9 @@ def _fill_bins(work: Scratch, count: int, bins: int, low: float, high: float, in
 
 
 @inlined_kernel()
-def _list_steps(work: Scratch, count: int, low: float, high: float, depth: float, in_decibels: bool) -> int:
+def _list_steps(
+    work: Scratch, count: Integer, low: float, high: float, depth: float, in_decibels: Flag
+) -> int:
     """List (from, to, value) of every step within `depth` of the best, and perhaps a few lower ones.
 
     Only the bins that could hold such a step are sorted, which keeps the search linear in the crossings.
@@ -146,12 +150,12 @@ def _list_steps(work: Scratch, count: int, low: float, high: float, depth: float
 @bare_kernel()
 def draw_point(
     work: Scratch,
-    count: int,
+    count: Integer,
     here: float,
     low: float,
     high: float,
     temperature: float,
-    in_decibels: bool,
+    in_decibels: Flag,
     rng: Generator,
 ) -> float:
     """A point of [low, high], given `count` crossings inside it."""

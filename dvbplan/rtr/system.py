@@ -36,8 +36,8 @@ class System:
     def arrays(self) -> tuple[np.ndarray, np.ndarray, Floats]:
         """Row starts, columns and values, in the one set of types that kernels are compiled for."""
         matrix = self.matrix
-        columns = np.require(matrix.indices, np.int32, "CW").view(np.uint32)
-        return matrix.indptr.astype(np.uint64), columns, np.require(matrix.data, requirements="CW")
+        columns = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
+        return matrix.indptr.astype(np.uint64), columns, np.require(matrix.data, requirements=["C", "W"])
 
     def entry_rows(self) -> Offsets:
         return np.repeat(np.arange(len(self.rhs)), np.diff(self.matrix.indptr))

@@ -50,4 +50,4 @@ def test_an_earlier_answer_is_replaced(tmp_path):
 
 
 def test_the_manual_runs(tmp_path):
-    run_page("docs/engine.md", tmp_path, only=lambda text: "benchmarks/" not in text)
+    assert len(run_page("docs/engine.md", tmp_path)) == 1

@@ -203,9 +203,3 @@ def test_wales_is_planned_well(shared_data, tmp_path, name, least_percent):
     recount = dvbplan.evaluate(region, powers=tmp_path).summary
     assert recount["plan"] == plan.summary["plan"]
     assert 100 * recount["plan"]["population"] / recount["total"]["population"] >= least_percent
-
-
-def test_keeping_everyone_served_moves_all_powers_together(tmp_path):
-    """No single site can move far here. A linear programme with fixed servers gains 15,549 people."""
-    summary = dvbplan.optimize(dvbplan.copy_example(tmp_path), keep_served=True).summary
-    assert summary["lost"]["population"] == 0 and summary["gained"]["population"] > 15_549

@@ -4,7 +4,7 @@ import io
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -69,14 +69,19 @@ def draw_curve(
         last = curve[-1]
         axes.plot([last.erp_kw, max(most_kw, last.erp_kw)], [last.percent] * 2, ":", color=COLOURS["gained"])
         for spot in () if is_narrow else _apart(curve):
-            above = {"xytext": (-4, 9), "textcoords": "offset points", "ha": "center", "fontsize": 9.5}
+            above: dict[str, Any] = {
+                "xytext": (-4, 9),
+                "textcoords": "offset points",
+                "ha": "center",
+                "fontsize": 9.5,
+            }
             axes.annotate(
                 f"{math.floor(spot.percent * 10) / 10:.1f} %", spot, color=COLOURS["gained"], **above
             )
         for (name, spot), marker in zip(marks.items(), "Ds", strict=False):
             label = f"{name}: {measure(spot.erp_kw)} kW"
             axes.plot(*spot, marker, color=COLOURS["lost"], markersize=8, clip_on=False, label=label)
-            below = {"xytext": (0, -19), "textcoords": "offset points", "ha": "center"}
+            below: dict[str, Any] = {"xytext": (0, -19), "textcoords": "offset points", "ha": "center"}
             axes.annotate(name, spot, color=_INK, fontweight="bold", **below)
         axes.margins(0.07, 0.14)
         axes.set_ylim(max(axes.get_ylim()[0], 0), min(axes.get_ylim()[1], 100))

@@ -3,6 +3,7 @@
 import base64
 import copy
 import io
+from typing import Any
 
 import numpy as np
 import shapely
@@ -60,7 +61,7 @@ class MapFrame:
 
         places_px = self._pixels(places_m)
         self._column, self._row = places_px.astype(np.int32).T
-        self._is_shown = ((places_px >= 0) & (places_px < [self.width, self.height])).all(axis=1)
+        self._is_shown: Any = ((places_px >= 0) & (places_px < [self.width, self.height])).all(axis=1)
         centres = np.indices((self.height, self.width))[::-1].reshape(2, -1).T + 0.5
         reach_px = max(0.72 * cell_m / self._pixel_m, 0.72)  # to the corners of a cell, however it is turned
         nearest = KDTree(places_px, balanced_tree=False).query(centres, distance_upper_bound=reach_px)[1]
@@ -92,7 +93,7 @@ class MapFrame:
         codes = np.append(~covered, nothing).astype(np.uint8)
         for points, code in changes:
             codes[points] = code
-        pixels = codes[self._point_of_pixel]
+        pixels: np.ndarray = codes[self._point_of_pixel]
         for points, code in changes:
             shown = points[self._is_shown[points]]
             pixels[self._row[shown], self._column[shown]] = code

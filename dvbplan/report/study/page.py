@@ -81,7 +81,7 @@ def _outages(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame
     labels = [headlines.site_label(row) for row in cases.itertuples()]
     circles = [
         {
-            "place": frame.place(sites.lon[case.site], sites.lat[case.site]),
+            "place": frame.place(float(sites.lon[case.site]), float(sites.lat[case.site])),
             "radius": round(max(_LARGEST_CIRCLE_PX * math.sqrt(people / (lost.max() or 1)), 2), 1),
             "lost": people,
             "label": label,

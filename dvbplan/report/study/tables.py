@@ -43,7 +43,9 @@ class AreaSums:
         return np.bincount(self._row[points], population, len(self.names)).astype(np.float64)
 
     def km2(self, points: Indices) -> Floats:
-        return territory_km2(self._region, np.bincount(self._row[points], minlength=len(self.names)) * 1.0)
+        return territory_km2(
+            self._region, np.bincount(self._row[points], minlength=len(self.names)).astype(float)
+        )
 
 
 def case_table(comparison: Comparison) -> pd.DataFrame:

@@ -94,7 +94,7 @@ def enclosed(system: System) -> System:
 def new_model(matrix: Any, rhs: Floats, lower: Floats, upper: Floats, cost: Floats, binaries: int = 0) -> Any:
     """Minimise ``cost @ x`` under ``matrix @ x >= rhs``. The last variables may be `binaries`."""
     matrix, model = sp.csr_array(matrix), highspy.Highs()
-    options = {
+    options: dict[str, Any] = {
         "output_flag": False,
         "parallel": "off",
         "small_matrix_value": 1e-12,

@@ -64,7 +64,7 @@ def _scan(
     """List the seeds' partners while there is space. Returns their number, and the entries visited."""
     score, own = np.zeros(len(start) - 1), np.zeros(len(side_start) // 2)
     mine, theirs = np.empty(len(own) + 1), np.empty(len(own) + 1)
-    count = visits = 0
+    count, visits = 0, np.int64(0)
     for i in seeds:
         for k in range(start[i], start[i + 1]):
             own[columns[k]], p = shares[k], abs(shares[k])
@@ -87,7 +87,7 @@ def _scan(
         for k in range(start[i], start[i + 1]):
             own[columns[k]] = 0.0
         visits += len(score)
-    return count, visits
+    return count, int(visits)
 
 
 @kernel()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dvbplan.arrays import Floats, Indices, Mask, Offsets
+from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets
 from dvbplan.compiled import bare_kernel, inlined_kernel
 from dvbplan.rtr.discrete.problem import MOVED, OBJECTIVE, Ladders, Rows, Tallies
 
@@ -208,7 +208,7 @@ def draw_level(
 
 
 @inlined_kernel()
-def _add(tallies: Tallies, state: State, scratch: Scratch, tally: int, amount: float) -> None:
+def _add(tallies: Tallies, state: State, scratch: Scratch, tally: Integer, amount: float) -> None:
     lack_before = max(tallies.need[tally] - state.tally[tally], 0.0)
     state.tally[tally] += amount
     scratch.trial_tally[tally] = state.tally[tally]
@@ -218,7 +218,9 @@ def _add(tallies: Tallies, state: State, scratch: Scratch, tally: int, amount: f
 
 
 @inlined_kernel()
-def _flip_row(rows: Rows, tallies: Tallies, state: State, scratch: Scratch, row: int, holds: bool) -> None:
+def _flip_row(
+    rows: Rows, tallies: Tallies, state: State, scratch: Scratch, row: Integer, holds: bool
+) -> None:
     clause, sign = rows.clause[row], 1 if holds else -1
     state.holding[clause] += sign
     if state.holding[clause] == int(holds):
