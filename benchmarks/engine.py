@@ -5,7 +5,6 @@
 The parts are records, proofs, peers, additions, planted and kernels. All run by default, in about 40 minutes.
 """
 
-import argparse
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -16,7 +15,7 @@ import pandas as pd
 from engine_peers import PEERS, run_peer, write_big_m
 from engine_plot import Trace, plot_traces
 from engine_scaling import kernel_rates, planted_systems
-from measuring import RESULTS, THREADS, Table, print_table
+from measuring import RESULTS, THREADS, Table, print_table, read_arguments
 
 from dvbplan import rtr
 
@@ -153,14 +152,7 @@ PARTS: dict[str, Callable[[Setup], Table]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS))
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--seeds", type=int, default=5)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no part is called {unknown.pop()}")
-    RESULTS.mkdir(exist_ok=True)
+    arguments = read_arguments(__doc__, PARTS, seeds=5)
     for name in arguments.parts:
         print_table(name, PARTS[name](Setup(arguments.data, arguments.seeds)))
 

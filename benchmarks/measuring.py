@@ -1,9 +1,11 @@
 """What the benchmarks share: where results go, how a table is printed, and what a process costs."""
 
+import argparse
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +14,20 @@ THREADS = 2
 
 Table = dict[str, dict[str, str]]
 """Rows by their label, and in each the cells by their heading."""
+
+
+def read_arguments(description: str | None, parts: Collection[str], **counts: int) -> argparse.Namespace:
+    """The parts to run, the folder of data, and an option for each of `counts`."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    for name, default in counts.items():
+        parser.add_argument(f"--{name}", type=int, default=default, metavar="N")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no part is called {unknown.pop()}")
+    RESULTS.mkdir(exist_ok=True)
+    return arguments
 
 
 def print_table(title: str, table: Table) -> None:

@@ -6,7 +6,6 @@ The parts are plans, demands, stages and start; all run by default, in about 15 
 `dvbplan evaluate -o` on the same region, which reads, counts and writes as much but does not search.
 """
 
-import argparse
 import json
 import tempfile
 import time
@@ -16,7 +15,17 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from measuring import RESULTS, THREADS, Cost, Table, print_table, run_dvbplan, run_python, transposed
+from measuring import (
+    RESULTS,
+    THREADS,
+    Cost,
+    Table,
+    print_table,
+    read_arguments,
+    run_dvbplan,
+    run_python,
+    transposed,
+)
 
 import dvbplan
 
@@ -107,14 +116,7 @@ PARTS: dict[str, Callable[[Path, int], Table]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS))
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--seeds", type=int, default=5)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no part is called {unknown.pop()}")
-    RESULTS.mkdir(exist_ok=True)
+    arguments = read_arguments(__doc__, PARTS, seeds=5)
     for name in arguments.parts:
         print_table(name, PARTS[name](arguments.data, arguments.seeds))
 

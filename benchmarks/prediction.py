@@ -6,7 +6,6 @@ The parts are accuracy, range, peer, rates, national and tenfold; all run by def
 every Nth transmitter in the last two.
 """
 
-import argparse
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import RESULTS, Table, print_table
+from measuring import RESULTS, Table, print_table, read_arguments
 from prediction_national import national, tenfold
 from prediction_peer import beside_pycraf
 from prediction_scenes import TERRAIN, scene_and_sites
@@ -128,14 +127,7 @@ PARTS: dict[str, Callable[[Path, int], Table]] = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS))
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
-    parser.add_argument("--every", type=int, default=1, metavar="N")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no part is called {unknown.pop()}")
-    RESULTS.mkdir(exist_ok=True)
+    arguments = read_arguments(__doc__, PARTS, every=1)
     for name in arguments.parts:
         print_table(name, PARTS[name](arguments.data, arguments.every))
 

@@ -12,11 +12,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Lets sums vectorise, yet leaves NaN and infinity their meaning.
 REORDER = {"reassoc", "contract", "nsz", "arcp"}
+# Left unset, numba takes these from whichever caller compiles first, and the cache then keeps that choice.
+_NOT_INHERITED = {"fastmath": False, "forceinline": False, "_nrt": True}
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
     """Compile with numba, free of the GIL, and cached wherever a cache can be written."""
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", **_NOT_INHERITED, **options}
 
     def compile_lazily(function: Function) -> Function:
         # numba's cache watches only the kernel's own file, but names its entries after the kernel.

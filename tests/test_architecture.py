@@ -95,10 +95,19 @@ def kernels_called_by(kernel):
                 yield getattr(owner, node.attr), False
 
 
-def test_no_kernel_can_go_stale_in_the_cache():
-    """The cache notices a change in another file only through kernels that are imported by name."""
+@pytest.fixture
+def kernels():
     modules = [importlib.import_module(module_name(path)) for path in SOURCES]
-    kernels = {value for module in modules for value in vars(module).values() if is_jitted(value)}
+    return {value for module in modules for value in vars(module).values() if is_jitted(value)}
+
+
+def test_no_kernel_rounds_by_the_order_in_which_commands_first_ran(kernels):
+    """numba gives a kernel the unset options of its first caller."""
+    assert all({"fastmath", "forceinline", "_nrt"} <= set(kernel.targetoptions) for kernel in kernels)
+
+
+def test_no_kernel_can_go_stale_in_the_cache(kernels):
+    """The cache notices a change in another file only through kernels that are imported by name."""
     calls = [(kernel, *call) for kernel in kernels for call in kernels_called_by(kernel)]
     assert calls
     assert not [(caller, callee) for caller, callee, is_by_name in calls if not is_by_name]

@@ -94,6 +94,8 @@ def _filled(buffer: RowBuffer, row_count: int, entries_before: int, is_timed: bo
     """A copy of the buffer's first rows."""
     entries = int(buffer.end[row_count - 1]) if row_count else 0
     lengths = [row_count] * len(_ROW_TYPES) + [entries] * 2 + [entries * is_timed] * 3
-    part = RowBuffer._make(buffer[place][:length].copy() for place, length in enumerate(lengths))
+    part = RowBuffer._make(
+        getattr(buffer, name)[:length].copy() for name, length in zip(buffer._fields, lengths, strict=True)
+    )
     part.end[:] += entries_before
     return part

@@ -57,14 +57,14 @@ class Terms(NamedTuple):
     share: Floats
 
 
-@inlined_kernel()
+@inlined_kernel(fastmath=REORDER)
 def useful_share(window: Window, offset_us: float) -> float:
     """The part of an SFN signal that helps, when it arrives this long after the server's."""
     overlap = 1 - max(-offset_us, offset_us - window.guard_us, 0.0) * (1 / window.useful_us)
     return overlap * overlap if (offset_us > window.earliest_us) & (offset_us <= window.latest_us) else 0.0
 
 
-@inlined_kernel()
+@inlined_kernel(fastmath=REORDER)
 def _decay(exponent: float) -> float:
     """exp(-exponent), to 1e-14 up to 10 (43 dB). Unlike the library's it lets a loop vectorise."""
     y = exponent * (-1 / 32)

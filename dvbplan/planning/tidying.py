@@ -119,8 +119,8 @@ class Tidier:
         self._found.room[self._hearers] -= swing
         for batch, again in judged:
             self._covered[batch] = again.useful >= again.needed
-            for column, values in zip(self._found, again, strict=True):
-                column[batch] = values
+            for name in again._fields:
+                getattr(self._found, name)[batch] = getattr(again, name)
         self._point_tally = self._covered @ self._amounts
         self.level, self._rank = level, goal.rank(goal.count_settings(level) + self._point_tally)
         return True
