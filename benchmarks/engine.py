@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 
 import pandas as pd
 from engine_peers import PEERS, run_peer, write_big_m
@@ -21,8 +21,8 @@ from dvbplan import rtr
 
 PEER_FILES = ("dvb4", "dvb6", "dvb7", "dvb9", "dvb10", "prot1")
 PEER_S, EARLY_S, ADDITION_S = 30, 0.3, 2
-ADDITION_FILES = ("dvb4", "dvb7", "dvb9", "dvb10", "prot1", "prot2", "Solar-flare1066")
-ADDITIONS = ("decibels", "annealing", "group_moves", "smoothing", "oblique_moves", "reheating")
+ADDITION_FILES = ("dvb6", "dvb9", "dvb10", "prot1", "prot2", "lymphography142", "post-operative-88")
+ADDITIONS = ("decibels", "annealing", "smoothing", "oblique_moves", "reheating")
 DEFAULT, PAPER = rtr.Method(), rtr.Method.preset("paper")
 
 
@@ -129,15 +129,15 @@ def additions(setup: Setup) -> Table:
 
     def counts(method: rtr.Method) -> dict[str, float]:
         return {
-            name: median_weight(solved(setup, name, method, ADDITION_S, 3, bound=False))
+            name: fmean(run.weight for run in solved(setup, name, method, ADDITION_S, setup.seeds, False))
             for name in ADDITION_FILES
         }
 
     whole = counts(DEFAULT)
-    table = {"Default": {name: figure(count) for name, count in whole.items()}}
+    table = {"Default": {name: f"{count:,.1f}" for name, count in whole.items()}}
     methods = {f"Without `{field}`": replace(DEFAULT, **{field: False}) for field in ADDITIONS}
     for label, method in (methods | {"`paper`": PAPER}).items():
-        table[label] = {name: f"{count - whole[name]:+,.0f}" for name, count in counts(method).items()}
+        table[label] = {name: f"{count - whole[name]:+,.1f}" for name, count in counts(method).items()}
     return table
 
 

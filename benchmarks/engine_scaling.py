@@ -44,7 +44,7 @@ def sweeps(system: System, *, in_decibels: bool) -> dict[str, Callable[[], objec
         "Recount": lambda: refresh_slack(layout, work, x),
         "RTR cycle": lambda: relax(layout, work, plain_x, order, norms, rule, 1, False, np.empty(0), rng),
         "RTR cycle in decibels": lambda: relax_in_decibels(layout, x, order, rule, rng),
-        "Annealing sweep": lambda: anneal(layout, work, x, x.copy(), -1.0, np.ones(1), 0.0, rng),
+        "Annealing sweep": lambda: anneal(layout, work, x, x.copy(), -1.0, np.ones(1), rng),
     }
 
 

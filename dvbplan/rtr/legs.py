@@ -24,7 +24,6 @@ from dvbplan.rtr.system import System
 _SWEEPS = 150
 _OBLIQUE_ROUNDS = 100
 _COLDEST = 0.04
-_GROUP_SHARE = 0.3  # of the sweeps
 _ENTRIES_BETWEEN_YIELDS = 1e6
 _POWER_RANGE = 30.0
 
@@ -104,16 +103,15 @@ class Legs:
         self, layout: Layout, x: Floats, hottest: float, length: float, deadline: float, rng: Generator
     ) -> Steps:
         work, best_x, best = new_scratch(len(layout.rhs)), x.copy(), -1.0
-        groups = _GROUP_SHARE if self._method.group_moves and layout.in_decibels else 0.0
         sweeps = math.ceil(_SWEEPS * length)
         batch = int(np.clip(_ENTRIES_BETWEEN_YIELDS / (len(layout.row_values) + 1), 1, 1 + sweeps / 20))
         batches = math.ceil(sweeps / batch)
         for done in paced(batches, deadline, 0.9):
             temperatures = hottest * (_COLDEST / hottest) ** (done + np.arange(batch) / (batch * batches))
-            before, best = best, anneal(layout, work, x, best_x, best, temperatures, groups, rng)
+            before, best = best, anneal(layout, work, x, best_x, best, temperatures, rng)
             yield best_x if best > before else None
         x[:] = best_x
-        anneal(layout, work, x, best_x, best, np.zeros(2), 0.0, rng)
+        anneal(layout, work, x, best_x, best, np.zeros(2), rng)
         yield x
 
     def _plain_start(self, rng: Generator) -> Floats:

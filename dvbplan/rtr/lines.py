@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from dvbplan.arrays import Flag, Floats, Offsets
+from dvbplan.arrays import Floats, Offsets
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.rtr.layout import Layout
 from dvbplan.rtr.steps import Scratch, draw_point
@@ -46,18 +46,10 @@ def move_variable(
 
 @bare_kernel()
 def move_along(
-    layout: Layout,
-    work: Scratch,
-    x: Floats,
-    members: Offsets,
-    direction: Floats,
-    low: float,
-    high: float,
-    temperature: float,
-    scaling: Flag,
-    rng: Generator,
+    layout: Layout, work: Scratch, x: Floats, members: Offsets, direction: Floats, rng: Generator
 ) -> None:
-    """Move `members` by t times their `direction`, for a t in [low, high] that keeps the bounds."""
+    """Move `members` by t times their `direction`, for the best t from 0 to 1 that keeps the bounds."""
+    low, high = 0.0, 1.0
     slack, slope, touched = work.slack, work.slope, work.touched
     crossing, change, weights = work.crossing, work.change, layout.weights
     rows_touched = np.uint64(0)
@@ -75,15 +67,13 @@ def move_along(
             rows_touched += np.uint64(slope[row] == 0)
             total = slope[row] + speed * values[k]
             slope[row] = total if total != 0 else 1e-300  # 0 would list the row again
-    here = 1.0 if scaling else 0.0
-    low, high = low + here, high + here
     count = np.uint64(0)
     for k in range(rows_touched):
         row = touched[k]
-        at = here - slack[row] / slope[row]
+        at = -slack[row] / slope[row]
         crossing[count], change[count] = at, np.copysign(weights[row], slope[row])
-        count += np.uint64((at >= low) & (at <= high) & (abs(at) < 1e50))
-    step = draw_point(work, np.int64(count), here, low, high, temperature, scaling, rng) - here
+        count += np.uint64((at >= low) & (at <= high))
+    step = draw_point(work, np.int64(count), 0.0, low, high, 0.0, np.bool_(False), rng)
     for k in range(rows_touched):
         row = touched[k]
         slack[row] += step * slope[row]

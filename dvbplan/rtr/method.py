@@ -29,7 +29,6 @@ class Method:
     decibels: bool = True
     smoothing: bool = True
     annealing: bool = True
-    group_moves: bool = True
     oblique_moves: bool = True
     reheating: bool = True
 
@@ -52,9 +51,7 @@ class Method:
         return PRESETS[name]
 
 
-_NO_ADDITIONS = Method(
-    decibels=False, smoothing=False, annealing=False, group_moves=False, oblique_moves=False, reheating=False
-)
+_NO_ADDITIONS = Method(decibels=False, smoothing=False, annealing=False, oblique_moves=False, reheating=False)
 
 PRESETS = {
     "default": Method(),

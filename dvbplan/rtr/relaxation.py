@@ -119,7 +119,7 @@ def relax(
             else:
                 x[j] = end
         if searches_segment and count > 0:
-            move_along(layout, work, x, members[:count], direction, 0.0, 1.0, 0.0, np.bool_(False), rng)
+            move_along(layout, work, x, members[:count], direction, rng)
         for j in members[:count]:
             direction[j], is_member[j] = 0.0, False
         if count == 0 or len(ratchet) == 0:
@@ -154,4 +154,4 @@ def search_variables(layout: Layout, work: Scratch, x: Floats, is_grouped: bool,
             members[count] = j
             count += 1
     if count:
-        move_along(layout, work, x, members[:count], direction, 0.0, 1.0, 0.0, np.bool_(False), rng)
+        move_along(layout, work, x, members[:count], direction, rng)

@@ -22,7 +22,7 @@ class Scratch(NamedTuple):
 
     slack: Floats
     slope: Floats
-    """How fast each row's slack changes along a group's line; all 0 between moves."""
+    """How fast each row's slack changes along a direction; all 0 between moves."""
     touched: np.ndarray
     crossing: Floats
     change: Floats

@@ -81,7 +81,7 @@ def test_the_search_along_a_segment_is_exact():
         system, layout, work, x, rng = laid_out(seed)
         direction = rng.random(4) - x
         best = best_on_line(system, x, direction, 0, 1)
-        move_along(layout, work, x, np.arange(4), direction, 0.0, 1.0, 0.0, False, rng)
+        move_along(layout, work, x, np.arange(4), direction, rng)
         assert system.weight(x) == pytest.approx(best)
 
 
