@@ -55,13 +55,18 @@ def _floors(
                 f"{place} needs {required:g} % coverage and gets {_down(achieved)} %, "
                 f"{required - achieved:.3g} percentage points short."
             )
-            proof = f"at most {most:.2f} % can be reached within the limits"
+            proof = f"at most {_up(most)} % can be reached within the limits"
             yield Shortfall(demand, area, required, achieved, "%", finding, proof if is_proved[k] else None)
 
 
 def _down(percent: float) -> str:
     """Never rounded up to the figure that it misses."""
     return f"{np.floor(percent * 100) / 100:.2f}"
+
+
+def _up(percent: float) -> str:
+    """Never rounded down, so that a bound stays one."""
+    return f"{np.ceil(percent * 100 - 1e-9) / 100:.2f}"
 
 
 def _lost_points(goal: Goal, is_missed: Mask, is_proved: Mask) -> Iterator[Shortfall]:
