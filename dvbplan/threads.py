@@ -20,6 +20,13 @@ def thread_count(threads: int | None) -> int:
     return threads
 
 
+def blocks(count: int, threads: int | None, least: int, most: int) -> list[slice]:
+    """`count` items in a few blocks for each thread, unless that makes them smaller than `least`."""
+    workers = thread_count(threads)
+    size = most if workers == 1 else min(max(count // (4 * workers), least), most)
+    return [slice(first, min(first + size, count)) for first in range(0, count, size)]
+
+
 def map_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int | None
 ) -> list[Result]:

@@ -21,7 +21,9 @@ from dvbplan.planning.row_kernels import (
 from dvbplan.planning.rule import Receiver
 from dvbplan.region.model import Region
 from dvbplan.rtr.discrete.problem import Rows
+from dvbplan.threads import blocks, map_threads
 
+_BLOCK_POINTS = 256, 1 << 16  # least and most
 _BUFFER_ROWS = 1 << 15
 _BUFFER_ENTRIES = 1 << 19
 _ROW_TYPES = (np.int64, np.float64, np.int32, np.int32, np.float64)
@@ -77,12 +79,18 @@ def for_engine(by_row: RowBuffer, limits: FieldLimits, point_count: int) -> Ineq
     return Inequalities(by_row, rows, by_column.data if is_timed else np.empty(0, np.int64))
 
 
-def reachable_points(region: Region, emission: Emission, freedom: Freedom) -> Mask:
+def reachable_points(
+    region: Region, emission: Emission, freedom: Freedom, covered: Mask, threads: int
+) -> Mask:
     """No plan within the limits covers a point outside this mask, whichever servers it leads to."""
-    network, count = network_of(region), len(region.points)
-    reachable, sfn_field = np.zeros(count, np.bool_), np.zeros(network.sfn.max() + 1)
-    receiver = Receiver.for_network(network)
-    mark_reachable(links_of(region), network, emission, freedom, receiver, sfn_field, reachable)
+    links, network = links_of(region), network_of(region)
+    reachable, others = covered.copy(), np.flatnonzero(~covered)
+
+    def mark(block: slice) -> None:
+        scratch = Receiver.for_network(network), np.zeros(network.sfn.max() + 1)
+        mark_reachable(links, network, emission, freedom, *scratch, others[block], reachable)
+
+    map_threads(mark, blocks(len(others), threads, *_BLOCK_POINTS), threads)
     return reachable
 
 

@@ -65,7 +65,7 @@ def optimize_powers(
     level = search.best.level if tidier is None else tidier.level
 
     result = reassess(baseline, choices.powers(level), threads)
-    reachable = reachable_points(region, choices.emission(level), choices.freedom) | result.covered
+    reachable = reachable_points(region, choices.emission(level), choices.freedom, result.covered, threads)
     return Outcome(
         baseline,
         result,

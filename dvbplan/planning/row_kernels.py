@@ -200,10 +200,11 @@ def mark_reachable(
     freedom: Freedom,
     receiver: Receiver,
     sfn_field: Floats,
+    points: Offsets,
     out: Mask,
 ) -> None:
     """Mark each point that some own server could cover, were all powers chosen for that point alone."""
-    for point in range(len(out)):
+    for point in points:
         span = range(links.start[point], links.start[point + 1])
         for link in span:
             sfn_field[network.sfn[links.transmitter[link]]] = 0.0

@@ -79,20 +79,25 @@ class Tidier:
             for samples in (field.median, field.interference)
         )
         self._heard_site, self._hearers, self._median = site, position[counts], median
-        self._sway = median + interference * self._network.protection[site]
+        self._harm = interference * self._network.protection[site]
 
     def _doubts(self, site: int, old: Emission, new: Emission) -> tuple[Offsets, Floats]:
-        """The points that a change could flip, heaviest first; and how far each hearer's sums can move."""
+        """The points that a change could flip, heaviest first; and how far it can push each hearer."""
         if site != self._heard_site:
             self._listen_to(site)
         found, hearers, channel = self._found, self._hearers, self._network.channel
         low, high = sorted((old.power[site], new.power[site]))
-        swing = self._sway * (high - low if old.delay_us[site] == new.delay_us[site] else high)
         covered, bar = self._covered[hearers], found.bar[hearers]
+        shifts_servers = self._median * (high * (1 + _CAUTION)) >= bar
+        if old.delay_us[site] == new.delay_us[site]:
+            # More power costs a point only by its harm and wins one only by its help; less is the reverse.
+            is_rising = new.power[site] > old.power[site]
+            swing = np.where(covered == is_rising, self._harm, self._median) * (high - low)
+            shifts_servers &= self._median * (low * (1 - _CAUTION)) <= bar
+        else:
+            swing = (self._median + self._harm) * high
         swing *= ~covered | (channel == channel[site])[found.server[hearers]]
-        may_reorder = self._median * (high * (1 + _CAUTION)) >= bar
-        may_reorder &= self._median * (low * (1 - _CAUTION)) <= bar
-        doubtful = hearers[may_reorder | (swing * (1 + _CAUTION) >= found.room[hearers])]
+        doubtful = hearers[shifts_servers | (swing * (1 + _CAUTION) >= found.room[hearers])]
         return doubtful[np.argsort(-self._weight[doubtful], kind="stable")], swing
 
     def _try(self, site: int, variables: list[int], targets: Offsets, *, if_equal: bool) -> bool:

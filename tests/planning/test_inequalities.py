@@ -15,13 +15,16 @@ from dvbplan.region.model import Powers
 from dvbplan.rtr.discrete.pricing import Pricing
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 from tests.planning.brute_force import tiny_region
-from tests.regions import random_region
+from tests.regions import random_region, write_region
 
 SHORT_GUARD = {"guard": "1/32", "protection_ratio_db": 14}
 
 
 def goal_of(folder, seed, demands, **network):
-    region = dvbplan.read_region(random_region(folder, seed, settings=SHORT_GUARD, **network))
+    return goal_in(dvbplan.read_region(random_region(folder, seed, settings=SHORT_GUARD, **network)), demands)
+
+
+def goal_in(region, demands):
     today = assess(region, Powers.today(region))
     choices = list_choices(region, demands, today.powers, np.zeros(len(region.transmitters), bool))
     return set_goal(region, demands, choices, today.covered)
@@ -82,6 +85,28 @@ def test_the_tidier_skips_no_point_that_a_change_flips(tmp_path, seed):
     tidier = Checked(goal, level)
     tidier.run()
     assert tidier.changes > 20
+
+
+def test_the_tidier_sees_that_a_servers_delay_times_the_other_signals(tmp_path):
+    """Only the first site's window holds the rest, and they weigh far more than its own signal."""
+    count = 21
+    delays_us = [0.0] + [500.0] * 5 + [0.0] * 15
+    sites = {"x_km": [0] * count, "y_km": [1] * count, "delay_us": delays_us}
+    sites |= {
+        "delay_min_us": delays_us,
+        "delay_max_us": [1000.0, *delays_us[1:]],
+        "erp_min_dbw": [30.0] * count,
+    }
+    fields = np.c_[[61.0] + [60.5] * 5 + [60.0] * 15]
+    point = {"x_km": [0], "y_km": [0], "population": [100]}
+    settings = {"guard": "1/32", "protection_ratio_db": 0}
+    path = write_region(tmp_path, transmitters=sites, points=point, fields=fields, settings=settings)
+    goal = goal_in(dvbplan.read_region(path), Demands(delays=True))
+    level = goal.choices.ladders.start[1:] - 1
+    assert people_at(goal, level) == 0
+    tidier = Tidier(goal, level)
+    tidier.run()
+    assert people_at(goal, tidier.level) == 100 and tidier._covered.all()
 
 
 def test_a_sample_of_the_points_weighs_as_all_of_them(tmp_path):
