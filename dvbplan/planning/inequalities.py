@@ -1,6 +1,7 @@
 """The test points' inequalities around given powers: a row for each point and server it may use."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -41,18 +42,26 @@ class Inequalities:
 
 
 def write_inequalities(
-    region: Region, emission: Emission, freedom: Freedom, detail: Detail, points: Indices
+    region: Region, emission: Emission, freedom: Freedom, detail: Detail, points: Indices, threads: int = 1
 ) -> RowBuffer:
     links, network = links_of(region), network_of(region)
     entry_room = max(_BUFFER_ENTRIES, MOST_ROWS * len(region.transmitters))
-    buffer = RowBuffer(*empty_columns(_BUFFER_ROWS, *_ROW_TYPES), *empty_columns(entry_room, *_ENTRY_TYPES))
-    scratch = Receiver.for_network(network), _candidates()
-    inputs = links, network, emission, emission.power * network.is_own, freedom, detail, points
-    parts, position, entries_before = [_filled(buffer, 0, 0, freedom.may_delay)], 0, 0
-    while position < len(points):
-        position, row_count = write_rows(*inputs, position, *scratch, buffer)
-        parts.append(_filled(buffer, row_count, entries_before, freedom.may_delay))
-        entries_before += len(parts[-1].value)
+    inputs = links, network, emission, emission.power * network.is_own, freedom, detail
+
+    def write(block: slice) -> list[RowBuffer]:
+        rows, entries = empty_columns(_BUFFER_ROWS, *_ROW_TYPES), empty_columns(entry_room, *_ENTRY_TYPES)
+        buffer, scratch = RowBuffer(*rows, *entries), (Receiver.for_network(network), _candidates())
+        parts, position = [_filled(buffer, 0, freedom.may_delay)], block.start
+        while position < block.stop:
+            position, row_count = write_rows(*inputs, points[: block.stop], position, *scratch, buffer)
+            parts.append(_filled(buffer, row_count, freedom.may_delay))
+        return parts
+
+    shares = blocks(len(points), threads, *_BLOCK_POINTS) or [slice(0, 0)]
+    parts, entries_before = list(chain.from_iterable(map_threads(write, shares, threads))), 0
+    for part in parts:
+        part.end[:] += entries_before
+        entries_before += len(part.value)
     return RowBuffer(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -98,12 +107,10 @@ def _candidates() -> Candidates:
     return Candidates(np.empty(MOST_ROWS, np.int64), np.empty((MOST_ROWS, 2)), np.empty(MOST_ROWS))
 
 
-def _filled(buffer: RowBuffer, row_count: int, entries_before: int, is_timed: bool) -> RowBuffer:
+def _filled(buffer: RowBuffer, row_count: int, is_timed: bool) -> RowBuffer:
     """A copy of the buffer's first rows."""
     entries = int(buffer.end[row_count - 1]) if row_count else 0
     lengths = [row_count] * len(_ROW_TYPES) + [entries] * 2 + [entries * is_timed] * 3
-    part = RowBuffer._make(
+    return RowBuffer._make(
         getattr(buffer, name)[:length].copy() for name, length in zip(buffer._fields, lengths, strict=True)
     )
-    part.end[:] += entries_before
-    return part

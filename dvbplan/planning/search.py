@@ -39,7 +39,9 @@ class Search:
         self._stopping, self._lock = threading.Event(), threading.Lock()
         self._cycles_done, self._cycles = 0.0, 1
         self._started, self._time_limit = time.monotonic(), math.inf
-        self.best = recount(goal, goal.choices.ladders.home, Pricing(goal.tallies, goal.objective_size()))
+        self.best = recount(
+            goal, goal.choices.ladders.home, Pricing(goal.tallies, goal.objective_size()), threads
+        )
 
     def run(self, effort: float, time_limit: float | None, link_count: int) -> None:
         """`best` is valid whenever this ends, by an interrupt too."""
@@ -50,7 +52,7 @@ class Search:
         if time_limit is not None:
             self._walk_all([Leg(self.best, self._relaxations(1), 1, 2, WARM, ROUGH)], 0)  # compiles, untimed
             self._started, self._time_limit = time.monotonic(), time_limit
-        plans = self._walk_all([Leg(self.best, self._relaxations(3), 2, sweeps, WARM, ROUGH)] * 2, 0)
+        plans = self._walk_all([Leg(self.best, self._relaxations(2), 1, 2 * sweeps, WARM, ROUGH)] * 2, 0)
         if self._goal.demands.keep_served and self._is_costless():
             plans = _best_first([*plans, self._slid()])
         cycle = 0
@@ -62,7 +64,7 @@ class Search:
         """The best plan, moved as near to today's as the inequalities allow without loss."""
         plan = self.best
         for _ in range(_MOST_SETTLINGS):
-            plan = settle(self._goal, plan, np.random.default_rng(self._seeds.spawn(1)[0]))
+            plan = settle(self._goal, plan, np.random.default_rng(self._seeds.spawn(1)[0]), self._threads)
             if plan.rank >= self.best.rank:
                 return plan
         return self.best
@@ -78,7 +80,7 @@ class Search:
         ]
         plans = _best_first(plans[:2] + self._walk_all(legs, 2))
         legs = [
-            Leg(plans[0], 0, 3, sweeps, WARM / 5, FINE, tuple(plans[1:]), is_strict=i == 1) for i in (0, 1)
+            Leg(plans[0], 0, 2, sweeps, WARM / 5, FINE, tuple(plans[1:]), is_strict=i == 1) for i in (0, 1)
         ]
         return _best_first(plans[:1] + self._walk_all(legs, 3))[:2]
 

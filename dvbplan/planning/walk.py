@@ -55,8 +55,8 @@ class Leg:
     sample_size: int | None = None  # work on a sample of the test points, and report only the end
 
 
-def recount(goal: Goal, level: Offsets, pricing: Pricing) -> Found:
-    found = verdicts(goal.region, goal.choices.emission(level), goal.points, in_full=False, threads=1)
+def recount(goal: Goal, level: Offsets, pricing: Pricing, threads: int = 1) -> Found:
+    found = verdicts(goal.region, goal.choices.emission(level), goal.points, in_full=False, threads=threads)
     tally = goal.count(level, found.useful >= found.needed)
     return Found(level.copy(), tally, goal.rank(tally), pricing.copy())
 
@@ -95,24 +95,28 @@ def walk(
             yield recount(whole, stepper.chain.state.best_level, pricing)
 
 
-def settle(goal: Goal, start: Found, random: np.random.Generator) -> Found:
+def settle(goal: Goal, start: Found, random: np.random.Generator, threads: int) -> Found:
     """Take every gain that is one move away, and move towards today wherever that loses nothing."""
-    stepper = Stepper(goal, start.level, FINE, random)
+    stepper = Stepper(goal, start.level, FINE, random, threads)
     for _ in range(_MOST_SETTLING_SWEEPS):
         before = stepper.chain.state.level.copy()
         stepper.sweep(start.pricing.hard(), 0.0, with_delays=True)
         if (stepper.chain.state.level == before).all():
             break
-    return recount(goal, stepper.chain.state.level, start.pricing)
+    return recount(goal, stepper.chain.state.level, start.pricing, threads)
 
 
 class Stepper:
     """The engine's chain on the inequalities around one plan."""
 
-    def __init__(self, goal: Goal, level: Offsets, detail: Detail, random: np.random.Generator) -> None:
+    def __init__(
+        self, goal: Goal, level: Offsets, detail: Detail, random: np.random.Generator, threads: int = 1
+    ) -> None:
         region, choices = goal.region, goal.choices
         detail = _EXACT if len(links_of(region).transmitter) <= _EXACT_UP_TO_LINKS else detail
-        by_row = write_inequalities(region, choices.emission(level), choices.freedom, detail, goal.points)
+        by_row = write_inequalities(
+            region, choices.emission(level), choices.freedom, detail, goal.points, threads
+        )
         system = for_engine(by_row, goal.limits, len(goal.points))
         self.chain = Chain(system.rows, choices.ladders, goal.tallies, level, random)
         self._powers, self._delays = choices.free_powers, choices.free_delays
