@@ -5,6 +5,7 @@ tolerance, which the engine does not get.
 """
 
 import multiprocessing
+import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -73,6 +74,7 @@ def local_mip(path: Path, columns: int, limit_s: float, seed: int) -> Points:
     """It tells of no point before its end."""
     import localmip_py
 
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # its log cannot be switched off
     solver, answer = localmip_py.LocalMIP(), path.with_suffix(f".{seed}.sol")
     answer.unlink(missing_ok=True)
     solver.set_model_file(str(path))
