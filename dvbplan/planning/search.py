@@ -16,7 +16,6 @@ from dvbplan.rtr.discrete.pricing import Pricing
 
 _SWEEPS = 30
 _EXPLORERS = 8
-_EXPLORING_ROUNDS = 4
 _SAMPLE_POINTS = 4000
 _HOT_SHARES = 5.0  # the hottest start, in shares of the total weight that fall to one transmitter
 _SMALL_LINKS = 200_000  # below this a search is so cheap that it is repeated
@@ -72,10 +71,13 @@ class Search:
     def _cycle(self, plans: list[Found], sweeps: int, explorers: int) -> list[Found]:
         goal, best = self._goal, plans[0]
         hot = max(_HOT_SHARES * len(goal.points) / len(goal.choices.free_variables), WARM)
-        legs = [Leg(best, 0, _EXPLORING_ROUNDS, sweeps, hot, ROUGH, sample_size=_SAMPLE_POINTS)] * explorers
+        # Prices and delays take a round longer to settle than powers alone.
+        is_plain = self._is_costless() and (goal.tallies.need <= 0).all() and not goal.demands.delays
+        rounds = 2 if is_plain else 3
+        legs = [Leg(best, 0, rounds + 1, sweeps, hot, ROUGH, sample_size=_SAMPLE_POINTS)] * explorers
         plans = _best_first(plans + self._walk_all(legs, 1))
         legs = [
-            Leg(plan, 0, 3, sweeps, WARM, ROUGH, tuple(other for other in plans if other is not plan))
+            Leg(plan, 0, rounds, sweeps, WARM, ROUGH, tuple(other for other in plans if other is not plan))
             for plan in plans[: max(explorers // 3, 2)]
         ]
         plans = _best_first(plans[:2] + self._walk_all(legs, 2))
