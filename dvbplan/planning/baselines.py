@@ -8,7 +8,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage
-from dvbplan.planning.evaluator import _columns, assess
+from dvbplan.planning.evaluator import assess, changed_sites, judge_again
 from dvbplan.planning.network import network_of
 from dvbplan.planning.rule import SERVERS_TRIED
 from dvbplan.region.model import Powers, Region
@@ -94,11 +94,11 @@ def points_touched(region: Region, before: Powers, after: Powers) -> Offsets:
 
     It hears a changed transmitter that is on the frequency of a server tried, or strong enough to be tried.
     """
-    changed = np.flatnonzero((after.erp_dbw != before.erp_dbw) | (after.delay_us != before.delay_us))
+    changed = changed_sites(before, after)
     tried, channel = servers_tried(region, before), np.append(network_of(region).channel, -1)
     tuned = np.isin(channel, channel[changed])[tried.servers].any(axis=1) | tried.is_tied
     is_touched = np.zeros(len(region.points), np.bool_)
-    for site in changed.tolist():
+    for site in changed:
         field = region.fields[site]
         dbuv_m = field.median.dbuv_m() + gain_db(region, after, site)
         enters = np.isfinite(dbuv_m) & (dbuv_m >= tried.weakest_dbuv_m[field.places] - _ROUNDING_DB)
@@ -108,10 +108,4 @@ def points_touched(region: Region, before: Powers, after: Powers) -> Offsets:
 
 def changed_coverage(baseline: Coverage, powers: Powers, threads: int | None = None) -> Coverage:
     """What `assess` gives for these powers, bit for bit, with only the touched points judged again."""
-    region = baseline.region
-    points = points_touched(region, baseline.powers, powers)
-    names = ("covered", "margin_db", "server", "reason", "worst_interferer")
-    columns = [getattr(baseline, name).copy() for name in names]
-    for column, judged in zip(columns, _columns(region, powers, points, threads), strict=True):
-        column[points] = judged
-    return Coverage(region, powers, *columns)
+    return judge_again(baseline, powers, points_touched(baseline.region, baseline.powers, powers), threads)

@@ -1,6 +1,6 @@
 """What the evaluator finds, and what a run ends with."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum
 from typing import Literal
 
@@ -28,6 +28,13 @@ class Reason(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
+@dataclass
+class Derived:
+    """What is worked out from a coverage only when asked for, and then kept."""
+
+    probability: Floats | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Coverage:
     """The coverage rule's verdict on every test point, for one set of powers."""
@@ -39,6 +46,9 @@ class Coverage:
     server: Indices  # the one with the best margin, or NO_TRANSMITTER
     reason: NDArray[np.uint8]
     worst_interferer: Indices  # for that server, or NO_TRANSMITTER
+    _: KW_ONLY
+    origin: "Coverage | None" = None  # if this one was made by changing another
+    derived: Derived = field(default_factory=Derived)
 
     @property
     def population(self) -> float:

@@ -11,9 +11,9 @@ from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage, Reason
 from dvbplan.planning.links import links_of
 from dvbplan.planning.network import Emission, emission_of, network_of
 from dvbplan.region.model import Powers, Region
-from dvbplan.threads import map_threads
+from dvbplan.threads import blocks, map_threads
 
-_BLOCK_POINTS = 2048
+_BLOCK_POINTS = 512, 2048  # least and most
 
 
 class Signals(NamedTuple):
@@ -37,16 +37,24 @@ def assess(region: Region, powers: Powers, threads: int | None = None) -> Covera
 
 def reassess(baseline: Coverage, powers: Powers, threads: int | None = None) -> Coverage:
     """The same as `assess`, but only the points that hear a changed transmitter are judged again."""
-    region, before = baseline.region, baseline.powers
-    hears_change = np.zeros(len(region.points), np.bool_)
-    for changed in np.flatnonzero((powers.erp_dbw != before.erp_dbw) | (powers.delay_us != before.delay_us)):
-        hears_change[region.fields[changed].places] = True
-    points = np.flatnonzero(hears_change)
+    hears_change = np.zeros(len(baseline.region.points), np.bool_)
+    for site in changed_sites(baseline.powers, powers):
+        hears_change[baseline.region.fields[site].places] = True
+    return judge_again(baseline, powers, np.flatnonzero(hears_change), threads)
+
+
+def changed_sites(before: Powers, after: Powers) -> list[int]:
+    return np.flatnonzero((after.erp_dbw != before.erp_dbw) | (after.delay_us != before.delay_us)).tolist()
+
+
+def judge_again(baseline: Coverage, powers: Powers, points: Offsets, threads: int | None) -> Coverage:
+    """The coverage at these powers, given that it differs from the baseline only at these points."""
+    region = baseline.region
     names = ("covered", "margin_db", "server", "reason", "worst_interferer")
     columns = [getattr(baseline, name).copy() for name in names]
     for column, judged in zip(columns, _columns(region, powers, points, threads), strict=True):
         column[points] = judged
-    return Coverage(region, powers, *columns)
+    return Coverage(region, powers, *columns, origin=baseline)
 
 
 def _columns(region: Region, powers: Powers, points: Offsets, threads: int | None) -> list[NDArray[Any]]:
@@ -74,13 +82,12 @@ def verdicts(
     types = (np.int32, np.float64, np.float64, np.float64, np.int32, np.bool_, np.float64, np.float64)
     found = rule.Verdicts(*empty_columns(len(points), *types))
 
-    def judge_block(first: int) -> None:
-        block = slice(first, first + _BLOCK_POINTS)
+    def judge_block(block: slice) -> None:
         out = rule.Verdicts._make(column[block] for column in found)
         receiver = rule.Receiver.for_network(network)
         rule.judge(links, network, emission, own_power, points[block], in_full, receiver, out)
 
-    map_threads(judge_block, range(0, len(points), _BLOCK_POINTS), threads)
+    map_threads(judge_block, blocks(len(points), threads, *_BLOCK_POINTS), threads)
     return found
 
 

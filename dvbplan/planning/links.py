@@ -9,10 +9,10 @@ import numpy as np
 from dvbplan.arrays import Floats, Indices, Offsets, Singles
 from dvbplan.compiled import bare_kernel
 from dvbplan.errors import InputError
+from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.region.model import Region
 from dvbplan.threads import map_threads
 
-LIGHT_M_PER_US = 299.792458
 _EQUATOR_RADIUS_M = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 _BLOCK_POINTS = 4096  # one block's links stay in the cache while each transmitter adds its own

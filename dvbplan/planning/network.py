@@ -26,6 +26,7 @@ class Network(NamedTuple):
     is_own: Mask
     channel: Indices  # the rank of its frequency
     sfn: Indices
+    is_alone: Mask  # no other transmitter is in its SFN
     is_vertical: Mask
     min_field: Floats  # (µV/m)²
     protection: Floats  # R: protection ratio and location margin, as a ratio
@@ -76,6 +77,7 @@ def _build(region: Region) -> Network:
         is_own=np.array(transmitters.is_own),
         channel=channel.astype(np.int32),
         sfn=transmitters.sfn.astype(np.int32),
+        is_alone=np.bincount(transmitters.sfn)[transmitters.sfn] == 1,
         is_vertical=np.array(transmitters.is_vertical),
         min_field=from_db(by_transmitter([budget.min_field_dbuv_m for budget in budgets])),
         protection=from_db(by_transmitter([b.protection_ratio_db + b.location_margin_db for b in budgets])),

@@ -6,14 +6,13 @@ stays with the coverage rule's server.
 """
 
 from functools import reduce
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dvbplan.arrays import Floats, Indices
+from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.compiled import bare_kernel
 from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage
-from dvbplan.planning.evaluator import Signals, signals
+from dvbplan.planning.evaluator import Signals, changed_sites, signals
 from dvbplan.radio import location
 from dvbplan.radio.link_budget import OUTDOOR_SIGMA_DB
 from dvbplan.radio.location import LogNormal
@@ -23,25 +22,36 @@ from dvbplan.region.model import Region
 _ADDED_SINGLY = 12  # of the helpful signals, and of the harmful ones; weaker ones are lumped
 _BLOCK_POINTS = 1024
 
-_by_coverage: WeakKeyDictionary[Coverage, Floats] = WeakKeyDictionary()
-
 
 def location_probability(coverage: Coverage) -> Floats:
     """From 0 to 1 for every test point; 0 where no own transmitter is heard. Computed once."""
-    if coverage not in _by_coverage:
-        probability = np.zeros(len(coverage.server))
-        needs = _needs_by_server(coverage.region)
-        heard = np.flatnonzero(coverage.server != NO_TRANSMITTER).astype(np.int32)
-        for first in range(0, len(heard), _BLOCK_POINTS):
-            points = heard[first : first + _BLOCK_POINTS]
+    if coverage.derived.probability is None:
+        is_due, probability = coverage.server != NO_TRANSMITTER, np.zeros(len(coverage.server))
+        if coverage.origin is not None:
+            is_same = _is_received_alike(coverage, coverage.origin)
+            probability[is_same] = location_probability(coverage.origin)[is_same]
+            is_due &= ~is_same
+        needs, due = _needs_by_server(coverage.region), np.flatnonzero(is_due).astype(np.int32)
+        for first in range(0, len(due), _BLOCK_POINTS):
+            points = due[first : first + _BLOCK_POINTS]
             probability[points] = _probability_at(coverage, points, needs[coverage.server[points]])
         probability.flags.writeable = False
-        _by_coverage[coverage] = probability
-    return _by_coverage[coverage]
+        coverage.derived.probability = probability
+    return coverage.derived.probability
 
 
 def expected_population(coverage: Coverage) -> float:
     return float((coverage.region.points.population * location_probability(coverage)).sum())
+
+
+def _is_received_alike(coverage: Coverage, other: Coverage) -> Mask:
+    """Where the server is the same, and so is every signal on its frequency."""
+    region, is_same = coverage.region, coverage.server == other.server
+    frequency_mhz = region.transmitters.frequency_mhz
+    for site in changed_sites(other.powers, coverage.powers):
+        places = region.fields[site].places
+        is_same[places[frequency_mhz[coverage.server[places]] == frequency_mhz[site]]] = False
+    return is_same
 
 
 def _needs_by_server(region: Region) -> Floats:

@@ -172,6 +172,11 @@ def judge(
         best_link, best_useful, best_needed, room, bar = -1, 0.0, 1.0, np.inf, 0.0
         for place in range(rank(links, own_power, point, np.int64(SERVERS_TRIED), receiver)):
             link = receiver.ranked_link[place]
+            server = links.transmitter[link]
+            if best_useful >= best_needed and network.is_alone[server]:
+                ratio_if_undisturbed = receiver.ranked_field[place] / network.min_field[server]
+                if ratio_if_undisturbed * (1 + _TIE) < best_useful / best_needed:
+                    continue
             useful, needed = tune(links, network, emission, point, link, receiver)
             if best_useful < best_needed:
                 room = useful - needed if useful >= needed else min(room, needed - useful)

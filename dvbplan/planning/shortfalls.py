@@ -9,6 +9,7 @@ from dvbplan.planning.choices import list_choices
 from dvbplan.planning.coverage import Coverage, Shortfall
 from dvbplan.planning.demands import Demands
 from dvbplan.planning.goal import BUDGET, COVERAGE, Goal, set_goal
+from dvbplan.planning.percentages import rounded_down, rounded_up
 from dvbplan.planning.protection import field_limits
 from dvbplan.rtr.discrete.problem import MOVED
 
@@ -52,21 +53,11 @@ def _floors(
             achieved, most = (float(100 * sums[k] / goal.tallies.unit[k]) for sums in (tally, ceiling))
             place = f"Area '{area}'" if demand == "area_floor" else "The region"
             finding = (
-                f"{place} needs {required:g} % coverage and gets {_down(achieved)} %, "
+                f"{place} needs {required:g} % coverage and gets {rounded_down(achieved)} %, "
                 f"{required - achieved:.3g} percentage points short."
             )
-            proof = f"at most {_up(most)} % can be reached within the limits"
+            proof = f"at most {rounded_up(most)} % can be reached within the limits"
             yield Shortfall(demand, area, required, achieved, "%", finding, proof if is_proved[k] else None)
-
-
-def _down(percent: float) -> str:
-    """Never rounded up to the figure that it misses."""
-    return f"{np.floor(percent * 100) / 100:.2f}"
-
-
-def _up(percent: float) -> str:
-    """Never rounded down, so that a bound stays one."""
-    return f"{np.ceil(percent * 100 - 1e-9) / 100:.2f}"
 
 
 def _lost_points(goal: Goal, is_missed: Mask, is_proved: Mask) -> Iterator[Shortfall]:

@@ -1,6 +1,7 @@
 """Location statistics: sums of independent log-normal fields, and the chance that one sum beats another."""
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,11 @@ _SUM_NODES, _SUM_WEIGHTS = _normal_quadrature(7)
 _CHANCE_NODES, _CHANCE_WEIGHTS = _normal_quadrature(15)
 
 
+def _integral(weights: Floats, values: Floats) -> Floats:
+    """Node by node. numpy's order of adding, and so the last bit, would depend on the number of points."""
+    return reduce(np.add, weights * values)
+
+
 def add(first: LogNormal, second: LogNormal) -> LogNormal:
     """The log-normal whose logarithm has the true mean and variance of the sum's (Schwartz and Yeh)."""
     is_first_stronger = first.mean >= second.mean
@@ -41,10 +47,10 @@ def add(first: LogNormal, second: LogNormal) -> LogNormal:
     spread = np.sqrt(strong.variance[both] + weak.variance[both])
     ratio = np.exp(weak.mean[both] - strong.mean[both] + spread * _SUM_NODES)
     rise = np.log1p(ratio)
-    mean_rise = (_SUM_WEIGHTS * rise).sum(axis=0)
-    rise_variance = (_SUM_WEIGHTS * (rise - mean_rise) ** 2).sum(axis=0)
+    mean_rise = _integral(_SUM_WEIGHTS, rise)
+    rise_variance = _integral(_SUM_WEIGHTS, (rise - mean_rise) ** 2)
     # By Stein's lemma, the covariance of the stronger field with the rise is -variance * weak_share.
-    weak_share = (_SUM_WEIGHTS * ratio / (1 + ratio)).sum(axis=0)
+    weak_share = _integral(_SUM_WEIGHTS, ratio / (1 + ratio))
     strong.mean[both] += mean_rise
     strong.variance[both] = strong.variance[both] * (1 - 2 * weak_share) + rise_variance
     return strong
@@ -71,5 +77,5 @@ def chance_of_reception(useful: LogNormal, interference: LogNormal, noise: LogNo
     level = interference.mean + np.sqrt(interference.variance) * _CHANCE_NODES
     needed = np.logaddexp(level, np.where(fades, -np.inf, noise.mean))
     score = (useful.mean - needed) / np.sqrt(np.maximum(useful.variance, 1e-12))
-    chance: Floats = np.clip((_CHANCE_WEIGHTS * ndtr(score)).sum(axis=0), 0, 1)
+    chance: Floats = np.clip(_integral(_CHANCE_WEIGHTS, ndtr(score)), 0, 1)
     return chance

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from dvbplan.planning.percentages import rounded_up
+
 Summary = Mapping[str, Any]
 _INTERFERERS_SHOWN = 3
 _COLUMN_NAMES = {
@@ -122,8 +124,8 @@ def _notes(summary: Summary) -> list[str]:
         subject = {"territory_km2": "territory", "weight": "weight", "population": "people"}[key]
         ceiling, whole = summary["ceiling"][key], summary["total"][key]
         if ceiling < whole:
-            at_most = math.ceil(1e4 * ceiling / whole) / 100  # up, so that it stays a bound
-            notes.append(f"No plan within the limits can cover more than {at_most:.2f} % of the {subject}.")
+            at_most = rounded_up(100 * ceiling / whole)
+            notes.append(f"No plan within the limits can cover more than {at_most} % of the {subject}.")
     return notes
 
 

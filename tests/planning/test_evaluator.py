@@ -5,7 +5,8 @@ import pytest
 import dvbplan
 from dvbplan.planning.coverage import Reason
 from dvbplan.planning.evaluator import assess, reassess, signals
-from dvbplan.planning.links import LIGHT_M_PER_US, links_of
+from dvbplan.planning.links import links_of
+from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.region.model import OFF_DBW, Powers
 from tests import oracle
 from tests.regions import random_region, write_region

@@ -11,6 +11,7 @@ from dvbplan import read_region
 from dvbplan.planning.baselines import baseline_coverage, changed_coverage, points_touched, sites_on
 from dvbplan.planning.evaluator import assess
 from dvbplan.planning.outages import make_screen, points_at_stake
+from dvbplan.planning.probability import location_probability
 from dvbplan.planning.studies import Workers, rank_outages
 from dvbplan.region.model import Field, Powers, Samples
 from tests import oracle
@@ -72,6 +73,7 @@ def test_a_changed_coverage_equals_a_fresh_one_bit_for_bit(region):
             changed = changed_coverage(baseline, fresh.powers)
             for name in ("covered", "margin_db", "server", "reason", "worst_interferer"):
                 np.testing.assert_array_equal(getattr(changed, name), getattr(fresh, name))
+            np.testing.assert_array_equal(location_probability(changed), location_probability(fresh))
 
 
 def test_every_outage_equals_a_full_count(region):
