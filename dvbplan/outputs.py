@@ -6,7 +6,6 @@ files is swapped in one step. One that also holds the user's keeps its identity,
 
 import ctypes
 import errno
-import json
 import os
 import re
 import shutil
@@ -19,10 +18,10 @@ from os import PathLike
 from pathlib import Path
 
 from dvbplan.errors import InputError
+from dvbplan.output_record import RECORD, Record
 
 AnyPath = str | PathLike[str]
 
-RECORD = ".dvbplan.json"  # in an output folder: the names of the files that we put there
 _STAGE_PREFIX = ".dvbplan-partial-"
 _PLAN_FILES = ("summary.json", "powers.csv", "areas.csv", "plan.gpkg", "margin.tif", "map.html")
 _SIDE_FILES = (".aux.xml", "-wal", "-shm", "-journal")  # a GIS leaves these; they would spoil a new file
@@ -30,22 +29,34 @@ _NO_ROOM_BYTES = 1 << 20
 
 
 def check_folder(
-    directory: AnyPath, *, inputs: Iterable[AnyPath] = (), names: Iterable[str] = _PLAN_FILES
+    directory: AnyPath,
+    *,
+    inputs: Iterable[AnyPath] = (),
+    names: Iterable[str] = _PLAN_FILES,
+    kind: str = "plan",
 ) -> None:
     """Refuse, before any work, a folder in which files of these `names` cannot or may not be written."""
     folder = Path(directory)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{directory} is a file, but the results need a folder. Choose another with -o.")
     _check_writable(folder)
-    ours = _recorded(folder)
+    record = Record.read(folder)
+    ours = record.unedited(folder)
+    if ours and record.kind != kind:
+        raise InputError(
+            f"{directory} holds results of another kind ({record.kind}), which would be lost. Choose another "
+            "folder with -o."
+        )
     identities = _identities(inputs)
     for name in names:
         path = folder / name
         _refuse_input(path, identities)
         if os.path.lexists(path) and name not in ours:
+            fault = (
+                "was edited after dvbplan wrote it" if name in record.names else "was not written by dvbplan"
+            )
             raise InputError(
-                f"{path} was not written by dvbplan, and would be overwritten. Move it, or choose another "
-                "folder with -o."
+                f"{path} {fault}, and would be overwritten. Move it, or choose another folder with -o."
             )
 
 
@@ -70,24 +81,26 @@ def check_file(
 
 
 @contextmanager
-def staged_folder(directory: AnyPath, *, inputs: Iterable[AnyPath] = ()) -> Iterator[Path]:
+def staged_folder(
+    directory: AnyPath, *, inputs: Iterable[AnyPath] = (), kind: str = "plan"
+) -> Iterator[Path]:
     """An empty folder, whose content replaces our earlier results in `directory` if the block succeeds."""
     inputs = list(inputs)
-    check_folder(directory, inputs=inputs, names=())
+    check_folder(directory, inputs=inputs, names=(), kind=kind)
     folder = Path(directory).resolve()
     can_swap = _can_swap(folder, inputs)
     with _stage(folder.parent if can_swap else folder, directory) as stage:
         results = stage / "results"
         results.mkdir()
         yield results
-        names = sorted(path.name for path in results.iterdir())
-        check_folder(directory, inputs=inputs, names=names)
-        _write_record(results, names)
+        record = Record.of(kind, list(results.iterdir()))
+        check_folder(directory, inputs=inputs, names=sorted(record.names), kind=kind)
+        record.write(results / RECORD)
         _flush(results)
         if not folder.exists():
             results.rename(folder)
         elif not (can_swap and _can_swap(folder, inputs) and _swapped(results, folder)):
-            _merge(results, folder, names, inputs)
+            _merge(results, folder, record, inputs)
 
 
 @contextmanager
@@ -139,19 +152,6 @@ def _check_writable(folder: Path) -> None:
         raise InputError(f"{place} is read-only. Choose another place with -o.")
 
 
-def _recorded(folder: Path) -> set[str]:
-    """The names of our files in a folder. The record may be anybody's, so it cannot reach outside."""
-    try:
-        names = set(json.loads((folder / RECORD).read_text("utf-8"))["files"])
-        return names & {path.name for path in folder.iterdir()}
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-
-
-def _write_record(folder: Path, names: Iterable[str], file_name: str = RECORD) -> None:
-    (folder / file_name).write_text(json.dumps({"files": sorted(names)}) + "\n", "utf-8")
-
-
 def _can_swap(folder: Path, inputs: list[AnyPath]) -> bool:
     """Whether the folder can be replaced as a whole, with nothing lost and no shell left in the old one."""
     if not folder.exists():
@@ -161,7 +161,7 @@ def _can_swap(folder: Path, inputs: list[AnyPath]) -> bool:
     present = list(folder.iterdir())
     if not present or any(path.is_dir() for path in present) or _identities(present) & _identities(inputs):
         return False
-    return {path.name for path in present} <= _recorded(folder) | {RECORD}
+    return {path.name for path in present} <= Record.read(folder).unedited(folder) | {RECORD}
 
 
 def _swapped(new: Path, old: Path) -> bool:
@@ -176,17 +176,18 @@ def _swapped(new: Path, old: Path) -> bool:
     return hasattr(libc, "renamex_np") and libc.renamex_np(*names, exchange) == 0
 
 
-def _merge(results: Path, folder: Path, names: list[str], inputs: list[AnyPath]) -> None:
-    earlier = _recorded(folder)
+def _merge(results: Path, folder: Path, record: Record, inputs: list[AnyPath]) -> None:
+    earlier = Record.read(folder)
+    outdated = earlier.unedited(folder) - record.names
     # The record covers old and new files while they are mixed, in case of a kill just then.
-    _write_record(results, earlier.union(names), f"{RECORD}.both")
+    (earlier | record).write(results / f"{RECORD}.both")
     (results / f"{RECORD}.both").replace(folder / RECORD)
-    for name in sorted(names, key=lambda name: name == "summary.json"):
+    for name in sorted(record.names, key=lambda name: (name == "summary.json", name)):
         if (folder / name).is_dir():
             (folder / name).rename(results.parent / f"old-{name}")
         _replace(results / name, folder / name)
     identities = _identities(inputs)
-    for name in earlier.difference(names):
+    for name in outdated:
         if (folder / name).is_file() and not _identities([folder / name]) & identities:
             (folder / name).unlink()
     (results / RECORD).replace(folder / RECORD)

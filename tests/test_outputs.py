@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from dvbplan import InputError
-from dvbplan.outputs import RECORD, staged_file, staged_folder
+from dvbplan.output_record import RECORD
+from dvbplan.outputs import staged_file, staged_folder
 
 STALLED_RUN = """
 import sys, time
@@ -111,6 +112,25 @@ def test_a_forged_record_cannot_delete_outside_its_folder(tmp_path):
     folder = tmp_path / "out"
     write(folder, a="old")
     (tmp_path / "precious.txt").write_text("mine")
-    (folder / RECORD).write_text('{"files": ["../precious.txt"]}')
+    (folder / RECORD).write_text('{"kind": "plan", "files": ["../precious.txt"], "sha256": []}')
     write(folder, b="new")
     assert (tmp_path / "precious.txt").read_text() == "mine"
+
+
+def test_results_of_another_kind_are_not_replaced(earlier):
+    folder, theirs = earlier
+    with (
+        pytest.raises(InputError, match=r"another kind \(plan\)"),
+        staged_folder(folder, kind="outages study"),
+    ):
+        pass
+    assert contents(folder) == {"a.csv": "old", "b.csv": "old"} | theirs
+
+
+def test_a_table_that_the_user_has_edited_is_kept(earlier):
+    folder, theirs = earlier
+    (folder / "a.csv").write_text("edited")
+    with pytest.raises(InputError, match=r"a\.csv was edited"):
+        write(folder, a="new")
+    write(folder, c="new")
+    assert contents(folder) == {"a.csv": "edited", "c.csv": "new"} | theirs

@@ -4,14 +4,14 @@ The planner is imported only once the input has been checked, because it loads n
 """
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dvbplan.api.given_powers import given_powers
 from dvbplan.planning.coverage import Objective, Outcome
 from dvbplan.planning.demands import Demands, check_number
+from dvbplan.planning.scenario_files import Sources
 from dvbplan.progress import ProgressCallback, ignore_progress
 from dvbplan.region.model import Powers, Region
-from dvbplan.region.powers import read_powers
 from dvbplan.region.reading import as_region
 
 if TYPE_CHECKING:
@@ -70,27 +70,27 @@ def optimize(
 def evaluate(
     region: Region | AnyPath,
     *,
-    powers: AnyPath | None = None,
+    powers: "AnyPath | Plan | None" = None,
     encoding: str | None = None,
     threads: int | None = None,
 ) -> "Plan":
-    """Count the coverage at today's powers, or at those of a `powers.csv` (or its folder) beside today's.
+    """Count the coverage at today's powers, or beside them at those of a plan, its folder or a table.
 
-    Powers outside their limits, missed area floors and exceeded field limits are allowed, with a warning.
+    Powers outside their limits are allowed, with a warning. If an area floor is missed or a field limit
+    exceeded, `demands_met` is false.
     """
-    region, warnings = as_region(region), list[str]()
-    file = None if powers is None else Path(powers, "powers.csv") if Path(powers).is_dir() else Path(powers)
-    given = None if file is None else read_powers(file, region, encoding=encoding, warn=warnings.append)
+    sources = Sources(as_region(region), encoding)
+    given = given_powers(sources, powers)
 
     from dvbplan.api.plan import Plan
     from dvbplan.planning.evaluator import assess, reassess
     from dvbplan.planning.shortfalls import missed_duties
 
-    baseline = assess(region, Powers.today(region), threads)
-    result = baseline if given is None else reassess(baseline, given, threads)
-    return Plan(
-        Outcome(baseline, result, "evaluate", warnings=(*warnings, *missed_duties(result))), powers_file=file
-    )
+    baseline = assess(sources.region, Powers.today(sources.region), threads)
+    result = baseline if powers is None else reassess(baseline, given, threads)
+    missed, warnings = missed_duties(result), tuple(sources.warnings)
+    outcome = Outcome(baseline, result, "evaluate", shortfalls=missed, warnings=warnings)
+    return Plan(outcome, powers_file=sources.files.get("powers"))
 
 
 def export_inequalities(plan: "Plan", path: AnyPath, *, big_m: bool = False) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from dvbplan import outputs
+from dvbplan.api.given_powers import given_powers, with_plans_as_powers
 from dvbplan.errors import InputError
 from dvbplan.planning.budgets import DEFAULT_EFFORT, DEFAULT_POINTS, check_budgets, choose_budgets
 from dvbplan.planning.coverage import Objective
@@ -23,7 +24,7 @@ from dvbplan.planning.demands import Demands, check_number
 from dvbplan.planning.scenario_files import Sources
 from dvbplan.planning.scenarios import Scenario, apply_scenario, read_changes
 from dvbplan.progress import ProgressCallback, ignore_progress
-from dvbplan.region.model import Powers, Region
+from dvbplan.region.model import Region
 from dvbplan.region.reading import as_region
 
 if TYPE_CHECKING:
@@ -87,7 +88,9 @@ class Study:
         from dvbplan.report.study.files import write_study
         from dvbplan.report.study.tables import summarise
 
-        with outputs.staged_folder(directory, inputs=self._inputs) as folder:
+        with outputs.staged_folder(
+            directory, inputs=self._inputs, kind=f"{self._comparison.kind} study"
+        ) as folder:
             write_study(self._comparison, summarise(self._comparison, self._hashes), folder)
         return Path(directory)
 
@@ -134,7 +137,7 @@ def whatif(
         check_number("The time limit in seconds", time_limit, 0)
     changes = read_changes(off, {"erp_dbw": erp_dbw, "change_db": change_db, "delay_us": delay_us})
     sources = Sources(as_region(region), encoding)
-    before = _baseline_powers(sources, powers)
+    before = given_powers(sources, powers)
     applied = apply_scenario(sources.region, before, Scenario("", changes, reoptimize))
 
     from dvbplan.api.plan import Plan
@@ -165,7 +168,7 @@ def study_outages(
     The baseline is today, or `powers`. `scheduler` is the address of a Dask cluster to share the work.
     """
     sources = Sources(as_region(region), encoding)
-    before = _baseline_powers(sources, powers)
+    before = given_powers(sources, powers)
     if not np.isfinite(before.erp_dbw[sources.region.transmitters.is_own]).any():
         raise InputError("Every own transmitter is off already. Give a plan with some on, with --powers.")
 
@@ -198,7 +201,7 @@ def study_tradeoff(
     _check_search(objective, seed)
     check_number("The effort", effort, 0.001, 1000)
     sources = Sources(as_region(region), encoding)
-    before = _baseline_powers(sources, powers)
+    before = given_powers(sources, powers)
     if budgets_kw is None:
         budgets = choose_budgets(sources.region, before, points)
     else:
@@ -231,7 +234,9 @@ def study_scenarios(
     """
     _check_search(objective, seed)
     sources = Sources(as_region(region), encoding)
-    before = _baseline_powers(sources, powers)
+    before = given_powers(sources, powers)
+    if isinstance(scenarios, Mapping):
+        scenarios = with_plans_as_powers(sources, scenarios)
     applied = [(each, apply_scenario(sources.region, before, each)) for each in sources.scenarios(scenarios)]
 
     from dvbplan.planning import baselines, studies
@@ -247,22 +252,7 @@ def check_study_folder(directory: AnyPath, kind: str, inputs: Iterable[AnyPath])
     numbered = [file.name for file in Path(directory).glob("powers-*.csv") if kind != "outages"]
     names = [f"{kind}.csv", f"{kind}.xlsx", "areas.csv", "summary.json", "report.html"]
     names += [name for name in numbered if re.fullmatch(r"powers-\d+\.csv", name)]
-    outputs.check_folder(directory, inputs=inputs, names=names)
-
-
-def _baseline_powers(sources: Sources, powers: "AnyPath | Plan | None") -> Powers:
-    region = sources.region
-    if powers is None:
-        return Powers.today(region)
-    if isinstance(powers, str | os.PathLike):
-        return sources.powers(powers)
-    from dvbplan.api.plan import Plan
-
-    if not isinstance(powers, Plan):
-        raise InputError(f"powers is a {type(powers).__name__}; give a plan, its folder, or its powers.csv.")
-    if powers._outcome.region.transmitters.id != region.transmitters.id:
-        raise InputError(f"The plan is for other transmitters than those of {region.path.name}.")
-    return powers._outcome.result.powers
+    outputs.check_folder(directory, inputs=inputs, names=names, kind=f"{kind} study")
 
 
 def _check_search(objective: Objective, seed: int) -> None:

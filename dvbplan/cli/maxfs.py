@@ -1,6 +1,10 @@
 """`dvbplan maxfs`: the engine alone, on an LP or MPS file."""
 
 import json
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,17 +55,18 @@ def maxfs_command(
     """Satisfy as many inequalities of an LP or MPS file as possible.
 
     FILE may be packed (.gz, .bz2, .xz). Its bounds on variables always hold, and its objective is ignored.
-    An equality or range counts as two inequalities.
+    An equality or range counts as two inequalities. Ctrl-C ends the search and gives the best answer so far.
     """
     if output is not None:
         check_file(output, inputs=[file])
     problem = rtr.read_system(file)
     print_warnings(problem.warnings)
-    with progress_bar() as report:
+    with progress_bar() as report, _noting_ctrl_c() as interrupted:
 
-        def show(status: "Status") -> None:
+        def show(status: "Status") -> bool:
             detail = f"{_figure(status.weight)} of at most {_figure(status.upper_bound)}"
             report(Progress("Searching", status.done, detail))
+            return interrupted.is_set()
 
         result = rtr.solve(
             problem.A,
@@ -78,9 +83,31 @@ def maxfs_command(
             method=method,
         )
     _print_result(problem, result)
+    if interrupted.is_set():
+        click.echo("Interrupted: this is the best answer found so far.", err=True)
     if output is not None:
+        answer = _answer(problem, result, seed, interrupted.is_set())
         with staged_file(output, inputs=[file]) as staged:
-            staged.write_text(json.dumps(_answer(problem, result, seed), indent=1) + "\n", "utf-8")
+            staged.write_text(json.dumps(answer, indent=1) + "\n", "utf-8")
+
+
+@contextmanager
+def _noting_ctrl_c() -> Iterator[threading.Event]:
+    """The first Ctrl-C only sets the event. A second acts as usual."""
+    pressed = threading.Event()
+    if threading.current_thread() is not threading.main_thread():  # only that one gets signals
+        yield pressed
+        return
+
+    def note(*_: object) -> None:
+        pressed.set()
+        signal.signal(signal.SIGINT, usual)
+
+    usual = signal.signal(signal.SIGINT, note)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def _figure(weight: float) -> str:
@@ -97,13 +124,14 @@ def _print_result(problem: "Problem", result: "Result") -> None:
     click.echo(f"Time         {result.seconds:.2f} s (best found after {result.trace[-1][0]:.2f} s)")
 
 
-def _answer(problem: "Problem", result: "Result", seed: int) -> dict[str, object]:
+def _answer(problem: "Problem", result: "Result", seed: int, interrupted: bool) -> dict[str, object]:
     return {
         "satisfied": int(result.satisfied.sum()),
         "inequalities": len(result.satisfied),
         "weight": result.weight,
         "upper_bound": int(result.upper_bound) if result.upper_bound.is_integer() else result.upper_bound,
         "optimal": result.optimal,
+        "interrupted": interrupted,
         "seed": seed,
         "version": __version__,
         "warnings": list(problem.warnings),

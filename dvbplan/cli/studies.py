@@ -116,7 +116,7 @@ def whatif_command(
         )
     if output is not None:
         click.echo(printable(f"Results are in {output}; open {output / 'map.html'}"))
-    if not plan.demands_met:
+    if options["reoptimize"] and not plan.demands_met:
         raise click.exceptions.Exit(DEMANDS_NOT_MET)
 
 
@@ -244,7 +244,7 @@ def _run(
     click.echo(printable(f"Results are in {output}; open {output / 'report.html'}"))
     for alert in lines.alerts:
         click.secho(printable(alert), fg="red", bold=True, err=True)
-    if not study.summary["demands_met"]:
+    if study._comparison.has_failed_search:
         raise click.exceptions.Exit(DEMANDS_NOT_MET)
 
 

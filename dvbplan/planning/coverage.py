@@ -71,9 +71,12 @@ class Shortfall:
     unit: str
     finding: str  # all of the above as one sentence
     proof: str | None = None  # why no plan can meet it, if that is known
+    was_sought: bool = True  # false if the powers were given, and no search tried to meet it
 
     @property
     def message(self) -> str:
+        if not self.was_sought:
+            return self.finding
         if self.proof is None:
             return f"{self.finding} No plan that meets it was found, but that is not proved impossible."
         return f"{self.finding} This is proved impossible: {self.proof}."
@@ -92,10 +95,16 @@ class Outcome:
     reachable: Mask | None = None  # no plan within the limits covers a point outside this mask
     interrupted: bool = False
     warnings: tuple[str, ...] = ()  # beyond the region's own
+    provisos: tuple[str, ...] = ()  # what `reachable` takes as fixed, beyond the limits
 
     @property
     def region(self) -> Region:
         return self.result.region
+
+    @property
+    def is_nearest(self) -> bool:
+        """Whether a search tried to meet the demands, and failed."""
+        return any(shortfall.was_sought for shortfall in self.shortfalls)
 
 
 def objective_weights(region: Region, objective: Objective) -> Floats:

@@ -130,13 +130,9 @@ class Goal:
         return -float(lack.sum()), _significant(tally[OBJECTIVE]), _significant(tally[COVERAGE])
 
 
-def floor_weights(region: Region, demands: Demands) -> Floats:
-    """What an area's floor is a share of: its people, or its territory if that is the objective."""
-    return np.ones(len(region.points)) if demands.objective == "territory" else region.points.population
-
-
 def set_goal(region: Region, demands: Demands, choices: Choices, covered_today: Mask) -> Goal:
-    weights, in_floor = objective_weights(region, demands.objective), floor_weights(region, demands)
+    weights = objective_weights(region, demands.objective)
+    in_floor = region.points.population  # whatever the objective: a licence does not change with it
     area, limits = region.points.area, field_limits(region).within_reach(choices.freedom.lowest)
     floor_share = np.nan_to_num(region.areas.min_coverage_percent) / 100
     has_floor = (area != NO_AREA) & (np.append(floor_share, 0)[area] > 0) & (in_floor > 0)

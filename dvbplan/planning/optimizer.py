@@ -12,6 +12,7 @@ from dvbplan.planning.evaluator import assess, reassess
 from dvbplan.planning.goal import COVERAGE, Goal, set_goal
 from dvbplan.planning.inequalities import reachable_points
 from dvbplan.planning.links import links_of
+from dvbplan.planning.network import network_of
 from dvbplan.planning.search import Search
 from dvbplan.planning.shortfalls import list_shortfalls
 from dvbplan.planning.tidying import Tidier
@@ -66,16 +67,18 @@ def optimize_powers(
 
     result = reassess(baseline, choices.powers(level), threads)
     reachable = reachable_points(region, choices.emission(level), choices.freedom, result.covered, threads)
+    provisos = tuple(_provisos(region, demands, is_held))
     return Outcome(
         baseline,
         result,
         "optimize",
         demands.objective,
         seed,
-        shortfalls=list_shortfalls(goal, level, result, reachable),
+        shortfalls=list_shortfalls(goal, level, result, reachable, provisos),
         reachable=reachable,
         interrupted=interrupted,
         warnings=tuple(_warnings(goal)),
+        provisos=provisos,
     )
 
 
@@ -90,6 +93,14 @@ def _describe(goal: Goal, best: Found) -> str:
             else f" for {abs(best.tally[OBJECTIVE]):,.6g}"
         )
     return text if best.rank[0] == 0 else f"{text}, demands not yet met"
+
+
+def _provisos(region: Region, demands: Demands, is_held: Mask) -> Iterator[str]:
+    """What the search left fixed, though the limits would let it change."""
+    if is_held.any():
+        yield "the named sites held"
+    if not demands.delays and (region.transmitters.is_own & ~network_of(region).is_alone).any():
+        yield "the delays as they are"
 
 
 def _warnings(goal: Goal) -> Iterator[str]:

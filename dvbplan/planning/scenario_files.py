@@ -1,9 +1,11 @@
 """Named scenarios from a TOML file, a table, or the same structure in Python."""
 
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,6 +29,8 @@ _OTHER_SPELLINGS = {
 }
 # Notepad saves TOML as ".txt". Before the first heading may come a byte order mark and comments.
 _TOML_START = re.compile(rb"(\xef\xbb\xbf)?\s*(#.*\n\s*)*\[.+\]\s*(#.*)?\n")
+_SAVED_POWERS = re.compile(r"powers(-\d+)?\.csv")
+_NOT_COUNTED = ("format_version", "title", "credit")
 _YES = ("yes", "y", "true", "1", "x", "off")
 _NO = ("no", "n", "false", "0", "on", "")
 
@@ -45,7 +49,26 @@ class Sources:
         file = Path(path) / "powers.csv" if Path(path).is_dir() else Path(path)
         powers = read_powers(file, self.region, encoding=self.encoding, warn=self.warnings.append)
         self.files[role] = file.absolute()
+        summary = file.with_name("summary.json")
+        if _SAVED_POWERS.fullmatch(file.name) and summary.is_file():
+            with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):  # it may be anybody's
+                self.compare_settings(str(file), dict(json.loads(summary.read_bytes())["settings"]))
         return powers
+
+    def compare_settings(self, plan: str, theirs: Mapping[str, object]) -> None:
+        """Warn if a plan was counted under other settings, so that its figures will not come out here."""
+        ours = self.region.settings.model_dump(exclude_none=True)
+        keys = [
+            key for key in {**ours, **theirs} if key not in _NOT_COUNTED and ours.get(key) != theirs.get(key)
+        ]
+        if keys:
+            listed = ", ".join(
+                f"{key}={theirs.get(key, 'unset')} (here {ours.get(key, 'unset')})" for key in keys
+            )
+            self.warnings.append(
+                f"{plan} was made with other settings, so its figures may differ: {listed}. "
+                "To count as it did, give them with --set."
+            )
 
     def scenarios(self, source: AnyPath | Mapping[str, object]) -> list[Scenario]:
         if isinstance(source, Mapping):
@@ -146,6 +169,8 @@ class Sources:
     def _scenario(
         self, name: str, changes: tuple[Change, ...], reoptimize: bool, plan: object, folder: Path, place: str
     ) -> Scenario:
+        if isinstance(plan, Powers):
+            return Scenario(name, changes, reoptimize, plan, "Powers of a plan")
         try:
             powers = None if plan is None else self.powers(named_path(str(plan), folder), f"powers of {name}")
         except InputError as error:

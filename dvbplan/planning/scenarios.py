@@ -13,11 +13,10 @@ from dvbplan.errors import InputError
 from dvbplan.planning.sites import SiteIndex, label
 from dvbplan.region.model import OFF_DBW, Powers, Region, Transmitters
 from dvbplan.region.numbers import DecimalMark, parse_number, text_of
+from dvbplan.region.schema import DELAY_US, ERP_DBW
 
 Action = Literal["off", "erp_dbw", "change_db", "delay_us"]
 
-_LOWEST_ERP_DBW, _HIGHEST_ERP_DBW = -100.0, 100.0
-_LONGEST_DELAY_US = 1e6
 _UNITS: dict[Action, tuple[str, ...]] = {
     "erp_dbw": ("dbw", "kw", "w"),
     "change_db": ("db",),
@@ -140,8 +139,10 @@ def _apply(change: Change, site: int, name: str, powers: Powers) -> str:
         powers.erp_dbw[site] = OFF_DBW
         return f"{name} off"
     if change.action == "delay_us":
-        if abs(change.value) > _LONGEST_DELAY_US:
-            raise InputError(f"A delay of {change.value:g} µs for {name} is over a second; give it in µs.")
+        if not DELAY_US[0] <= change.value <= DELAY_US[1]:
+            raise InputError(
+                f"{name} would be delayed {change.value:,.10g} µs; give {DELAY_US[0]:,g} to {DELAY_US[1]:,g}."
+            )
         powers.delay_us[site] = change.value
         return f"{name} delayed {change.value:g} µs"
     erp_dbw, told = change.value, f"{name} at {round(change.value, 2):g} dBW"
@@ -152,9 +153,9 @@ def _apply(change: Change, site: int, name: str, powers: Powers) -> str:
         before_dbw = float(powers.erp_dbw[site])
         erp_dbw = round(before_dbw + change.value, 10) if change.value else before_dbw
         told = f"{name} {change.value:+g} dB"
-    if not _LOWEST_ERP_DBW <= erp_dbw <= _HIGHEST_ERP_DBW:
+    if not ERP_DBW[0] <= erp_dbw <= ERP_DBW[1]:
         raise InputError(
-            f"{name} would radiate {erp_dbw:g} dBW; give {_LOWEST_ERP_DBW:g} to {_HIGHEST_ERP_DBW:g}. "
+            f"{name} would radiate {erp_dbw:g} dBW; give {ERP_DBW[0]:g} to {ERP_DBW[1]:g}. "
             "A bare number is in dBW (1 kW is 30 dBW); for other units write 500W or 10kW."
         )
     powers.erp_dbw[site] = erp_dbw

@@ -1,6 +1,7 @@
 """Which demands a plan misses, by how much, and whether any plan could meet them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,39 +10,41 @@ from dvbplan.planning.choices import list_choices
 from dvbplan.planning.coverage import Coverage, Shortfall
 from dvbplan.planning.demands import Demands
 from dvbplan.planning.goal import BUDGET, COVERAGE, Goal, set_goal
-from dvbplan.planning.percentages import rounded_down, rounded_up
 from dvbplan.planning.protection import field_limits
+from dvbplan.planning.wording import rounded_down, rounded_up, within_limits
 from dvbplan.rtr.discrete.problem import MOVED
 
 
-def list_shortfalls(goal: Goal, level: Offsets, result: Coverage, reachable: Mask) -> tuple[Shortfall, ...]:
+def list_shortfalls(
+    goal: Goal, level: Offsets, result: Coverage, reachable: Mask, provisos: Sequence[str] = ()
+) -> tuple[Shortfall, ...]:
     """A demand is proved impossible if it fails with every reachable point covered at the lowest powers."""
     tally, need = goal.count(level, result.covered[goal.points]), goal.tallies.need
     ceiling = goal.count(goal.choices.ladders.start[:-1], reachable[goal.points])
     ceiling[MOVED] = 0
     is_missed, is_proved = tally < need, ceiling < need
+    scope = within_limits(provisos)
     return (
-        *_floors(goal, tally, ceiling, is_missed, is_proved),
-        *_lost_points(goal, is_missed, is_proved),
+        *_floors(goal, tally, ceiling, is_missed, is_proved, scope),
+        *_lost_points(goal, is_missed, is_proved, scope),
         *_field_limits(goal, level),
         *_caps(goal, tally, ceiling, is_missed, is_proved),
     )
 
 
-def missed_duties(coverage: Coverage) -> list[str]:
+def missed_duties(coverage: Coverage) -> tuple[Shortfall, ...]:
     """For powers that were given rather than chosen: the region's floors and field limits that they miss."""
     region = coverage.region
     if not len(region.protected) and np.isnan(region.areas.min_coverage_percent).all():
-        return []
+        return ()
     choices = list_choices(region, Demands(), coverage.powers, np.ones(len(region.transmitters), np.bool_))
     goal = set_goal(region, Demands(), choices, coverage.covered)
-    return [
-        missed.finding for missed in list_shortfalls(goal, choices.ladders.home, coverage, coverage.covered)
-    ]
+    missed = list_shortfalls(goal, choices.ladders.home, coverage, coverage.covered)
+    return tuple(replace(shortfall, proof=None, was_sought=False) for shortfall in missed)
 
 
 def _floors(
-    goal: Goal, tally: Floats, ceiling: Floats, is_missed: Mask, is_proved: Mask
+    goal: Goal, tally: Floats, ceiling: Floats, is_missed: Mask, is_proved: Mask, scope: str
 ) -> Iterator[Shortfall]:
     areas = goal.region.areas
     floors = [(COVERAGE, "min_coverage", "", goal.demands.least_power_percent or 0.0)] + [
@@ -56,15 +59,15 @@ def _floors(
                 f"{place} needs {required:g} % coverage and gets {rounded_down(achieved)} %, "
                 f"{required - achieved:.3g} percentage points short."
             )
-            proof = f"at most {rounded_up(most)} % can be reached within the limits"
+            proof = f"at most {rounded_up(most, below=required)} % can be reached {scope}"
             yield Shortfall(demand, area, required, achieved, "%", finding, proof if is_proved[k] else None)
 
 
-def _lost_points(goal: Goal, is_missed: Mask, is_proved: Mask) -> Iterator[Shortfall]:
+def _lost_points(goal: Goal, is_missed: Mask, is_proved: Mask, scope: str) -> Iterator[Shortfall]:
     lost, beyond_reach = int(is_missed[goal.served].sum()), int(is_proved[goal.served].sum())
     if lost:
         finding = f"Keep-served: {lost:,} of the inhabited test points covered today would be lost."
-        proof = f"no powers within the limits cover {beyond_reach:,} of them"
+        proof = f"no powers {scope} cover {beyond_reach:,} of them"
         yield Shortfall(
             "keep_served", "", 0, lost, "test points lost", finding, proof if beyond_reach else None
         )

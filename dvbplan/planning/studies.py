@@ -102,7 +102,6 @@ class Case:
     budget_kw: float | None = None
     description: str = ""
     flags: tuple[str, ...] = ()  # powers and delays outside their limits
-    missed: tuple[str, ...] = ()  # area floors and field limits, where no search tried to meet them
     shortfalls: tuple[Shortfall, ...] = ()
 
     def covered(self, baseline: Coverage) -> Mask:
@@ -136,10 +135,15 @@ class Comparison:
         is_today = powers_key(self.baseline.powers) == powers_key(Powers.today(self.region))
         return "Today" if is_today else "Saved plan"
 
+    @property
+    def has_failed_search(self) -> bool:
+        return any(shortfall.was_sought for case in self.cases for shortfall in case.shortfalls)
+
     def outcome(self, case: Case) -> Outcome:
         result = changed_coverage(self.baseline, case.powers_over(self.baseline.powers))
-        warnings = (*self.warnings, *case.flags, *case.missed)
-        outcome = Outcome(self.baseline, result, "whatif", shortfalls=case.shortfalls, warnings=warnings)
+        warnings = (*self.warnings, *case.flags)
+        shortfalls = missed_duties(result) if self.kind == "outages" else case.shortfalls
+        outcome = Outcome(self.baseline, result, "whatif", shortfalls=shortfalls, warnings=warnings)
         if self.search is None:
             return outcome
         return replace(outcome, objective=self.search.objective, seed=self.search.seed)
@@ -186,8 +190,10 @@ def judge_scenario(
 ) -> Outcome:
     if not reoptimize:
         result = changed_coverage(baseline, applied.powers, search.threads)
-        warnings = (*applied.flags, *missed_duties(result))
-        return Outcome(baseline, result, "whatif", search.objective, warnings=warnings)
+        missed = missed_duties(result)
+        return Outcome(
+            baseline, result, "whatif", search.objective, shortfalls=missed, warnings=applied.flags
+        )
     found = run_optimizer(baseline.region, search, applied.powers, held=applied.is_named, progress=progress)
     return replace(found, baseline=baseline, kind="whatif", warnings=(*applied.flags, *found.warnings))
 
@@ -218,7 +224,6 @@ def _scenario_case(
         outcome.result.powers,
         description=applied.description,
         flags=applied.flags,
-        missed=() if scenario.reoptimize else outcome.warnings[len(applied.flags) :],
         shortfalls=outcome.shortfalls,
     )
 

@@ -7,7 +7,10 @@ import numpy as np
 
 from dvbplan.arrays import Mask
 from dvbplan.planning.budgets import within_budget
+from dvbplan.planning.choices import list_choices
 from dvbplan.planning.coverage import Coverage, Shortfall, objective_weights
+from dvbplan.planning.demands import Demands
+from dvbplan.planning.shortfalls import missed_duties
 from dvbplan.planning.studies import Case, Comparison, Search, Workers, differences, run_optimizer
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.region.model import Powers, Region
@@ -32,18 +35,32 @@ def trace_tradeoff(
 
     Two waves rather than one chain keep a cluster busy, and give the same curve with or without one.
     """
-    found: list[Found] = []
+    found, done_before = _baseline_if_lawful(baseline, search), 0
     for wave in (budgets_kw[::2], budgets_kw[1::2]):
         tasks = [(kw, best.powers if (best := best_within(found, kw)) else baseline.powers) for kw in wave]
 
-        def report(done: float, earlier: int = len(found)) -> Progress:
+        def report(done: float, earlier: int = done_before) -> Progress:
             count, total = earlier + done, len(budgets_kw)
             return Progress("Trade-off", count / total, f"{int(count)} of {total} budgets done")
 
         if tasks:
             found += workers.each_search(_plan_within, (baseline.region, search), tasks, report)
+        done_before += len(tasks)
     cases, warnings = choose_curve(baseline, budgets_kw, found)
     return Comparison("tradeoff", baseline, cases, search, warnings)
+
+
+def _baseline_if_lawful(baseline: Coverage, search: Search) -> list[Found]:
+    """It is a plan like any other, so the curve must not pass below it."""
+    region = baseline.region
+    choices = list_choices(region, Demands(), baseline.powers, np.zeros(len(region.transmitters), np.bool_))
+    if choices.forced_changes or missed_duties(baseline):
+        return []
+    return [Found(baseline.powers, baseline.covered, _worth(baseline, search), baseline.erp_kw, ())]
+
+
+def _worth(coverage: Coverage, search: Search) -> float:
+    return float(objective_weights(coverage.region, search.objective)[coverage.covered].sum())
 
 
 def _plan_within(
@@ -54,10 +71,9 @@ def _plan_within(
     if outcome.interrupted:
         raise KeyboardInterrupt
     result = outcome.result
-    worth = float(objective_weights(region, search.objective)[result.covered].sum())
     overspent = tuple(shortfall for shortfall in outcome.shortfalls if shortfall.demand == "erp_budget")
     shortfalls = tuple(shortfall for shortfall in outcome.shortfalls if shortfall not in overspent)
-    return Found(result.powers, result.covered, worth, result.erp_kw, shortfalls, overspent)
+    return Found(result.powers, result.covered, _worth(result, search), result.erp_kw, shortfalls, overspent)
 
 
 def best_within(found: Sequence[Found], budget_kw: float) -> Found | None:

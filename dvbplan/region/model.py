@@ -125,6 +125,7 @@ class Region:
     input_files: tuple[Path, ...]  # no output may replace one of these
     input_hashes: dict[str, str]  # SHA-256: "region", and "grids" if any lie beside it
     warnings: tuple[str, ...]
+    overridden_settings: tuple[str, ...] = ()  # keys that were set for this run, apart from free text
 
 
 @dataclass(frozen=True, eq=False)

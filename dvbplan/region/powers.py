@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dvbplan.arrays import Mask
 from dvbplan.errors import InputError
 from dvbplan.region import schema
 from dvbplan.region.columns import read_numbers, within_span
@@ -14,6 +15,13 @@ from dvbplan.region.model import OFF_DBW, Powers, Region
 from dvbplan.region.tables import read_table
 
 _OFF = ("off", "-inf")
+
+
+def sites_to_list(region: Region, powers: Powers) -> Mask:
+    """The rows that a table needs to read back as these powers: own sites, and foreign ones that differ."""
+    sites = region.transmitters
+    is_listed: Mask = sites.is_own | (powers.erp_dbw != sites.erp_dbw) | (powers.delay_us != sites.delay_us)
+    return is_listed
 
 
 def read_powers(

@@ -115,6 +115,7 @@ def examine_region(
         input_files=(package.path, *pattern_files),
         input_hashes={"region": file_digest(package.path).hex()},
         warnings=(),
+        overridden_settings=settings.among(overrides or {}),
     )
     if purpose != "no-grids":
         with findings.catching("transmitters"):

@@ -46,8 +46,8 @@ class Layer:
 
 LOWEST_ANTENNA_M = 1.0  # of the range of ITU-R P.1812
 
-_ERP_DBW = (-100.0, 90.0)
-_DELAY_US = (-100_000.0, 100_000.0)
+ERP_DBW = (-100.0, 90.0)
+DELAY_US = (-100_000.0, 100_000.0)
 _FREQUENCY_MHZ = (30.0, 6000.0)
 _NOT_NEGATIVE = (0.0, math.inf)
 
@@ -56,19 +56,19 @@ TRANSMITTERS = Layer(
     (
         Column("id", "Unique name"),
         Column("name", "Name shown to people", "the id"),
-        Column("erp_max_dbw", "Highest ERP allowed", span=_ERP_DBW, unit="dBW"),
+        Column("erp_max_dbw", "Highest ERP allowed", span=ERP_DBW, unit="dBW"),
         Column(
             "erp_min_dbw",
             "Lowest ERP allowed. Set it to the maximum to fix the power",
             "may be switched off",
-            _ERP_DBW,
+            ERP_DBW,
             "dBW",
         ),
         Column(
             "erp_dbw",
             "Today's ERP, against which plans are compared",
             "no column: the maximum. Empty cell: off today",
-            _ERP_DBW,
+            ERP_DBW,
             "dBW",
         ),
         Column("channel", "TV channel number, or DAB block such as 12B", "`frequency_mhz` is needed"),
@@ -84,19 +84,19 @@ TRANSMITTERS = Layer(
             "own",
             choices=("own", "foreign"),
         ),
-        Column("delay_us", "Static delay", "0", _DELAY_US, "µs"),
+        Column("delay_us", "Static delay", "0", DELAY_US, "µs"),
         Column(
             "delay_min_us",
             "Lowest delay that a plan may choose",
             "one guard interval from `delay_us`",
-            _DELAY_US,
+            DELAY_US,
             "µs",
         ),
         Column(
             "delay_max_us",
             "Highest delay that a plan may choose",
             "one guard interval from `delay_us`",
-            _DELAY_US,
+            DELAY_US,
             "µs",
         ),
         Column("polarisation", "Horizontal or vertical", "H", choices=("H", "V")),
@@ -111,7 +111,7 @@ TRANSMITTERS = Layer(
         Column("tilt_deg", "Tilts the beam downwards", "0", (-90.0, 90.0), "degrees"),
         Column("grid", "Field for 50 % of time: a raster file or table", "the field that `predict` stored"),
         Column("interference_grid", "Field for 1 % of time", "`grid`, with a warning"),
-        Column("grid_erp_dbw", "The ERP for which the grids were computed", "30", _ERP_DBW, "dBW"),
+        Column("grid_erp_dbw", "The ERP for which the grids were computed", "30", ERP_DBW, "dBW"),
         Column("cost_per_site", "Cost of having the transmitter on air", "0", _NOT_NEGATIVE),
         Column("cost_per_kw", "Cost of each kW of ERP", "0", _NOT_NEGATIVE),
     ),

@@ -81,6 +81,11 @@ class Settings(BaseModel):
     def _understand(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         return _normalised(given)
 
+    def among(self, keys: Collection[str]) -> tuple[str, ...]:
+        """The settings that these keys name and that hold a value, apart from free text."""
+        named = {str(key).strip().lower() for key in keys}.difference(_FREE_TEXT_KEYS)
+        return tuple(key for key in self.model_dump(exclude_none=True) if key in named)
+
     @model_validator(mode="after")
     def _check_echo_limits(self) -> Self:
         window = self.echo_window()

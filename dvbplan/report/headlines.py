@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dvbplan.planning.percentages import rounded_up
+from dvbplan.planning.wording import rounded_up, within_limits
 
 Summary = Mapping[str, Any]
 _INTERFERERS_SHOWN = 3
@@ -50,10 +50,11 @@ def as_html(lines: Headlines) -> str:
 
 
 def percent(part: float, whole: float) -> str:
-    """To two decimals, and never 100 unless it is all."""
+    """To two decimals, and never up to a whole number: obligations are stated in those."""
     if whole <= 0:
         return "-"
-    return f"{min(100 * part / whole, 100 if part >= whole else 99.99):.2f} %"
+    share = round(float(100 * part / whole), 9)
+    return f"{share if share.is_integer() else min(share, math.ceil(share) - 0.01):.2f} %"
 
 
 def _figure(value: float, sign: str = "") -> str:
@@ -124,8 +125,8 @@ def _notes(summary: Summary) -> list[str]:
         subject = {"territory_km2": "territory", "weight": "weight", "population": "people"}[key]
         ceiling, whole = summary["ceiling"][key], summary["total"][key]
         if ceiling < whole:
-            at_most = rounded_up(100 * ceiling / whole)
-            notes.append(f"No plan within the limits can cover more than {at_most} % of the {subject}.")
+            at_most, scope = rounded_up(100 * ceiling / whole), within_limits(summary["ceiling_provisos"])
+            notes.append(f"No plan {scope} can cover more than {at_most} % of the {subject}.")
     return notes
 
 

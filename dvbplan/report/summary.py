@@ -38,6 +38,7 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "gained": amount(region, after.covered & ~before.covered),
         "lost": amount(region, before.covered & ~after.covered),
         "ceiling": None if outcome.reachable is None else amount(region, outcome.reachable),
+        "ceiling_provisos": outcome.provisos,
         "transmitters_changed": is_changed.sum(),
         "holding_back": _holding_back(outcome),
         "settings": region.settings.model_dump(exclude_none=True),

@@ -11,6 +11,7 @@ from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage, Outcome, Reason
 from dvbplan.planning.probability import location_probability
 from dvbplan.region.model import NO_AREA, Region
+from dvbplan.region.powers import sites_to_list
 
 OUTSIDE_ANY_AREA = "outside any area"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -41,9 +42,8 @@ def transmitter_table(outcome: Outcome) -> pd.DataFrame:
 
 
 def powers_table(outcome: Outcome) -> pd.DataFrame:
-    """The own transmitters."""
-    table = transmitter_table(outcome)
-    return table[table["role"] == "own"].drop(columns="role").reset_index(drop=True)
+    is_listed = sites_to_list(outcome.region, outcome.result.powers)
+    return transmitter_table(outcome)[is_listed].drop(columns="role").reset_index(drop=True)
 
 
 def area_table(outcome: Outcome) -> pd.DataFrame:

@@ -64,6 +64,10 @@ def read_system(path: str | PathLike[str]) -> Problem:
     matrix.data *= np.repeat(1.0 - 2.0 * side, np.diff(matrix.indptr))
     if two_sided := len(source) - len(np.unique(source)):
         warnings.append(f"Each equality or range counts as two inequalities; the file has {two_sided:,}.")
+    if endless := len(sides) - len(np.unique(source)):
+        warnings.append(
+            f"A right-hand side of 1e20 or more is infinite; rows left out for that: {endless:,}."
+        )
     if discrete := sum(each != highspy.HighsVarType.kContinuous for each in model.integrality_):
         warnings.append(
             f"Integer and semi-continuous variables are taken as continuous; the file has {discrete:,}."
@@ -117,7 +121,18 @@ def _parse(path: Path, kind: str, text: bytes) -> tuple[Any, list[str]]:
     if status == highspy.HighsStatus.kError:
         detail = f" HiGHS says: {complaints[0].rstrip('.')}." if complaints else ""
         raise InputError(f"{path} is not a valid {kind[1:].upper()} file.{detail}")
+    if ignored := [line for line in complaints if "ignored" in line]:
+        raise InputError(
+            f"{path} cannot be read as it stands, so an answer would be for another system. HiGHS says: "
+            f"{ignored[0].split(' --> ')[0]}{_line_of(ignored[0])}. Keep constants on the right-hand side, "
+            "and scale rows so that no coefficient is 1e-12 or smaller."
+        )
     return highs.getLp(), [f"Reading {path.name}, HiGHS says: {line}" for line in complaints[:5]]
+
+
+def _line_of(complaint: str) -> str:
+    place = re.search(r" --> .*?:(\d+):\d+", complaint)
+    return f" (line {place[1]})" if place else ""
 
 
 def _as_utf8(text: bytes) -> bytes:

@@ -78,12 +78,78 @@ def test_reoptimising_holds_the_changes_and_keeps_the_baseline(region):
 def test_a_missed_floor_is_told(tmp_path):
     areas = [{"name": "All", "box_km": (0, 0, 4, 1), "min_coverage_percent": 100}]
     path = write_region(tmp_path, fields=[[70, 70, 30, 30], [30, 30, 70, 70]], areas=areas)
-    assert any(
-        "Area 'All' needs 100 %" in text for text in dvbplan.whatif(path, off="T0").summary["warnings"]
-    )
+    asked = dvbplan.whatif(path, off="T0")
     study = dvbplan.study_scenarios(path, {"Same": {}, "Off": {"off": "T0"}})
     assert study.table["demands_met"].tolist() == [True, False]
-    assert not dvbplan.whatif(path, off="T0", reoptimize=True).demands_met
+    assert study.summary["demands_met"] is False
+    for plan in (
+        asked,
+        dvbplan.evaluate(path, powers=asked),
+        study.plan(1),
+        dvbplan.study_outages(path).plan(0),
+    ):
+        (missed,) = plan.summary["shortfalls"]
+        assert not plan.demands_met and not plan.areas["plan_meets_demands"].any()
+        assert missed["message"].startswith("Area 'All' needs 100 %") and "proved" not in missed["message"]
+    (missed,) = dvbplan.whatif(path, off="T0", reoptimize=True).summary["shortfalls"]
+    assert missed["proved_impossible"] and "(with the named sites held" in missed["message"]
+
+
+def test_a_floor_is_a_share_of_people_whatever_the_objective(tmp_path):
+    path = write_region(
+        tmp_path,
+        points={"x_km": range(4), "y_km": [0] * 4, "population": [1, 1, 1, 997]},
+        fields=[[70, 70, 70, 30], [30, 30, 30, 30]],
+        areas=[{"name": "All", "box_km": (0, 0, 4, 1), "min_coverage_percent": 70}],
+    )
+    assert not dvbplan.optimize(path, objective="territory").demands_met
+
+
+def test_a_bound_says_when_it_takes_the_delays_as_fixed(region):
+    notes = [
+        dvbplan.optimize(region, delays=delays, time_limit=0)._headlines().notes for delays in (False, True)
+    ]
+    assert ["(with the delays as they are)" in lines[-1] for lines in notes] == [True, False]
+
+
+def test_changed_foreign_powers_are_saved_with_the_plan(region, tmp_path):
+    (tmp_path / "foreign.csv").write_text("id,erp_dbw\nT5,off\n")
+    plan = dvbplan.whatif(region, powers=tmp_path / "foreign.csv", off="T0")
+    recount = dvbplan.evaluate(region, powers=plan.write(tmp_path / "plan"))
+    assert recount.summary["plan"] == plan.summary["plan"] != dvbplan.whatif(region, off="T0").summary["plan"]
+
+
+def test_a_plan_made_with_other_settings_is_recounted_with_a_warning(region, tmp_path):
+    eased = dvbplan.read_region(region.path, settings={"min_field_dbuv_m": 40})
+    plan = dvbplan.whatif(eased, off="T0")
+    folder = plan.write(tmp_path)
+    assert "min_field_dbuv_m=40" in (folder / "map.html").read_text("utf-8")
+    for powers in (plan, folder, folder / "powers.csv"):
+        told = [
+            " ".join(dvbplan.evaluate(each, powers=powers).summary["warnings"]) for each in (region, eased)
+        ]
+        assert "min_field_dbuv_m=40" in told[0] and "other settings" not in told[1]
+
+
+def test_a_scenario_may_start_from_a_plan(region):
+    plan = dvbplan.whatif(region, off="T0")
+    table = dvbplan.study_scenarios(region, {"Saved": {"powers": plan}}).table
+    assert table["population"].tolist() == [plan.summary["plan"]["population"]]
+
+
+@pytest.mark.parametrize("change", [{"erp_dbw": {"T0": 90.1}}, {"delay_us": {"T0": 100_001}}])
+def test_a_whatif_refuses_what_its_file_could_not_bring_back(region, change):
+    with pytest.raises(InputError, match="give -100"):
+        dvbplan.whatif(region, **change)
+
+
+def test_the_tradeoff_does_not_pass_below_its_baseline(region):
+    plan = dvbplan.optimize(region)
+    saved = plan.summary["plan"]
+    table = dvbplan.study_tradeoff(
+        region, powers=plan, budgets_kw=[1e-6, saved["erp_kw"]], effort=0.001
+    ).table
+    assert table["population"].iloc[-1] >= saved["population"]
 
 
 def test_scenarios_equal_their_whatifs(region):

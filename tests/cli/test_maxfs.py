@@ -1,7 +1,9 @@
 import json
+import signal
 
 from click.testing import CliRunner
 
+from dvbplan import rtr
 from dvbplan.cli import main
 from tests.doc_commands import run_page
 
@@ -51,3 +53,19 @@ def test_an_earlier_answer_is_replaced(tmp_path):
 
 def test_the_manual_runs(tmp_path):
     assert len(run_page("docs/engine.md", tmp_path)) == 1
+
+
+def test_ctrl_c_gives_the_best_answer_so_far(tmp_path, monkeypatch):
+    solve, usual = rtr.solve, signal.getsignal(signal.SIGINT)
+
+    def interrupted_at_once(*system, callback, **options):
+        signal.raise_signal(signal.SIGINT)
+        assert callback(rtr.Status(0, 0, 0, 4))
+        return solve(*system, callback=callback, **options)
+
+    monkeypatch.setattr(rtr, "solve", interrupted_at_once)
+    (tmp_path / "model.lp").write_text(MODEL)
+    result = run(tmp_path / "model.lp", "-o", tmp_path / "answer.json")
+    assert result.exit_code == 0 and "Interrupted" in result.stderr
+    assert json.loads((tmp_path / "answer.json").read_text())["interrupted"]
+    assert signal.getsignal(signal.SIGINT) is usual

@@ -112,7 +112,7 @@ def test_values_outside_their_limits_are_allowed_and_flagged(region):
         ({"change_db": {"D": 3}}, "is off"),
         ({"erp_dbw": {"A": 5000}}, "bare number is in dBW"),
         ({"change_db": {"A": -1e300}}, "would radiate"),
-        ({"delay_us": {"A": 1e30}}, "over a second"),
+        ({"delay_us": {"A": 1e30}}, "give -100,000 to 100,000"),
         ({"erp_dbw": 30}, "a value for each site"),
     ],
 )

@@ -91,7 +91,7 @@ def test_equalities_and_ranges_become_two_inequalities_and_say_so(tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new", "said"),
-    [("End", "General\n x\nEnd", "taken as continuous"), ("2 y", "2e-14 y", "ignored")],
+    [("End", "General\n x\nEnd", "taken as continuous"), ("<= 1", "<= 1e20", "left out")],
 )
 def test_what_is_lost_in_reading_is_announced(tmp_path, old, new, said):
     problem = rtr.read_system(written(tmp_path, "a.lp", MIXED_LP.replace(old, new)))
@@ -108,6 +108,8 @@ def test_what_is_lost_in_reading_is_announced(tmp_path, old, new, said):
         ("a.lp", MIXED_LP.replace(">= 3", ">= >= 3"), "not a valid LP file"),
         ("a.lp", MIXED_LP.replace("2 y", "nan y"), "line 4: NaN"),
         ("a.lp", MIXED_LP.replace("x <= 4", "5 <= x <= 4"), "x has the lower bound 5"),
+        ("a.lp", MIXED_LP.replace("2 y", "2e-14 y"), "another system.*ignored"),
+        ("a.lp", MIXED_LP.replace("2 y", "2 y + 5"), "another system.*ignored"),
         ("a.lp", "\\ dvbplan weight more -1\n" + MIXED_LP, "weight of 0 or more"),
         ("a.lp", "\\ dvbplan weight other 1\n" + MIXED_LP, "name of a row"),
         ("a.lp.gz", MIXED_LP, "cannot be read"),

@@ -8,6 +8,8 @@ from dvbplan.arrays import Floats, Offsets
 from dvbplan.planning.coverage import Coverage, Outcome
 from dvbplan.planning.probability import location_probability
 from dvbplan.region.model import NO_AREA, Powers, Region
+from dvbplan.region.powers import sites_to_list
+from dvbplan.region.schema import ERP_DBW
 from dvbplan.report.map.geometry import describe_borders, describe_cells, unwrapped
 from dvbplan.report.map.packing import finite_list, pack, pack_floats
 from dvbplan.report.tables import OUTSIDE_ANY_AREA
@@ -53,7 +55,8 @@ def ceilings_dbw(outcome: Outcome) -> Floats:
     """The most that each transmitter can radiate in the page."""
     transmitters = outcome.region.transmitters
     shown = np.maximum(outcome.baseline.powers.erp_dbw, outcome.result.powers.erp_dbw)
-    return np.where(transmitters.is_own, np.maximum(shown, transmitters.erp_max_dbw + HEADROOM_DB), shown)
+    highest = np.minimum(transmitters.erp_max_dbw + HEADROOM_DB, ERP_DBW[1])
+    return np.where(transmitters.is_own, np.maximum(shown, highest), shown)
 
 
 def _same_powers(first: Powers, second: Powers) -> bool:
@@ -65,7 +68,8 @@ def _labelled_coverages(outcome: Outcome) -> list[tuple[str, Coverage]]:
     is_today = _same_powers(outcome.baseline.powers, Powers.today(outcome.region))
     views = [("Today" if is_today else "Baseline", outcome.baseline)]
     if outcome.kind != "evaluate" or not _same_powers(outcome.baseline.powers, outcome.result.powers):
-        views.append(("Nearest plan" if outcome.shortfalls else _RESULT_LABELS[outcome.kind], outcome.result))
+        label = "Nearest plan" if outcome.is_nearest else _RESULT_LABELS[outcome.kind]
+        views.append((label, outcome.result))
     return views
 
 
@@ -78,7 +82,7 @@ def _view(label: str, coverage: Coverage, order: Offsets) -> dict[str, Any]:
         "label": label,
         "erpDbw": finite_list(coverage.powers.erp_dbw),
         "delayUs": coverage.powers.delay_us.tolist(),
-        "sitesToDownload": _sites_to_download(coverage),
+        "sitesToDownload": np.flatnonzero(sites_to_list(region, coverage.powers)).tolist(),
         "population": coverage.population,
         "cells": int(covered.sum()),
         "expectedPopulation": float((probability * region.points.population).sum()),
@@ -90,13 +94,6 @@ def _view(label: str, coverage: Coverage, order: Offsets) -> dict[str, Any]:
         "interferer": pack(coverage.worst_interferer[order], delta=True),
         "probabilityPercent": pack(np.floor(probability[order] * 100)),
     }
-
-
-def _sites_to_download(coverage: Coverage) -> list[int]:
-    """The own transmitters, and any foreign one that a table of powers has changed."""
-    sites, powers = coverage.region.transmitters, coverage.powers
-    is_changed = (powers.erp_dbw != sites.erp_dbw) | (powers.delay_us != sites.delay_us)
-    return np.flatnonzero(sites.is_own | is_changed).tolist()
 
 
 def _change(outcome: Outcome) -> dict[str, Any]:
@@ -133,6 +130,7 @@ def _sites(outcome: Outcome) -> dict[str, Any]:
         "name": transmitters.name,
         "lon": unwrapped(transmitters.lon, outcome.region).tolist(),
         "lat": transmitters.lat.tolist(),
+        "floorDbw": ERP_DBW[0],
         "isOwn": transmitters.is_own.tolist(),
         "minDbw": finite_list(transmitters.erp_min_dbw),
         "maxDbw": finite_list(transmitters.erp_max_dbw),
@@ -183,14 +181,16 @@ def _rule(region: Region) -> dict[str, Any]:
 
 def _mode(region: Region) -> str:
     settings = region.settings
-    return f"{settings.system.upper()} · {settings.reception.replace('-', ' ')} reception"
+    mode = f"{settings.system.upper()} · {settings.reception.replace('-', ' ')} reception"
+    return mode + "".join(f" · {key}={getattr(settings, key)}" for key in region.overridden_settings)
 
 
 def _alerts(outcome: Outcome) -> list[dict[str, Any]]:
     alerts = []
     if outcome.shortfalls:
         lines = [shortfall.message for shortfall in outcome.shortfalls]
-        alerts.append({"title": "The demands are not met. This is the nearest plan found.", "lines": lines})
+        nearest = " This is the nearest plan found." if outcome.is_nearest else ""
+        alerts.append({"title": f"The demands are not met.{nearest}", "lines": lines})
     if outcome.interrupted:
         alerts.append({"title": "The search was interrupted. This is the best plan until then.", "lines": []})
     return alerts

@@ -9,6 +9,7 @@ from dvbplan.arrays import Floats, Indices
 from dvbplan.planning.budgets import total_erp_kw
 from dvbplan.planning.studies import Case, Comparison
 from dvbplan.region.model import NO_AREA, Powers, Region
+from dvbplan.region.powers import sites_to_list
 from dvbplan.report.summary import amount, plain
 from dvbplan.report.tables import OUTSIDE_ANY_AREA, territory_km2
 from dvbplan.version import __version__
@@ -134,7 +135,7 @@ def _scenario_row(comparison: Comparison, case: Case) -> dict[str, Any]:
         **_network(comparison, case),
         "changes": case.description,
         "within_limits": not case.flags,
-        "demands_met": not (case.shortfalls or case.missed),
+        "demands_met": not case.shortfalls,
     }
 
 
@@ -163,14 +164,14 @@ def powers_table(region: Region, powers: Powers) -> pd.DataFrame:
     table = pd.DataFrame(
         {"id": sites.id, "name": sites.name, "erp_dbw": erp_dbw, "delay_us": powers.delay_us}
     )
-    return table[sites.is_own | (powers.erp_dbw != sites.erp_dbw) | (powers.delay_us != sites.delay_us)]
+    return table[sites_to_list(region, powers)]
 
 
 def all_warnings(comparison: Comparison) -> list[str]:
     remarks = [
         f"{case.name}: {remark}"
         for case in comparison.cases
-        for remark in (*case.flags, *case.missed, *(shortfall.message for shortfall in case.shortfalls))
+        for remark in (*case.flags, *(shortfall.message for shortfall in case.shortfalls))
     ]
     return list(dict.fromkeys([*comparison.region.warnings, *comparison.warnings, *remarks]))
 

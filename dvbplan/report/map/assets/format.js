@@ -21,11 +21,12 @@ export function signed(number, format = whole) {
   return Number(text) === 0 ? text : `${number < 0 ? "−" : "+"}${text}`;
 }
 
-/** A share that is short of everything never rounds up to 100. */
+/** A share never rounds up to a whole number: obligations are stated in those. */
 export function share(part, total, digits = 2) {
   if (!(total > 0)) return "–";
   const percent = Math.max((100 * part) / total, 0);
-  return fixed(percent < 100 - 1e-7 ? Math.min(percent, 100 - 10 ** -digits) : 100, digits);
+  const isWhole = Math.abs(percent - Math.round(percent)) < 1e-7;
+  return fixed(isWhole ? percent : Math.min(percent, Math.ceil(percent) - 10 ** -digits), digits);
 }
 
 export function percent(part, total, digits = 2) {

@@ -50,7 +50,8 @@ export class SiteCard {
 
   setPower(erpDbw) {
     if (!Number.isFinite(erpDbw)) this.lastOnDbw.set(this.site, this.powerWhenOn());
-    this.scenario.setPower(this.site, erpDbw);
+    const { floorDbw } = this.scenario.region.sites;
+    this.scenario.setPower(this.site, Number.isFinite(erpDbw) ? Math.max(erpDbw, floorDbw) : erpDbw);
   }
 
   powerWhenOn() {
