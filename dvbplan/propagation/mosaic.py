@@ -17,6 +17,7 @@ from rasterio.warp import reproject
 from rasterio.windows import Window
 
 from dvbplan.arrays import Floats, Mask, Singles
+from dvbplan.errors import InputError
 from dvbplan.propagation.tiles import Tile, read_heights_m
 from dvbplan.region.geometry import transform
 from dvbplan.region.rasters import open_raster
@@ -25,6 +26,7 @@ BLOCK = 256
 FINEST_STEP_M = 30.0
 MOST_DISTORTION = 0.01  # of a terrain's own projection, for paths to be drawn straight in it
 MOST_CELLS_AVERAGED = 8  # along each side of a lattice cell; finer tiles are thinned first
+MOST_DISAGREEMENT_M = 30.0  # median, between equally fine tiles of the same ground
 WGS84 = CRS.from_epsg(4326)
 
 
@@ -94,17 +96,31 @@ def mosaic(tiles: Sequence[Tile], lattice: Lattice, extent: Extent, smooth: bool
     outlines = {crs: transform(lattice.crs, crs, x, y) for crs in {tile.crs for tile in tiles}}
 
     found = [(tile, _overlaps(tile, *outlines[tile.crs])) for tile in tiles]
-    found = [(tile, overlaps) for tile, overlaps in found if overlaps]
-    for tile, overlaps in sorted(found, key=lambda pair: round(math.log2(pair[1][0][2]) * 2)):
+    graded = [(round(math.log2(overlaps[0][2]) * 2), tile, overlaps) for tile, overlaps in found if overlaps]
+    grades = np.full(heights_m.shape, np.iinfo(np.int8).min, np.int8)  # of the tile that gave each height
+    for grade, tile, overlaps in sorted(graded, key=lambda entry: entry[0]):
         with open_raster(tile.path, member=tile.member) as raster:
             for block, window, fineness in overlaps:
                 row, column = corners[block]
                 place = lattice.transform @ Affine.translation(column + extent.column, row + extent.row)
                 block_m, covered = _resampled(raster, tile, window, fineness, lattice.crs, place, smooth)
                 cells = np.s_[row : row + BLOCK, column : column + BLOCK]
-                np.copyto(heights_m[cells], block_m, where=~np.isnan(block_m))
+                is_known = ~np.isnan(block_m)
+                _check_agreement(tile, (block_m - heights_m[cells])[is_known & (grades[cells] == grade)])
+                np.copyto(heights_m[cells], block_m, where=is_known)
+                grades[cells][is_known] = grade
                 on_tile[cells] |= covered
     return heights_m, on_tile
+
+
+def _check_agreement(tile: Tile, differences_m: Singles) -> None:
+    """A hillshade or a slope map in the folder would otherwise take the place of the heights."""
+    is_more_than_a_seam = len(differences_m) > 8 * BLOCK
+    if is_more_than_a_seam and (typical_m := np.median(np.abs(differences_m))) > MOST_DISAGREEMENT_M:
+        raise InputError(
+            f"{tile.path} differs by about {typical_m:.0f} m from another raster of the same ground. Keep "
+            "only heights in the folder, and declare each tile's nodata value."
+        )
 
 
 def _overlaps(tile: Tile, x: Floats, y: Floats) -> list[tuple[int, Window, float]]:

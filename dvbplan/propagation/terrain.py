@@ -30,6 +30,7 @@ STRIP_COLUMNS = 31
 HIGHEST_GROUND_M = 9000.0
 HIGHEST_CLUTTER_M = 255.0
 USUAL_CELLS = 100_000_000  # a default step is widened to stay within this
+MOST_CELLS_INTERPOLATED = 400_000_000  # with a step finer than the default, which is usually a slip
 MOST_CELLS = 2_000_000_000  # with the repeated columns, an int32 can still count them
 
 
@@ -108,10 +109,11 @@ def _fit_lattice(
     count = np.prod(np.ptp(cells, axis=1) + 2 * NEAR_SEA_M / finest.step_m)
     lattice = finest.with_step(step_m or finest.step_m * math.ceil(math.sqrt(count / USUAL_CELLS)))
     extent = Extent.around(lattice.cell_of(lon, lat), 2 + NEAR_SEA_M / lattice.step_m)
-    if extent.width * extent.height > MOST_CELLS:
+    most = MOST_CELLS_INTERPOLATED if lattice.step_m < finest.step_m else MOST_CELLS
+    if extent.width * extent.height > most:
         raise InputError(
             f"A step of {lattice.step_m:g} m needs {extent.width:,} × {extent.height:,} cells of terrain, "
-            "more than fit. Give a larger --step."
+            f"more than the limit of {most:,}. Give a larger --step, in metres, or leave it out."
         )
     if step_m is None and lattice.step_m > finest.step_m:
         text = f"The terrain is averaged to {lattice.step_m:g} m, to save time and memory; --step overrides."

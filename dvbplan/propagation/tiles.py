@@ -21,7 +21,8 @@ TILE_SUFFIXES = tuple(sorted(RASTER_SUFFIXES - {".png", ".jpg", ".jpeg"}))
 # SRTM and its successors ship counts and masks beside the heights, under names like these.
 COMPANION_ENDINGS = ("_num", "_msk", "_stk", "_edm", "_flm", "_hem", "_wbm")
 # Marks of "no data" that files often use without declaring them.
-UNDECLARED_NODATA = (-32768, -32767, -9999, 32767, 65535)
+UNDECLARED_NODATA = (-32768, -32767, -9999, -999, 32767, 65535)
+DEEPEST_SEA_M = -11_000.0  # anything lower is such a mark too
 FEET = {"ft", "foot", "feet", "us survey foot"}
 
 
@@ -68,9 +69,8 @@ def read_heights_m(raster: DatasetReader, window: Window, shrink: int = 1) -> Si
     values = raw.data.astype(np.float64)
     absent = np.ma.getmaskarray(raw) | np.isin(values, UNDECLARED_NODATA) | ~(np.abs(values) < 1e9)
     unit_m = 0.3048 if (raster.units[0] or "").lower() in FEET else 1.0
-    return ((np.where(absent, np.nan, values) * raster.scales[0] + raster.offsets[0]) * unit_m).astype(
-        np.float32
-    )
+    heights_m = (np.where(absent, np.nan, values) * raster.scales[0] + raster.offsets[0]) * unit_m
+    return np.where(heights_m < DEEPEST_SEA_M, np.nan, heights_m).astype(np.float32)
 
 
 def _is_tile(name: str, *other_suffixes: str) -> bool:

@@ -95,8 +95,10 @@ class Columns:
                     f"the column {name} is missing (it has: {listing(found, 30)}). Add or rename one.",
                 )
         for name in found:
-            near = difflib.get_close_matches(name, absent, 1, 0.8) if name not in self.layer.names else []
-            if near:
+            stem = name.rpartition("_")[0]
+            in_our_unit = [own for own in absent if self.layer[own].unit and own.rpartition("_")[0] == stem]
+            near = (stem and in_our_unit) or difflib.get_close_matches(name, absent, 1, 0.8)
+            if near and name not in self.layer.names:
                 self.findings.warn(
                     self.layer.name, f"the column {quoted(name)} is not used. Was {near[0]} meant?"
                 )

@@ -89,7 +89,9 @@ class Findings:
             faults = [errors[0] if is_named else f"{source}: {errors[0]}"]
             if len(errors) > 1:
                 faults = [f"{source} has these faults:", *(f"  {error}" for error in errors)]
-            raise InputError("\n".join([*faults, postscript]).rstrip())
+            # A wrong guess at the encoding garbles the headers, and so may be the cause.
+            guesses = [warning for warning in self.warnings if "--encoding" in warning]
+            raise InputError("\n".join([*faults, *guesses, postscript]).rstrip())
 
 
 def shortened(text: str) -> str:

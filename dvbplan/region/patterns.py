@@ -105,6 +105,12 @@ def _from_attenuations(text: str) -> Pattern:
             "with decimal points."
         )
     values_db = np.array(_numbers(words, "pattern"))
+    # A ripple of 1 dB reaches 0, and is published in tenths.
+    if 0.99 <= values_db.max() <= 1 and (values_db.min() > 0 or len(set(values_db)) > 11):
+        raise InputError(
+            "pattern has its greatest value at 1, as relative fields do; give attenuations in dB, which are "
+            "-20 log10 of those."
+        )
     if values_db.max() <= 0:  # gains relative to the maximum
         values_db = -values_db
     return Pattern(_cut(np.linspace(0, 350, 36, dtype=np.float64), values_db, "pattern"))

@@ -1,5 +1,6 @@
 """From a region file to a Region, with every check on the way."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -134,7 +135,7 @@ def _freeze(part: object) -> None:
 
 
 def _read_settings(package: GeoPackage, overrides: Mapping[str, object], findings: Findings) -> Settings:
-    """The settings; if they are faulty, the defaults, so that the other layers can still be checked."""
+    """The settings; for faulty ones the defaults, so that the other layers can still be checked."""
     given: dict[str, object] = {}
     if "settings" in package.layers:
         with findings.catching("settings"):
@@ -152,14 +153,24 @@ def _read_settings(package: GeoPackage, overrides: Mapping[str, object], finding
     except InputError as error:
         raise InputError(f"{package.path.name}: {error}") from None
     given |= {str(key).strip().lower(): value for key, value in overrides.items()}
-    with findings.catching("settings"):
-        settings = parse_settings(given)
-        for warning in settings.warnings:
-            findings.warn("settings", warning)
-        if not given.get("system") and "settings" not in package.layers:
-            findings.warn("settings", "this layer is missing, so the defaults for DVB-T apply.")
-        return settings
-    return parse_settings({})
+    settings = _valid_settings(given, findings)
+    for warning in settings.warnings:
+        findings.warn("settings", warning)
+    if not given.get("system") and "settings" not in package.layers:
+        findings.warn("settings", "this layer is missing, so the defaults for DVB-T apply.")
+    return settings
+
+
+def _valid_settings(given: Mapping[str, object], findings: Findings) -> Settings:
+    """Each setting that a fault names is dropped, so that the next fault shows."""
+    try:
+        return parse_settings(given)
+    except InputError as error:
+        findings.error("settings", str(error))
+        faulty = given.keys() & set(re.findall(r"[Ss]etting '?(\w+)", str(error)))
+    if not faulty or "system" in faulty:  # the others mean nothing without it
+        return parse_settings({})
+    return _valid_settings({key: value for key, value in given.items() if key not in faulty}, findings)
 
 
 def _with_cell_size(settings: Settings, frame: pd.DataFrame, points: Points, findings: Findings) -> Settings:

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -17,13 +17,20 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>/]*>')
 _ERROR_CELL = re.compile(rb'(<c [^>]*?) t="e"')
 _BARE_FORMULA = re.compile(rb'(<c r="\w+"(?: s="\d+")?)><f>([^<]*)</f>(?:<v ?/>|<v></v>)')
 
+Merged = tuple[tuple[int, int], tuple[int, int]]  # the first and last row and column, from 0
+
+
+class Sheet(NamedTuple):
+    rows: list[list[Any]]
+    merged: list[Merged]  # calamine does not report them for ODS
+
 
 def is_spreadsheet(path: Path) -> bool:
     return first_bytes(path, 4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_sheets(path: Path, wanted: str | None) -> dict[str, list[list[Any]]]:
-    """The rows of the sheet with that name or number (from 1), or else of all visible sheets."""
+def read_sheets(path: Path, wanted: str | None) -> dict[str, Sheet]:
+    """The sheet with that name or number (from 1), or else all visible sheets."""
     check_unpacked_size(path, limits.TABLE_BYTES)
     try:
         with CalamineWorkbook.from_filelike(_prepared(path)) as workbook:
@@ -31,7 +38,11 @@ def read_sheets(path: Path, wanted: str | None) -> dict[str, list[list[Any]]]:
             names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
             if wanted is not None:
                 names = [_named([sheet.name for sheet in sheets], wanted, path)]
-            return {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+            loaded = {name: workbook.get_sheet_by_name(name) for name in names}
+            return {
+                name: Sheet(sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or [])
+                for name, sheet in loaded.items()
+            }
     except (CalamineError, *ARCHIVE_ERRORS) as error:
         raise InputError(
             f"{path} cannot be read as a spreadsheet ({error}). Unpack it if it is an archive; "

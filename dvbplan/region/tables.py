@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from dvbplan.region.decoding import read_text
 from dvbplan.region.findings import Findings, Rows, listing, quoted
 from dvbplan.region.local_files import AnyPath, existing_file
 from dvbplan.region.numbers import DecimalMark, marks_shown, text_of
-from dvbplan.region.spreadsheets import is_spreadsheet, read_sheets
+from dvbplan.region.spreadsheets import Merged, is_spreadsheet, read_sheets
 
 Line = tuple[int, list[Any]]  # its number in the file, and its cells
 IsKnown = Callable[[str], int]  # how strongly a cell suggests that its row is the header
@@ -104,8 +105,9 @@ def read_table(
     is_known = expected if callable(expected) else lambda header: plain(header) in names
     warnings: list[str] = []
     separator = None
+    merged: Sequence[Merged] = ()
     if is_spreadsheet(source):
-        lines = _best_sheet(source, sheet, is_known, warnings)
+        lines, merged = _best_sheet(source, sheet, is_known, warnings)
     elif sheet is not None:
         raise InputError(f"{path} is not a spreadsheet, so it has no sheet {quoted(sheet)}.")
     else:
@@ -114,6 +116,7 @@ def read_table(
         raise InputError(f"{path} is empty. It needs a header row, and data below it.")
     headers, start = _headers(lines, is_known)
     body = _body(Path(path), headers, lines[start + 1 :], separator, warnings)
+    _spread_merged(body, merged)
     cells = [row for _, row in body]
     mark = _decimal_mark(cells, separator)
     return Table(Path(path), headers, cells, [number for number, _ in body], mark, tuple(warnings))
@@ -173,8 +176,11 @@ def _header_at(lines: list[Line], is_known: IsKnown) -> tuple[int, int]:
     return 0, next((index for index, row in enumerate(rows) if _filled(row) > widest / 2), 0)
 
 
-def _best_sheet(path: Path, wanted: str | None, is_known: IsKnown, warnings: list[str]) -> list[Line]:
-    sheets = {name: _tidy_lines(enumerate(rows, 1)) for name, rows in read_sheets(path, wanted).items()}
+def _best_sheet(
+    path: Path, wanted: str | None, is_known: IsKnown, warnings: list[str]
+) -> tuple[list[Line], Sequence[Merged]]:
+    read = read_sheets(path, wanted)
+    sheets = {name: _tidy_lines(enumerate(sheet.rows, 1)) for name, sheet in read.items()}
     scores = {name: _header_at(lines, is_known)[0] for name, lines in sheets.items() if lines}
     best = [name for name, score in scores.items() if score >= 0.6 * max(scores.values())]
     if len(best) > 1:
@@ -184,7 +190,17 @@ def _best_sheet(path: Path, wanted: str | None, is_known: IsKnown, warnings: lis
         )
     if len(scores) > 1:
         warnings.append(f"{path.name} has {len(scores)} sheets; {quoted(best[0])} was read.")
-    return sheets[best[0]] if best else []
+    return (sheets[best[0]], read[best[0]].merged) if best else ([], ())
+
+
+def _spread_merged(body: list[Line], merged: Sequence[Merged]) -> None:
+    """A cell that is merged down over several rows of data belongs to each of them."""
+    numbers = [number for number, _ in body]
+    for (top, column), (bottom, _) in merged:
+        rows = body[bisect_left(numbers, top + 1) : bisect_right(numbers, bottom + 1)]
+        if rows and rows[0][0] == top + 1 and column < len(rows[0][1]):
+            for _, row in rows[1:]:
+                row[column] = rows[0][1][column]
 
 
 def _records(text: str, separator: str) -> Iterable[Line]:
@@ -231,6 +247,8 @@ def _body(
     named = max(index for index, header in enumerate(headers) if header) + 1
     body: list[Line] = []
     short = []
+    # Where the last column may be empty, a stray separator at a row's end looks just like a split cell.
+    may_hide_a_split = any(row[width - 1 :] == [None] for _, row in lines)
     for number, row in lines:
         first = next(cell for cell in row if cell is not None)
         if [text_of(cell) or "" for cell in row[:named]] == headers[:named]:
@@ -242,8 +260,10 @@ def _body(
             and len(row) < width
         ):
             continue
-        if _filled(row[width:]) or (
-            separator == " " and _filled(row) != _filled([h or None for h in headers])
+        if (
+            _filled(row[width:])
+            or (may_hide_a_split and len(row) > width)
+            or (separator == " " and _filled(row) != _filled([h or None for h in headers]))
         ):
             raise InputError(
                 f"{path}, row {number}: there are {len(row)} cells under {width} headers. Put quotation "

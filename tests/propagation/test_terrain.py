@@ -199,3 +199,26 @@ def test_the_voids_of_an_alpine_srtm_tile_stay_mountains(tmp_path, shared_data):
     assert terrain.cells[:-1].min() > 0
     # The tile has 36,421 voids of 64 m by 93 m.
     assert float(re.search(r"over (\d+) km²", warning)[1]) == pytest.approx(215, rel=0.1)
+
+
+@pytest.mark.parametrize("mark", [-999, -99999])
+def test_an_undeclared_void_is_not_taken_for_sea(tmp_path, mark):
+    region, ground_m = bare_region(tmp_path), np.full((240, 240), 500.0)
+    ground_m[100:140, 100:140] = mark
+    terrain, warnings = terrain_of(region, write_terrain(tmp_path / "t.tif", ground_m))
+    assert heights_at_points(region, terrain) == pytest.approx(500, abs=1) and "voids" in warnings[0]
+
+
+def test_a_raster_that_contradicts_the_heights_is_refused_but_a_copy_is_not(tmp_path):
+    region, folder = bare_region(tmp_path), tmp_path / "tiles"
+    for name in ("dem.tif", "copy.tif"):
+        write_terrain(folder / name, hills(0))
+    assert terrain_of(region, folder)[1] == []
+    write_terrain(folder / "hillshade.tif", np.full((240, 240), 180))
+    with pytest.raises(InputError, match=r"hillshade\.tif differs"):
+        terrain_of(region, folder)
+
+
+def test_a_step_far_finer_than_the_terrain_is_refused_before_memory_is_taken(tmp_path):
+    with pytest.raises(InputError, match="limit of 400,000,000"):
+        terrain_of(bare_region(tmp_path), write_terrain(tmp_path / "t.tif", hills(0)), step_m=5)

@@ -215,3 +215,15 @@ def test_reading_leaves_the_files_as_they_were(tmp_path):
     before = contents()
     read_region(path)
     assert contents() == before
+
+
+def test_every_faulty_setting_is_told_and_the_others_still_hold(tmp_path):
+    faulty = {"guard": "1/5", "modulation": "65qam", "locations_percent": 120, "reception": "car"}
+    report = check_region(write_region(tmp_path, settings=faulty))
+    assert all(f"Setting {key}" in " ".join(report.errors) for key in faulty)
+    assert not any("cell_m" in warning for warning in report.warnings)
+
+
+def test_a_column_in_another_unit_is_queried(tmp_path):
+    path = write_region(tmp_path, transmitters={"x_km": [0], "y_km": [1], "erp_kw": [0.5]})
+    assert "'erp_kw' is not used. Was erp_dbw meant?" in " ".join(check_region(path).warnings)

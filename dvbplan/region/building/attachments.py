@@ -79,7 +79,13 @@ def find_grids(sites: SiteList, options: GridOptions, findings: Findings) -> dic
     findings.at_rows(sites.rows, faults)
     if paths:
         # Under the region's own column names, a grid is in the region's terms unless it is said not to be.
-        _set_reference(frame, options, any(options.templates) or any(map(is_splat, paths.values())))
+        _set_reference(sites, options, any(options.templates) or any(map(is_splat, paths.values())))
+        if options.unit == "loss" and "pattern" in frame and frame["pattern"].notna().any():
+            findings.warn(
+                "",
+                "patterns are applied only by `dvbplan predict`, not to these grids of path loss. Unless the "
+                "losses include the pattern, each site counts as omnidirectional.",
+            )
     elif not faults and (options.unit or options.erp_dbw is not None):
         raise InputError(
             "--grid-unit and --grid-erp describe grids, but there are none. Name them with --grids."
@@ -87,13 +93,15 @@ def find_grids(sites: SiteList, options: GridOptions, findings: Findings) -> dic
     return paths
 
 
-def _set_reference(frame: pd.DataFrame, options: GridOptions, must_state: bool) -> None:
+def _set_reference(sites: SiteList, options: GridOptions, must_state: bool) -> None:
+    frame = sites.frame
     if must_state and options.unit is None:
         raise InputError("the grids do not say what they hold. Give --grid-unit dbuv, dbm or loss.")
     if options.unit == "loss":
         frame["grid_erp_dbw"] = units.KILOWATT_DBW
     elif options.erp_dbw == "site":
-        frame["grid_erp_dbw"] = frame["erp_dbw"].fillna(frame["erp_max_dbw"])
+        is_own = frame["role"] != "foreign" if "role" in frame else True
+        frame["grid_erp_dbw"] = frame["erp_dbw"].fillna(frame["erp_max_dbw"] - is_own * sites.headroom_db)
     elif options.erp_dbw is not None:
         try:
             frame["grid_erp_dbw"] = parse_number(options.erp_dbw, "either")

@@ -42,7 +42,7 @@ def _names() -> dict[str, Meaning]:
     for column, scales in SCALES.items():
         for rank, unit in enumerate(scales):
             names[f"{column.rpartition('_')[0]}_{unit}"] = Meaning(column, unit, rank=rank)
-    names |= {f"pattern_{unit}": Meaning("pattern", unit) for unit in ("db", "dbw", "field")}
+    names |= {f"pattern_{unit}": Meaning("pattern", unit) for unit in ("db", "dbw", "w", "field")}
     return names
 
 

@@ -31,7 +31,7 @@ def meaning_of_name(name: str, option: str) -> Meaning:
     if name not in NAMES:
         near = difflib.get_close_matches(name, NAMES, 4, 0.5)
         raise InputError(
-            f"{option}: {quoted(name)} is not a column of a region. Give one such as "
+            f"{option}: {quoted(name)} is not a column of a region's transmitters. Give one such as "
             f"{listing(near or ('id', 'lon', 'lat', 'erp_kw', 'channel'))}."
         )
     return NAMES[name]
@@ -110,8 +110,13 @@ def _pattern_at(table: Table, index: int, runs: list[list[int]], meaning: Meanin
 
 def _pattern_meaning(header: str) -> Meaning:
     found = set(words(header))
-    is_attenuation = any(word.startswith(("att", "db", "damp", "reduc")) for word in found - {"dbw"})
-    return Meaning("pattern", "db" if is_attenuation else "dbw" if "dbw" in found else "")
+    if any(word.startswith(("att", "damp", "reduc")) for word in found):
+        return Meaning("pattern", "db")
+    if found & {"dbw", "dbm", "dbk"}:  # only differences count
+        return Meaning("pattern", "dbw")
+    if any(word.startswith("db") for word in found):
+        return Meaning("pattern", "db")
+    return Meaning("pattern", "w" if found & {"w", "kw"} else "field" if "field" in found else "")
 
 
 def _report_tie(table: Table, column: str, tied: list[Match], findings: Findings) -> None:

@@ -113,8 +113,13 @@ def angle_columns(table: Table, index: int, axis: Axis) -> list[int]:
     return found
 
 
-def is_west_positive(header: str) -> bool:
-    return bool({"w", "west"} & set(words(header))) and not {"e", "east"} & set(words(header))
+def reversed_side(header: str, axis: str) -> str | None:
+    """ "west" or "south", if the header says that positive angles lie there."""
+    found = set(words(header))
+    if found & {"m", "min"} or words(header)[-1:] != ["s"]:  # as in "Latitude (d m s)" or "Site's latitude"
+        found.discard("s")
+    side, opposite = {"lon": ("west", "east"), "lat": ("south", "north")}.get(axis, (None, ""))
+    return side if side and found & {side, side[0]} and not found & {opposite, opposite[0]} else None
 
 
 def _unswapped(source: Source, lon: int, lat: int, findings: Findings) -> Source:
@@ -141,6 +146,7 @@ def _angles(source: Source, index: int, axis: Axis, findings: Findings) -> Float
     table = source.table
     parts = angle_columns(table, index, axis)
     header = table.headers[index]
+    side = reversed_side(header, axis)
     degrees = np.full(len(table), np.nan)
     faults = []
     for row, cells in enumerate(table.cells):
@@ -150,9 +156,9 @@ def _angles(source: Source, index: int, axis: Axis, findings: Findings) -> Float
             is_bare = not set(str(cell).upper()) - set("0123456789.,+-")
             if is_bare and "dms" in words(header):
                 raise ValueError("could be decimal degrees or DD.MMSS; write it as 43 23 16")
-            if axis == "lon" and is_west_positive(header) and not set(str(cell).upper()) & set("EW"):
+            if side and not set(str(cell).upper()) & set("NSEW"):
                 if degrees[row] < 0:
-                    raise ValueError("is negative under a header that says west; rename the column")
+                    raise ValueError(f"is negative under a header that says {side}; rename the column")
                 degrees[row] *= -1
         except ValueError as error:
             faults.append((row, _fault(header, cell, error)))

@@ -34,6 +34,7 @@ _POLARISATIONS = {
     "both": r"[mcex]|mi[xs]\w*|circ\w*|ellip\w*|slant|dual|h\W?v|v\W?h",
 }
 _NEVER_THOUSANDS = ("dbw", "dbm", "dbk", "mhz", "ghz")
+_PATTERN_KINDS = {"dbw": "ERP in decibels", "w": "ERP in W or kW", "field": "relative field"}
 
 
 def is_blank(cell: Any) -> bool:
@@ -126,21 +127,20 @@ def read_patterns(table: Table, match: Match, rows: Rows, findings: Findings) ->
     )
     whole = ~np.isnan(values).any(axis=1)
     unit = match.meaning.unit
-    # An attenuation is 0 somewhere. Relative fields reach 1, and an ERP in each direction is anything.
-    if (
-        not unit
-        and whole.any()
-        and np.median(np.abs(values[whole]).min(axis=1)) > 0.5 * (values[whole].max() > 1)
-    ):
+    if not unit and whole.any() and not _are_like_attenuations(values[whole]):
         header = table.headers[min(match.indices)]
         findings.error(
             "",
-            f"the 36 columns from {quoted(header)} never fall to 0, so they may not be attenuations. "
+            f"the 36 columns from {quoted(header)} do not look like attenuations in dB. "
             f'Say what they hold with --column "NAME={header}", where NAME is pattern_db (attenuation), '
-            "pattern_dbw (ERP) or pattern_field (0 to 1).",
+            "pattern_dbw or pattern_w (ERP), or pattern_field (0 to 1).",
         )
     if unit == "dbw":
         values = values.max(axis=1, keepdims=True) - values
+    elif unit == "w":
+        values = -10 * np.log10(
+            np.maximum(values / np.maximum(values.max(axis=1, keepdims=True), 1e-30), 1e-6)
+        )
     elif unit == "field":
         values = -20 * np.log10(np.maximum(values, 1e-3))
     else:
@@ -149,7 +149,13 @@ def read_patterns(table: Table, match: Match, rows: Rows, findings: Findings) ->
         " ".join(f"{value:g}" for value in row.round(3) + 0.0) if ok else None
         for row, ok in zip(values, whole, strict=True)
     ]
-    return texts, {"dbw": "ERP in dBW", "field": "relative field"}.get(unit, "attenuation in dB")
+    return texts, _PATTERN_KINDS.get(unit, "attenuation in dB")
+
+
+def _are_like_attenuations(values: Floats) -> bool:
+    """An attenuation is 0 somewhere. Relative fields reach 1, and an ERP in each direction is anything."""
+    least, most = np.median(np.abs(values).min(axis=1)), values.max()
+    return bool(least <= 0.5 * (most > 1)) and not (values.min() >= 0 and 0.99 <= most <= 1)
 
 
 def read_polarisations(texts: list[str | None], rows: Rows, findings: Findings) -> list[str | None]:

@@ -20,7 +20,7 @@ from dvbplan.region.building import quantities
 from dvbplan.region.building.filters import parse_condition, selected_rows
 from dvbplan.region.building.headers import AXES, EXACT, POWER_OF, POWER_UNITS, SCALES, meaning_of, unit_in
 from dvbplan.region.building.matching import POSITIONS, Match, match_columns, meaning_of_name
-from dvbplan.region.building.positions import angle_columns, is_west_positive, read_places
+from dvbplan.region.building.positions import angle_columns, read_places, reversed_side
 from dvbplan.region.building.sources import Source, label, read_source
 from dvbplan.region.findings import Findings, Rows, listing
 from dvbplan.region.local_files import AnyPath
@@ -39,6 +39,7 @@ class SiteList:
     reading: list[tuple[str, str]]  # each column of the region, and where it came from
     unused: list[str]
     is_dab: bool
+    headroom_db: float  # that erp_max_dbw holds beyond the list's own figures
 
 
 def read_site_list(
@@ -99,6 +100,7 @@ def read_site_list(
         [(name, reader.reading[name]) for name in ("position", *names) if name in reader.reading],
         [header for index, header in enumerate(table.headers) if header and index not in reader.used],
         is_dab,
+        headroom_db,
     )
 
 
@@ -164,10 +166,9 @@ class _Reader:
             )
         self.used.update(indices)
         origin = ", ".join(label(self.table, index) for index in indices) or "the geometry"
-        is_flipped = "lon" in used and is_west_positive(self.table.headers[axes["lon"]])
-        self.reading["position"] = f"{origin}, in {crs.name}" + (
-            ", with west as positive" if is_flipped else ""
-        )
+        sides = [reversed_side(self.table.headers[axes[axis]], axis) for axis in used]
+        flips = "".join(f", with {side} as positive" for side in sides if side)
+        self.reading["position"] = f"{origin}, in {crs.name}{flips}"
         is_lone = (shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT) & (
             shapely.get_num_geometries(shapes) == 1
         )
@@ -205,6 +206,12 @@ class _Reader:
         texts = table.texts(match.index)
         if column == "sfn":
             texts = [None if (text or "").lower() in _NOT_IN_AN_SFN else text for text in texts]
+            if texts.count("0") > 1:
+                self.findings.warn(
+                    "",
+                    f"the {texts.count('0'):,} sites with SFN 0 are taken as synchronised where they share a "
+                    "frequency. If 0 means no SFN, empty those cells.",
+                )
         elif column == "pattern":
             is_omni = [quantities.is_blank(text) or str(text).lower() in ("omni", "nd") for text in texts]
             texts = [
@@ -228,9 +235,13 @@ class _Reader:
             raise InputError(f"--fill gives no value for {name}. Write it as {name}=VALUE.")
         table = Table(Path("--fill"), [name], [[text_of(value)]], [1])
         filler = self._values(table, Match([0], meaning), Rows("--fill", [1]))[0][0]
-        if column in frame:
-            frame[column] = frame[column].where(frame[column].notna(), filler)
-            self.reading[column] += f"; {name} {value} where empty"
+        alike = ["channel", "frequency_mhz"] if column in ("channel", "frequency_mhz") else [column]
+        if present := [each for each in alike if each in frame]:
+            is_given = frame[present].notna().any(axis=1)
+            given = frame[column] if column in frame else pd.Series(filler, frame.index).where(~is_given)
+            frame[column] = given.where(is_given, filler)
+            before = f"{self.reading[column]}; " if column in self.reading else ""
+            self.reading[column] = f"{before}{name} {value} where empty"
         else:
             frame[column], self.reading[column] = filler, f"{name} {value} for all"
 

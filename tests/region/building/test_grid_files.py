@@ -86,3 +86,19 @@ def test_a_missing_grid_is_named_by_its_site(tmp_path):
     with pytest.raises(InputError, match=r"row 3 \(02\): grid: .*02.tif does not exist"):
         init(tmp_path, grids=f"{tmp_path}/{{id}}.tif", grid_unit="loss")
     assert not (tmp_path / "region.gpkg").exists()
+
+
+def test_a_pattern_that_losses_leave_out_is_told(tmp_path):
+    pattern = " ".join(map(str, range(36)))
+    report = with_grids(tmp_path, "tif", IN_UNIT["loss"], grid_unit="loss", fill={"pattern": pattern})
+    assert any("omnidirectional" in warning for warning in report.warnings)
+
+
+def test_headroom_is_no_part_of_the_erp_that_a_candidates_grid_is_for(tmp_path):
+    sites = tmp_path / "candidates.csv"
+    sites.write_text(
+        f"id,x,y,channel,erp_dbw,erp_max_dbw\n01,{X[0]},{Y[0]},30,20,25\n02,{X[9]},{Y[9]},30,,25"
+    )
+    options = {"transmitters": sites, "grid_unit": "dbuv", "grid_erp_dbw": "site", "headroom_db": 3}
+    report = with_grids(tmp_path, "tif", FIELD_DBUV_M, **options)
+    assert read_region(report.path).transmitters.grid_erp_dbw.tolist() == [20, 25]

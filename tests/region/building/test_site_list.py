@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
+import xlsxwriter
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pyproj import CRS, Transformer
@@ -244,9 +245,80 @@ def test_a_pattern_in_36_columns_reads_back(tmp_path, tenths, header, first_deg,
 
 @pytest.mark.parametrize(
     ("values", "cause"),
-    [([30] * 35 + [33], "may not be attenuations"), ([0] * 35 + [""], "1 of its 36 pattern cells are empty")],
+    [
+        ([30] * 35 + [33], "do not look like attenuations"),
+        ([0] * 35 + [""], "1 of its 36 pattern cells are empty"),
+    ],
 )
 def test_a_doubtful_pattern_is_refused(tmp_path, values, cause):
     header, cells = (",".join(map(str, row)) for row in (range(0, 360, 10), values))
     with pytest.raises(InputError, match=cause):
         read_sites(saved(tmp_path, f"{HEAD}erp_w,{header}\na,9,45,30,1,{cells}"))
+
+
+BEAM_DB = np.minimum(np.minimum(np.arange(36), 36 - np.arange(36)) * 2.0, 30)
+IN_BEAM = {
+    "ERP {} (dBm)": 63 - BEAM_DB,
+    "ERP {} (kW)": 2 * 10 ** (-BEAM_DB / 10),
+    "Field {}": 10 ** (-BEAM_DB / 20),
+}
+
+
+def with_pattern(folder, header, values):
+    headers = ",".join(header.format(10 * step) for step in range(36))
+    return saved(folder, f"{HEAD}erp_kw,{headers}\nA,9,45,30,2,{','.join(map(str, values))}")
+
+
+@pytest.mark.parametrize("header", IN_BEAM)
+def test_a_pattern_in_other_terms_becomes_attenuations(tmp_path, header):
+    sites, _ = read_sites(with_pattern(tmp_path, header, IN_BEAM[header]))
+    assert np.array(sites.pattern[0].split(), float) == pytest.approx(BEAM_DB, abs=0.001)
+
+
+def test_relative_fields_do_not_pass_for_attenuations(tmp_path):
+    fields = np.where(BEAM_DB == 30, 0, IN_BEAM["Field {}"])
+    with pytest.raises(InputError, match="pattern_field"):
+        read_sites(with_pattern(tmp_path, "{}", fields))
+    with pytest.raises(InputError, match="as relative fields do"):
+        load_pattern(" ".join(map(str, fields)), tmp_path / "region.gpkg")
+
+
+def test_a_split_cell_is_noticed_where_the_last_column_may_be_empty(tmp_path):
+    head = f"{HEAD}erp_kw,height_m,sfn\n"
+    with pytest.raises(InputError, match="row 2: there are 8 cells under 7"):
+        read_sites(saved(tmp_path, f"{head}A,9,45,30,2,5,60,\nB,9,46,30,2,60,"))
+    assert read_sites(saved(tmp_path, f"{head}A,9,45,30,2,60,N,\nB,9,46,30,2,60,N"))[0].id == ("A", "B")
+
+
+def test_a_merged_cell_counts_for_all_of_its_rows(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "sites.xlsx") as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.write_row(2, 1, f"{HEAD}erp_kw,pol".split(","))
+        for row, name in enumerate("ABCD", 3):
+            sheet.write_row(row, 1, [name, 9, 40 + row, 30, 2])
+        sheet.merge_range(4, 6, 5, 6, "V")
+    assert read_sites(tmp_path / "sites.xlsx")[0].is_vertical.tolist() == [False, True, True, False]
+
+
+def test_sfn_0_is_queried(tmp_path):
+    assert "SFN 0" in read_sites(saved(tmp_path, f"{HEAD}erp_kw,sfn\nA,9,45,30,2,0\nB,9,46,30,2,0"))[1]
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "fill"),
+    [("channel", 30, {"frequency_mhz": 666}), ("frequency_mhz", 546, {"channel": 45})],
+)
+def test_a_filled_frequency_leaves_those_that_are_given(tmp_path, column, cell, fill):
+    path = saved(tmp_path, f"id,lon,lat,{column},erp_kw\nA,9,45,{cell},2\nB,9,46,,2")
+    assert read_sites(path, fill=fill)[0].frequency_mhz.tolist() == [546, 666]
+
+
+def test_a_guessed_encoding_is_named_when_the_headers_fail(tmp_path):
+    with pytest.raises(InputError, match="--encoding"):
+        read_sites(saved(tmp_path, STYLES["russian"], encoding="cp1251"))
+
+
+@pytest.mark.parametrize(("header", "lat"), [("Latitude (S)", -45), ("Lat (d m s)", 45), ("Site's lat", 45)])
+def test_a_header_may_say_that_south_is_positive(tmp_path, header, lat):
+    path = saved(tmp_path, f"id,lon,{header},channel,erp_kw\nA,9,45,30,2")
+    assert read_sites(path, {"lat": header})[0].lat.tolist() == [lat]
