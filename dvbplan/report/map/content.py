@@ -182,7 +182,9 @@ def _rule(region: Region) -> dict[str, Any]:
 def _mode(region: Region) -> str:
     settings = region.settings
     mode = f"{settings.system.upper()} · {settings.reception.replace('-', ' ')} reception"
-    return mode + "".join(f" · {key}={getattr(settings, key)}" for key in region.overridden_settings)
+    return mode + "".join(
+        f" · {key}={getattr(settings, key)}".removesuffix(".0") for key in region.overridden_settings
+    )
 
 
 def _alerts(outcome: Outcome) -> list[dict[str, Any]]:

@@ -143,6 +143,10 @@ def test_a_candidate_opens_and_limits_are_flagged(read, tmp_path):
     reader.page.press("#power-number", "Enter")
     reader.settle()
     assert (reader.people(), reader.text("#limit-warning")) == (200, "23.0 dB below its minimum.")
+    reader.page.fill("#power-number", "-500")  # lower than a table of powers may hold
+    reader.page.press("#power-number", "Enter")
+    reader.settle()
+    assert reader.text("#limit-warning") == "120.0 dB below its minimum."
 
 
 def test_a_region_too_large_keeps_its_layers_and_says_why(read, tmp_path, monkeypatch):
