@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from dvbplan.errors import InputError
 from dvbplan.planning.scenario_files import Sources
+from dvbplan.region.local_files import AnyPath
 from dvbplan.region.model import Powers
 
 if TYPE_CHECKING:
     from dvbplan.api.plan import Plan
-
-AnyPath = str | os.PathLike[str]
 
 
 def given_powers(sources: Sources, powers: "AnyPath | Plan | None") -> Powers:

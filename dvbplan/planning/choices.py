@@ -69,7 +69,7 @@ def list_choices(region: Region, demands: Demands, start: Powers, held: Mask) ->
         np.array([now]) if fixed else _power_steps(now, lowest, highest, demands.step_db)
         for now, lowest, highest, fixed in limits
     ]
-    is_timed = demands.delays & ~is_fixed & (np.bincount(transmitters.sfn)[transmitters.sfn] > 1)
+    is_timed = demands.delays & ~is_fixed & ~network_of(region).is_alone
     delay_us = [
         _delay_steps(region, j, start.delay_us[j], demands.delay_step_us) if is_timed[j] else np.array([now])
         for j, now in enumerate(start.delay_us)

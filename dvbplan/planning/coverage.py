@@ -30,7 +30,7 @@ class Reason(IntEnum):
 
 @dataclass
 class Derived:
-    """What is worked out from a coverage only when asked for, and then kept."""
+    """What is worked out from a coverage only when asked for, and then kept. Copies share it."""
 
     probability: Floats | None = None
 

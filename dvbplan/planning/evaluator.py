@@ -44,7 +44,7 @@ def reassess(baseline: Coverage, powers: Powers, threads: int | None = None) -> 
 
 
 def changed_sites(before: Powers, after: Powers) -> list[int]:
-    return np.flatnonzero((after.erp_dbw != before.erp_dbw) | (after.delay_us != before.delay_us)).tolist()
+    return np.flatnonzero(after.differ_from(before)).tolist()
 
 
 def judge_again(baseline: Coverage, powers: Powers, points: Offsets, threads: int | None) -> Coverage:

@@ -16,6 +16,7 @@ from dvbplan.region.local_files import AnyPath, existing_file, first_bytes, name
 from dvbplan.region.model import Powers, Region
 from dvbplan.region.numbers import parse_number, text_of
 from dvbplan.region.powers import read_powers
+from dvbplan.region.settings import FREE_TEXT_KEYS
 from dvbplan.region.tables import Table, plain, read_table
 
 _VALUED: tuple[Action, ...] = ("erp_dbw", "change_db", "delay_us")
@@ -30,7 +31,7 @@ _OTHER_SPELLINGS = {
 # Notepad saves TOML as ".txt". Before the first heading may come a byte order mark and comments.
 _TOML_START = re.compile(rb"(\xef\xbb\xbf)?\s*(#.*\n\s*)*\[.+\]\s*(#.*)?\n")
 _SAVED_POWERS = re.compile(r"powers(-\d+)?\.csv")
-_NOT_COUNTED = ("format_version", "title", "credit")
+_NOT_COUNTED = ("format_version", *FREE_TEXT_KEYS)
 _YES = ("yes", "y", "true", "1", "x", "off")
 _NO = ("no", "n", "false", "0", "on", "")
 

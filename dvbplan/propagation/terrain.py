@@ -30,7 +30,7 @@ STRIP_COLUMNS = 31
 HIGHEST_GROUND_M = 9000.0
 HIGHEST_CLUTTER_M = 255.0
 USUAL_CELLS = 100_000_000  # a default step is widened to stay within this
-MOST_CELLS_INTERPOLATED = 400_000_000  # with a step finer than the default, which is usually a slip
+MOST_CELLS_INTERPOLATED = 400_000_000  # with a step finer than the terrain, which is usually a slip
 MOST_CELLS = 2_000_000_000  # with the repeated columns, an int32 can still count them
 
 

@@ -95,10 +95,12 @@ class Columns:
                     f"the column {name} is missing (it has: {listing(found, 30)}). Add or rename one.",
                 )
         for name in found:
+            if name in self.layer.names:
+                continue
             stem = name.rpartition("_")[0]
             in_our_unit = [own for own in absent if self.layer[own].unit and own.rpartition("_")[0] == stem]
             near = (stem and in_our_unit) or difflib.get_close_matches(name, absent, 1, 0.8)
-            if near and name not in self.layer.names:
+            if near:
                 self.findings.warn(
                     self.layer.name, f"the column {quoted(name)} is not used. Was {near[0]} meant?"
                 )

@@ -138,3 +138,8 @@ class Powers:
     @classmethod
     def today(cls, region: Region) -> "Powers":
         return cls(region.transmitters.erp_dbw, region.transmitters.delay_us)
+
+    def differ_from(self, other: "Powers") -> Mask:
+        """By transmitter, in power or in delay."""
+        differ: Mask = (self.erp_dbw != other.erp_dbw) | (self.delay_us != other.delay_us)
+        return differ

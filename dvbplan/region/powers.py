@@ -19,9 +19,7 @@ _OFF = ("off", "-inf")
 
 def sites_to_list(region: Region, powers: Powers) -> Mask:
     """The rows that a table needs to read back as these powers: own sites, and foreign ones that differ."""
-    sites = region.transmitters
-    is_listed: Mask = sites.is_own | (powers.erp_dbw != sites.erp_dbw) | (powers.delay_us != sites.delay_us)
-    return is_listed
+    return region.transmitters.is_own | powers.differ_from(Powers.today(region))
 
 
 def read_powers(

@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 Derived = TypeVar("Derived", LinkBudget, EchoWindow, Antenna)
 
 _MODE_KEYS = ("bandwidth_mhz", "fft", "guard", "pilot_pattern", "modulation", "code_rate")
-_FREE_TEXT_KEYS = ("title", "credit")
+FREE_TEXT_KEYS = ("title", "credit")
 _ANTENNA_KEYS = ("antenna_flat_deg", "antenna_back_db", "antenna_cross_polar_db")
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "dvb-t": {"bandwidth_mhz": 8, "fft": "8k", "guard": "1/4", "modulation": "64qam", "code_rate": "2/3"},
@@ -83,7 +83,7 @@ class Settings(BaseModel):
 
     def among(self, keys: Collection[str]) -> tuple[str, ...]:
         """The settings that these keys name and that hold a value, apart from free text."""
-        named = {str(key).strip().lower() for key in keys}.difference(_FREE_TEXT_KEYS)
+        named = {str(key).strip().lower() for key in keys}.difference(FREE_TEXT_KEYS)
         return tuple(key for key in self.model_dump(exclude_none=True) if key in named)
 
     @model_validator(mode="after")
@@ -164,7 +164,7 @@ def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     text = {key: value for key, value in text.items() if value}
 
     system = _choice("system", text.get("system", "dvb-t"), get_args(System))
-    values = {key: value if key in _FREE_TEXT_KEYS else _as_number(value) for key, value in text.items()}
+    values = {key: value if key in FREE_TEXT_KEYS else _as_number(value) for key, value in text.items()}
     values = _DEFAULTS[system] | values | {"system": system}
     if "reception" in text:
         values["reception"] = _choice("reception", text["reception"], get_args(Reception))

@@ -62,9 +62,10 @@ def read_system(path: str | PathLike[str]) -> Problem:
     by_column = sp.csc_array((entries.value_, entries.index_, entries.start_), shape=(len(sides), len(lower)))
     matrix = by_column.tocsr()[source]
     matrix.data *= np.repeat(1.0 - 2.0 * side, np.diff(matrix.indptr))
-    if two_sided := len(source) - len(np.unique(source)):
+    rows_kept = len(np.unique(source))
+    if two_sided := len(source) - rows_kept:
         warnings.append(f"Each equality or range counts as two inequalities; the file has {two_sided:,}.")
-    if endless := len(sides) - len(np.unique(source)):
+    if endless := len(sides) - rows_kept:
         warnings.append(
             f"A right-hand side of 1e20 or more is infinite; rows left out for that: {endless:,}."
         )

@@ -92,7 +92,10 @@ def test_a_missed_floor_is_told(tmp_path):
         assert not plan.demands_met and not plan.areas["plan_meets_demands"].any()
         assert missed["message"].startswith("Area 'All' needs 100 %") and "proved" not in missed["message"]
     (missed,) = dvbplan.whatif(path, off="T0", reoptimize=True).summary["shortfalls"]
-    assert missed["proved_impossible"] and "(with the named sites held" in missed["message"]
+    assert (
+        missed["proved_impossible"]
+        and "(with the named sites held and the delays as they are)" in missed["message"]
+    )
 
 
 def test_a_floor_is_a_share_of_people_whatever_the_objective(tmp_path):

@@ -13,7 +13,7 @@ from dvbplan.region.findings import Findings, listing, quoted
 from dvbplan.region.tables import Table
 
 POSITIONS = ({"lon", "lat"}, {"x", "y"}, {"position"})
-_FREQUENCIES = {"channel", "frequency_mhz"}
+FREQUENCIES = {"channel", "frequency_mhz"}
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ def _settled_by(columns: set[str], has_shapes: bool) -> set[str]:
     for group in POSITIONS:
         if group <= columns or (has_shapes and not columns & set(AXES)):
             settled |= set(AXES) - group
-    if columns & _FREQUENCIES:
-        settled |= _FREQUENCIES
+    if columns & FREQUENCIES:
+        settled |= FREQUENCIES
     return settled
 
 

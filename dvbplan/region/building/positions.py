@@ -114,7 +114,7 @@ def angle_columns(table: Table, index: int, axis: Axis) -> list[int]:
 
 
 def reversed_side(header: str, axis: str) -> str | None:
-    """ "west" or "south", if the header says that positive angles lie there."""
+    """West or south, if the header says that positive angles lie there."""
     found = set(words(header))
     if found & {"m", "min"} or words(header)[-1:] != ["s"]:  # as in "Latitude (d m s)" or "Site's latitude"
         found.discard("s")

@@ -19,7 +19,7 @@ from dvbplan.region import limits, schema
 from dvbplan.region.building import quantities
 from dvbplan.region.building.filters import parse_condition, selected_rows
 from dvbplan.region.building.headers import AXES, EXACT, POWER_OF, POWER_UNITS, SCALES, meaning_of, unit_in
-from dvbplan.region.building.matching import POSITIONS, Match, match_columns, meaning_of_name
+from dvbplan.region.building.matching import FREQUENCIES, POSITIONS, Match, match_columns, meaning_of_name
 from dvbplan.region.building.positions import angle_columns, read_places, reversed_side
 from dvbplan.region.building.sources import Source, label, read_source
 from dvbplan.region.findings import Findings, Rows, listing
@@ -143,7 +143,7 @@ class _Reader:
             findings.error(
                 "", f"no column gives a power. Name one, as with --column erp_kw=HEADER. {headers}"
             )
-        if not present & {"channel", "frequency_mhz"}:
+        if not present & FREQUENCIES:
             findings.error(
                 "",
                 "no column gives a channel or frequency_mhz. Name one with --column channel=HEADER, or give "
@@ -235,11 +235,10 @@ class _Reader:
             raise InputError(f"--fill gives no value for {name}. Write it as {name}=VALUE.")
         table = Table(Path("--fill"), [name], [[text_of(value)]], [1])
         filler = self._values(table, Match([0], meaning), Rows("--fill", [1]))[0][0]
-        alike = ["channel", "frequency_mhz"] if column in ("channel", "frequency_mhz") else [column]
+        alike = FREQUENCIES if column in FREQUENCIES else {column}
         if present := [each for each in alike if each in frame]:
             is_given = frame[present].notna().any(axis=1)
-            given = frame[column] if column in frame else pd.Series(filler, frame.index).where(~is_given)
-            frame[column] = given.where(is_given, filler)
+            frame.loc[~is_given, column] = filler
             before = f"{self.reading[column]}; " if column in self.reading else ""
             self.reading[column] = f"{before}{name} {value} where empty"
         else:

@@ -60,7 +60,7 @@ def ceilings_dbw(outcome: Outcome) -> Floats:
 
 
 def _same_powers(first: Powers, second: Powers) -> bool:
-    return np.array_equal(first.erp_dbw, second.erp_dbw) and np.array_equal(first.delay_us, second.delay_us)
+    return not first.differ_from(second).any()
 
 
 def _labelled_coverages(outcome: Outcome) -> list[tuple[str, Coverage]]:
