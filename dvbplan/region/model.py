@@ -17,13 +17,14 @@ NO_AREA = -1
 
 @dataclass(frozen=True, eq=False)
 class Transmitters:
-    """One entry for each transmitter, own and foreign. Positions are on WGS 84."""
+    """One entry for each transmitter: own, neighbour or foreign. Positions are on WGS 84."""
 
     id: tuple[str, ...]
     name: tuple[str, ...]
     lon: Floats
     lat: Floats
-    is_own: Mask
+    is_own: Mask  # a plan may change it
+    may_serve: Mask  # own or neighbour
     erp_dbw: Floats  # today; OFF_DBW when off
     erp_min_dbw: Floats  # OFF_DBW when it may be switched off
     erp_max_dbw: Floats
@@ -45,6 +46,10 @@ class Transmitters:
     def __len__(self) -> int:
         return len(self.id)
 
+    @property
+    def role(self) -> NDArray[np.str_]:
+        return np.select([self.is_own, self.may_serve], ["own", "neighbour"], "foreign")
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -61,6 +66,13 @@ class Points:
 
     def __len__(self) -> int:
         return len(self.x)
+
+
+@dataclass(frozen=True, eq=False)
+class OutsidePoints(Points):
+    """People near a clipped region, in the CRS of its test points and in no area. There may be none."""
+
+    cells: Floats  # how many cells each stands for: above 1 where the belt was thinned
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +132,10 @@ class Region:
     points: Points
     areas: Areas
     protected: ProtectedPoints
+    outside: OutsidePoints
     fields: tuple[Field, ...]  # at the test points, by transmitter; empty when read without grids
     protected_fields: tuple[Field, ...]  # the same at the protected points
+    outside_fields: tuple[Field, ...]  # and at the outside points; empty if there are none
     input_files: tuple[Path, ...]  # no output may replace one of these
     input_hashes: dict[str, str]  # SHA-256: "region", and "grids" if any lie beside it
     warnings: tuple[str, ...]

@@ -13,11 +13,12 @@ from dvbplan.region import geometry, schema
 from dvbplan.region.columns import Columns
 from dvbplan.region.findings import Findings, listing
 from dvbplan.region.frequencies import nearest_in_use, read_frequencies
-from dvbplan.region.model import NO_AREA, Areas, Points, ProtectedPoints, Transmitters
+from dvbplan.region.model import NO_AREA, Areas, OutsidePoints, Points, ProtectedPoints, Transmitters
 from dvbplan.region.settings import Settings
 
 _NONE = np.empty(0)
 NO_POINTS = Points(geometry.WGS84, _NONE, _NONE, _NONE, _NONE, _NONE, None, np.empty(0, np.int32))
+NO_OUTSIDE_POINTS = OutsidePoints(**vars(NO_POINTS), cells=_NONE)
 NO_AREAS = Areas((), np.empty(0, object), _NONE)
 NO_PROTECTED_POINTS = ProtectedPoints((), _NONE, _NONE, _NONE, _NONE)
 _SPACING_SAMPLE = 1000

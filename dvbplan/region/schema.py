@@ -80,9 +80,10 @@ TRANSMITTERS = Layer(
         ),
         Column(
             "role",
-            "A foreign transmitter interferes, but serves nobody and is never changed",
+            "Only own transmitters are planned. A neighbour serves and interferes; a foreign one only "
+            "interferes",
             "own",
-            choices=("own", "foreign"),
+            choices=("own", "neighbour", "foreign"),
         ),
         Column("delay_us", "Static delay", "0", DELAY_US, "µs"),
         Column(

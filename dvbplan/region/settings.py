@@ -62,6 +62,12 @@ class Settings(BaseModel):
     min_field_dbuv_m: float | None = Field(None, ge=-50, le=200, description="least median field")
     protection_ratio_db: float | None = Field(None, ge=-100, le=100, description="co-channel ratio")
     location_margin_db: float | None = Field(None, ge=-100, le=100, description="added to that ratio")
+    prediction_error_db: float = Field(
+        0, ge=0, le=20, description="spread of the true median field around the predicted one"
+    )
+    prediction_error_correlation: float = Field(
+        0.5, ge=0, le=1, description="between two transmitters' errors at one place"
+    )
     echo_earliest_us: float | None = Field(None, le=0, description="earliest arrival that is of any use")
     echo_latest_us: float | None = Field(None, ge=0, description="latest arrival that is of any use")
     antenna_flat_deg: float | None = Field(None, ge=0, lt=60, description="angle up to which nothing is lost")

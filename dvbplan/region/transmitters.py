@@ -37,7 +37,8 @@ def read_transmitters(
     lon = lat = np.full(count, np.nan)
     with findings.catching(columns.rows.layer):
         _, _, lon, lat = positions(frame, columns.rows, findings)
-    is_own = np.array([role != "foreign" for role in columns.texts("role")], bool)
+    role = np.array([text or "own" for text in columns.texts("role")], object)
+    is_own, may_serve = ~np.isin(role, ["neighbour", "foreign"]), role != "foreign"
     if not is_own.any():
         findings.error(columns.rows.layer, "there is no own transmitter. Add one, or set role to own.")
     erp_dbw, erp_min_dbw, erp_max_dbw = _powers(columns, is_own)
@@ -50,11 +51,12 @@ def read_transmitters(
         lon=lon,
         lat=lat,
         is_own=is_own,
+        may_serve=may_serve,
         erp_dbw=erp_dbw,
         erp_min_dbw=erp_min_dbw,
         erp_max_dbw=erp_max_dbw,
         frequency_mhz=frequency_mhz,
-        sfn=_networks(columns, frequency_mhz, is_own),
+        sfn=_networks(columns, frequency_mhz, may_serve),
         delay_us=delay_us,
         delay_min_us=delay_min_us,
         delay_max_us=delay_max_us,
@@ -146,11 +148,11 @@ def _delays(columns: Columns) -> tuple[Floats, Floats, Floats]:
     return today, lowest, highest
 
 
-def _networks(columns: Columns, frequency_mhz: Floats, is_own: Mask) -> Indices:
+def _networks(columns: Columns, frequency_mhz: Floats, may_serve: Mask) -> Indices:
     labels = columns.texts("sfn")
     if "sfn" not in columns:
-        labels = ["own" if own else None for own in is_own]
-        used, counts = np.unique(frequency_mhz[is_own], return_counts=True, equal_nan=False)
+        labels = ["own" if serves else None for serves in may_serve]
+        used, counts = np.unique(frequency_mhz[may_serve], return_counts=True, equal_nan=False)
         if (counts > 1).any():
             shared = listing((f"{mhz:g}" for mhz in used[counts > 1]), 4)
             columns.findings.warn(
