@@ -79,7 +79,7 @@ class Oracle:
         def strength(path):
             return path.median * self.scale(powers, path.transmitter)
 
-        heard = [p for p in self.paths[point] if self.sites.is_own[p.transmitter] and strength(p) > 0]
+        heard = [p for p in self.paths[point] if self.sites.may_serve[p.transmitter] and strength(p) > 0]
         # Equal decibels must tie, whatever the last bit of their powers.
         return sorted(heard, key=lambda path: -round(10 * math.log10(strength(path)), 9))[:SERVERS_TRIED]
 
@@ -91,7 +91,7 @@ class Oracle:
             if sites.frequency_mhz[j] != sites.frequency_mhz[s]:
                 continue
             t = (path.travel_us + powers.delay_us[j]) - (server.travel_us + powers.delay_us[s])
-            w = useful_share(t, self.window) if sites.is_own[j] and sites.sfn[j] == sites.sfn[s] else 0.0
+            w = useful_share(t, self.window) if sites.may_serve[j] and sites.sfn[j] == sites.sfn[s] else 0.0
             is_cross_polar = sites.is_vertical[j] != sites.is_vertical[s]
             g = antenna_gain(self.antenna[s], path.azimuth_deg, server.azimuth_deg, is_cross_polar)
             x = self.scale(powers, j)

@@ -75,7 +75,7 @@ def _rank_servers(region: Region, powers: Powers) -> Tried:
     shape = len(region.points), SERVERS_TRIED + 1
     servers, strongest = np.full(shape, NO_TRANSMITTER, np.int32), np.full(shape, -np.inf)
     weakest = np.full(len(region.points), -np.inf)
-    for site in sites_on(region, powers):
+    for site in np.flatnonzero(region.transmitters.may_serve & np.isfinite(powers.erp_dbw)).tolist():
         field = region.fields[site]
         dbuv_m = field.median.dbuv_m() + gain_db(region, powers, site)
         enters = np.flatnonzero(dbuv_m > weakest[field.places])

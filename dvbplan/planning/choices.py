@@ -83,7 +83,7 @@ def list_choices(region: Region, demands: Demands, start: Powers, held: Mask) ->
     partner = np.roll(np.arange(2 * count, dtype=np.int32), count)
     ladders = Ladders(first, np.concatenate(power + delay_us), home, partner, ~np.tile(is_forced, 2))
     lowest, highest = ladders.value[first[:count]], ladders.value[first[1 : count + 1] - 1]
-    freedom = Freedom(lowest, highest, highest * transmitters.is_own, bool(is_timed.any()))
+    freedom = Freedom(lowest, highest, highest * transmitters.may_serve, bool(is_timed.any()))
     return Choices(ladders, setting, freedom, int(is_forced.sum()))
 
 

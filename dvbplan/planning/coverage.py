@@ -2,13 +2,16 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.region.model import Powers, Region
+
+if TYPE_CHECKING:
+    from dvbplan.planning.prediction_error import UnderError
 
 NO_TRANSMITTER = -1
 Objective = Literal["population", "territory"]
@@ -33,6 +36,8 @@ class Derived:
     """What is worked out from a coverage only when asked for, and then kept. Copies share it."""
 
     probability: Floats | None = None
+    outside_covered: Mask | None = None
+    under_error: "UnderError | None" = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dvbplan.arrays import Floats, Indices, Offsets, empty_columns
+from dvbplan.arrays import Floats, Indices, Mask, Offsets, empty_columns
 from dvbplan.planning import rule
 from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage, Reason
 from dvbplan.planning.links import links_of
 from dvbplan.planning.network import Emission, emission_of, network_of
+from dvbplan.planning.samples import Samples
 from dvbplan.region.model import Powers, Region
 from dvbplan.threads import blocks, map_threads
 
-_BLOCK_POINTS = 512, 2048  # least and most
+_BLOCK_POINTS = 512, 8192  # least and most
 
 
 class Signals(NamedTuple):
@@ -60,7 +61,7 @@ def judge_again(baseline: Coverage, powers: Powers, points: Offsets, threads: in
 def _columns(region: Region, powers: Powers, points: Offsets, threads: int | None) -> list[NDArray[Any]]:
     """The arrays of a `Coverage`, at these points."""
     emission = emission_of(region, powers)
-    found = verdicts(region, emission, points.astype(np.int32), in_full=True, threads=threads)
+    found = verdicts(region, emission, Samples.exact(points), in_full=True, threads=threads)
     is_heard = found.server != NO_TRANSMITTER
     covered = found.useful >= found.needed
     margin_db = 10 * np.log10(np.where(is_heard, found.useful / found.needed, np.nan))
@@ -73,21 +74,38 @@ def _columns(region: Region, powers: Powers, points: Offsets, threads: int | Non
     return [covered, margin_db, found.server, reason, found.worst_interferer]
 
 
+def outside_covered(coverage: Coverage, threads: int | None = None) -> Mask:
+    """The rule's verdict on each outside point, computed once."""
+    if coverage.derived.outside_covered is None:
+        region = coverage.region
+        samples = Samples.exact(len(region.points) + np.arange(len(region.outside)))
+        coverage.derived.outside_covered = covers(
+            region, emission_of(region, coverage.powers), samples, threads
+        )
+    return coverage.derived.outside_covered
+
+
+def covers(region: Region, emission: Emission, samples: Samples, threads: int | None) -> Mask:
+    """Whether each sample is covered."""
+    found = verdicts(region, emission, samples, in_full=False, threads=threads)
+    return found.useful >= found.needed
+
+
 def verdicts(
-    region: Region, emission: Emission, points: Indices, *, in_full: bool, threads: int | None
+    region: Region, emission: Emission, samples: Samples, *, in_full: bool, threads: int | None
 ) -> rule.Verdicts:
-    """The rule's sums at these points; unless `in_full`, for the first server that covers."""
+    """The rule's sums for these samples; unless `in_full`, for the first server that covers."""
     links, network = links_of(region, threads), network_of(region)
-    own_power = emission.power * network.is_own
+    server_power, count = emission.power * network.may_serve, len(samples.place)
     types = (np.int32, np.float64, np.float64, np.float64, np.int32, np.bool_, np.float64, np.float64)
-    found = rule.Verdicts(*empty_columns(len(points), *types))
+    found = rule.Verdicts(*empty_columns(count, *types))
 
     def judge_block(block: slice) -> None:
         out = rule.Verdicts._make(column[block] for column in found)
         receiver = rule.Receiver.for_network(network)
-        rule.judge(links, network, emission, own_power, points[block], in_full, receiver, out)
+        rule.judge(links, network, emission, server_power, samples.take(block), in_full, receiver, out)
 
-    map_threads(judge_block, blocks(len(points), threads, *_BLOCK_POINTS), threads)
+    map_threads(judge_block, blocks(count, threads, *_BLOCK_POINTS), threads)
     return found
 
 

@@ -30,7 +30,7 @@ def export_system(outcome: Outcome, path: str | os.PathLike[str], big_m: bool) -
     system = goal.fixed_server_system(emission_of(region, powers), _NEGLIGIBLE)
     weights = objective_weights(region, outcome.objective)[goal.points]
     weights = np.append(weights, np.full(len(goal.limits.limit), weights.sum() + 1))
-    own = np.flatnonzero(choices.freedom.own_highest > 0)
+    own = np.flatnonzero(region.transmitters.is_own)
     lowest, highest = choices.freedom.lowest[own], choices.freedom.highest[own]
     row_scale = 1 / np.where(system.rhs == 0, 1, np.abs(system.rhs))
     rtr.write_system(

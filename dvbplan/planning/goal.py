@@ -15,6 +15,7 @@ from dvbplan.planning.links import from_db
 from dvbplan.planning.network import Emission
 from dvbplan.planning.protection import FieldLimits, field_limits
 from dvbplan.planning.row_kernels import Detail
+from dvbplan.planning.samples import Samples
 from dvbplan.region.model import NO_AREA, Region
 from dvbplan.rtr.discrete.chain import tally_clauses, tally_levels
 from dvbplan.rtr.discrete.problem import MOVED, OBJECTIVE, Tallies
@@ -100,7 +101,9 @@ class Goal:
     def fixed_server_system(self, emission: Emission, negligible: float) -> System:
         """The weighted MaxFS in the powers, when each point keeps its best server and delays stay."""
         freedom = self.choices.freedom._replace(may_delay=False)
-        rows = write_inequalities(self.region, emission, freedom, Detail(negligible, 0, 1), self.points)
+        rows = write_inequalities(
+            self.region, emission, freedom, Detail(negligible, 0, 1), Samples.exact(self.points)
+        )
         shape = (len(rows.rhs), self.choices.count)
         matrix = sparse.csr_array(
             (rows.value.astype(np.float64), rows.transmitter, np.append(0, rows.end)), shape

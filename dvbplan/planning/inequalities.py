@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from dvbplan.arrays import Indices, Mask, Offsets, empty_columns
+from dvbplan.arrays import Mask, Offsets, empty_columns
 from dvbplan.planning.links import links_of
 from dvbplan.planning.network import Emission, network_of
 from dvbplan.planning.protection import FieldLimits
@@ -20,6 +20,7 @@ from dvbplan.planning.row_kernels import (
     write_rows,
 )
 from dvbplan.planning.rule import Receiver
+from dvbplan.planning.samples import Samples
 from dvbplan.region.model import Region
 from dvbplan.rtr.discrete.problem import Rows
 from dvbplan.threads import blocks, map_threads
@@ -42,22 +43,24 @@ class Inequalities:
 
 
 def write_inequalities(
-    region: Region, emission: Emission, freedom: Freedom, detail: Detail, points: Indices, threads: int = 1
+    region: Region, emission: Emission, freedom: Freedom, detail: Detail, samples: Samples, threads: int = 1
 ) -> RowBuffer:
     links, network = links_of(region), network_of(region)
     entry_room = max(_BUFFER_ENTRIES, MOST_ROWS * len(region.transmitters))
-    inputs = links, network, emission, emission.power * network.is_own, freedom, detail
+    inputs = links, network, emission, emission.power * network.may_serve, freedom, detail
 
     def write(block: slice) -> list[RowBuffer]:
         rows, entries = empty_columns(_BUFFER_ROWS, *_ROW_TYPES), empty_columns(entry_room, *_ENTRY_TYPES)
         buffer, scratch = RowBuffer(*rows, *entries), (Receiver.for_network(network), _candidates())
         parts, position = [_filled(buffer, 0, freedom.may_delay)], block.start
         while position < block.stop:
-            position, row_count = write_rows(*inputs, points[: block.stop], position, *scratch, buffer)
+            position, row_count = write_rows(
+                *inputs, samples.take(slice(block.stop)), position, *scratch, buffer
+            )
             parts.append(_filled(buffer, row_count, freedom.may_delay))
         return parts
 
-    shares = blocks(len(points), threads, *_BLOCK_POINTS) or [slice(0, 0)]
+    shares = blocks(len(samples.place), threads, *_BLOCK_POINTS) or [slice(0, 0)]
     parts, entries_before = list(chain.from_iterable(map_threads(write, shares, threads))), 0
     for part in parts:
         part.end[:] += entries_before

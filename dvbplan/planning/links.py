@@ -1,4 +1,4 @@
-"""Every path from a transmitter to a test point, laid out point by point for the coverage rule."""
+"""Every path from a transmitter to a place, laid out place by place for the coverage rule."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from dvbplan.arrays import Floats, Indices, Offsets, Singles
 from dvbplan.compiled import bare_kernel
 from dvbplan.errors import InputError
 from dvbplan.radio.units import LIGHT_M_PER_US
-from dvbplan.region.model import Region
+from dvbplan.region.model import Field, Points, Region, Transmitters
 from dvbplan.threads import map_threads
 
 _EQUATOR_RADIUS_M = 6378137.0
@@ -47,24 +47,37 @@ def from_db(decibels: Floats) -> Floats:
 def _build(region: Region, threads: int | None) -> Links:
     if len(region.fields) != len(region.transmitters):
         raise InputError(f"{region.path}: has no field-strength grids. Make them with `dvbplan predict`.")
-    point_count = len(region.points)
-    start = np.zeros(point_count + 1, np.int64)
-    for field in region.fields:
-        start[1:][field.places] += 1
+    layers = [(region.points, region.fields, 0), (region.outside, region.outside_fields, len(region.points))]
+    start = np.zeros(len(region.points) + len(region.outside) + 1, np.int64)
+    for _, fields, first in layers:
+        for field in fields:
+            start[1 + first :][field.places] += 1
     np.cumsum(start, out=start)
     types = (np.int32, np.float64, np.float64, np.float32, np.float32)
     links = Links(start, *(np.empty(start[-1], number_type) for number_type in types))
+    for points, fields, first in layers:
+        if fields:
+            _fill(links, start[first:-1].copy(), region.transmitters, points, fields, threads)
+    return links
 
-    frames = _local_frames(region.points.lon, region.points.lat)
-    sites_m = _local_frames(region.transmitters.lon, region.transmitters.lat)[:, :3].copy()
-    by_frequency = np.argsort(region.transmitters.frequency_mhz, kind="stable")
-    edges = np.append(np.arange(0, point_count, _BLOCK_POINTS), point_count).astype(np.int32)
-    cuts = [np.searchsorted(field.places, edges) for field in region.fields]
-    next_link = start[:-1].copy()
+
+def _fill(
+    links: Links,
+    next_link: Offsets,
+    transmitters: Transmitters,
+    points: Points,
+    fields: tuple[Field, ...],
+    threads: int | None,
+) -> None:
+    frames = _local_frames(points.lon, points.lat)
+    sites_m = _local_frames(transmitters.lon, transmitters.lat)[:, :3].copy()
+    by_frequency = np.argsort(transmitters.frequency_mhz, kind="stable")
+    edges = np.append(np.arange(0, len(points), _BLOCK_POINTS), len(points)).astype(np.int32)
+    cuts = [np.searchsorted(field.places, edges) for field in fields]
 
     def fill_block(block: int) -> None:
         for transmitter in by_frequency:
-            field, part = region.fields[transmitter], slice(*cuts[transmitter][block : block + 2])
+            field, part = fields[transmitter], slice(*cuts[transmitter][block : block + 2])
             if part.start < part.stop:
                 median = from_db(field.median.dbuv_m(part))
                 interference = from_db(field.interference.dbuv_m(part))
@@ -72,7 +85,6 @@ def _build(region: Region, threads: int | None) -> Links:
                 _add_links(links, next_link, transmitter, site_m, places, frames, median, interference)
 
     map_threads(fill_block, range(len(edges) - 1), threads)
-    return links
 
 
 def _local_frames(lon: Floats, lat: Floats) -> Floats:

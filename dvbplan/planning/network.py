@@ -8,6 +8,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.planning.links import from_db
+from dvbplan.planning.samples import ErrorModel
 from dvbplan.region.model import Powers, Region
 
 
@@ -23,7 +24,7 @@ class Window(NamedTuple):
 class Network(NamedTuple):
     """One entry for each transmitter; the receiver's values are those for tuning to it."""
 
-    is_own: Mask
+    may_serve: Mask  # own transmitters and neighbours
     channel: Indices  # the rank of its frequency
     sfn: Indices
     is_alone: Mask  # no other transmitter is in its SFN
@@ -35,6 +36,7 @@ class Network(NamedTuple):
     loss_per_deg: Floats  # between them, as a natural logarithm
     cross_polar: Floats  # gain for the other polarisation
     window: Window
+    errors: ErrorModel
 
 
 class Emission(NamedTuple):
@@ -74,7 +76,7 @@ def _build(region: Region) -> Network:
         return np.array(by_channel, np.float64)[channel]
 
     return Network(
-        is_own=np.array(transmitters.is_own),
+        may_serve=np.array(transmitters.may_serve),
         channel=channel.astype(np.int32),
         sfn=transmitters.sfn.astype(np.int32),
         is_alone=np.bincount(transmitters.sfn)[transmitters.sfn] == 1,
@@ -88,4 +90,5 @@ def _build(region: Region) -> Network:
         ),
         cross_polar=from_db(by_transmitter([-antenna.cross_polar_db for antenna in antennas])),
         window=Window(*map(float, (window.useful_us, window.guard_us, earliest_us, window.latest_us))),
+        errors=ErrorModel.of(settings),
     )

@@ -17,6 +17,7 @@ from dvbplan.planning.baselines import gain_db, servers_tried
 from dvbplan.planning.coverage import NO_TRANSMITTER
 from dvbplan.planning.evaluator import verdicts
 from dvbplan.planning.network import Emission, emission_of, network_of
+from dvbplan.planning.samples import Samples
 from dvbplan.region.model import Powers, Region
 
 _ROUNDING = 1e-6  # relative room in every bound, far more than a float64 sum can be off
@@ -35,7 +36,9 @@ class Screen:
 
 def make_screen(region: Region, powers: Powers, threads: int | None) -> Screen:
     everywhere = np.arange(len(region.points), dtype=np.int32)
-    found = verdicts(region, emission_of(region, powers), everywhere, in_full=True, threads=threads)
+    found = verdicts(
+        region, emission_of(region, powers), Samples.exact(everywhere), in_full=True, threads=threads
+    )
     covered = found.useful >= found.needed
     last_tried_dbuv_m = servers_tried(region, powers).weakest_dbuv_m
     spare = found.useful * (1 - _ROUNDING) - found.needed
@@ -66,6 +69,6 @@ def judge_outage(region: Region, screen: Screen, site: int) -> tuple[Indices, In
     """The test points gained, and those lost, with this site off."""
     points, before = points_at_stake(region, screen, site), emission_of(region, screen.powers)
     emission = Emission(np.where(np.arange(len(before.power)) == site, 0.0, before.power), before.delay_us)
-    found = verdicts(region, emission, points, in_full=False, threads=1)
+    found = verdicts(region, emission, Samples.exact(points), in_full=False, threads=1)
     covered, was_covered = found.useful >= found.needed, screen.covered[points]
     return points[covered & ~was_covered], points[was_covered & ~covered]

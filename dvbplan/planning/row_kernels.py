@@ -8,7 +8,8 @@ from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, Singles
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.planning.links import Links
 from dvbplan.planning.network import Emission, Network
-from dvbplan.planning.rule import SERVERS_TRIED, Receiver, rank, tune
+from dvbplan.planning.rule import SERVERS_TRIED, Receiver, listen, rank, tune
+from dvbplan.planning.samples import Samples
 
 _OUTSIDERS = 3  # servers that are not among the six now, but would be at full power
 MOST_ROWS = SERVERS_TRIED + _OUTSIDERS
@@ -21,7 +22,7 @@ class Freedom(NamedTuple):
 
     lowest: Floats
     highest: Floats
-    own_highest: Floats  # 0 for a foreign one
+    server_highest: Floats  # 0 for a foreign one
     may_delay: bool
 
 
@@ -61,7 +62,7 @@ def _list_candidates(
     links: Links,
     network: Network,
     emission: Emission,
-    own_power: Floats,
+    server_power: Floats,
     freedom: Freedom,
     point: Integer,
     receiver: Receiver,
@@ -69,13 +70,13 @@ def _list_candidates(
 ) -> int:
     """List the six servers of a point and a few outsiders, each with its merits; count them."""
     candidate_link, merit, gate = out
-    heard = rank(links, own_power, point, np.int64(SERVERS_TRIED + 1), receiver)
+    heard = rank(links, server_power, point, np.int64(SERVERS_TRIED + 1), receiver)
     count = insiders = min(heard, SERVERS_TRIED)
     sixth = receiver.ranked_field[SERVERS_TRIED - 1] if heard >= SERVERS_TRIED else 0.0
     for place in range(insiders):
         candidate_link[place] = receiver.ranked_link[place]
         gate[place] = receiver.ranked_field[SERVERS_TRIED] if heard > SERVERS_TRIED else 0.0
-    for place in range(rank(links, freedom.own_highest, point, np.int64(SERVERS_TRIED + 1), receiver)):
+    for place in range(rank(links, freedom.server_highest, point, np.int64(SERVERS_TRIED + 1), receiver)):
         is_new = count < MOST_ROWS and receiver.ranked_field[place] > sixth
         for known in range(insiders):
             is_new &= candidate_link[known] != receiver.ranked_link[place]
@@ -87,10 +88,9 @@ def _list_candidates(
         server = links.transmitter[link]
         useful, needed = tune(links, network, emission, point, link, receiver)
         merit[place, 0] = useful / needed if place < insiders else 0.0
-        merit[place, 1] = (
-            useful + links.median[link] * (freedom.highest[server] - own_power[server])
-        ) / needed
-        gate[place] = max(gate[place] / links.median[link], 1e-300)
+        median = links.median[link] * receiver.error[link - links.start[point]]
+        merit[place, 1] = (useful + median * (freedom.highest[server] - server_power[server])) / needed
+        gate[place] = max(gate[place] / median, 1e-300)
     return count
 
 
@@ -99,7 +99,8 @@ def _best_case(links: Links, network: Network, freedom: Freedom, link: int, rece
     """For a tuned receiver: the most that the rule's sum can be within the limits."""
     first, end = receiver.span[0], receiver.span[1]
     transmitters, median = links.transmitter[first:end], links.median[first:end]
-    interference, protection = links.interference[first:end], network.protection[links.transmitter[link]]
+    interference = links.interference[first:end]
+    protection = network.protection[links.transmitter[link]] * receiver.least_ratio[0]
     total = 0.0
     for i in range(end - first):
         is_timeable = freedom.may_delay & (receiver.sfn[i] == receiver.sfn[link - first])
@@ -124,7 +125,8 @@ def _write_entries(
     """Append the terms of a tuned receiver. Returns the new count, and the sum of the terms held."""
     first, end = receiver.span[0], receiver.span[1]
     transmitters, median = links.transmitter[first:end], links.median[first:end]
-    interference, protection = links.interference[first:end], network.protection[links.transmitter[link]]
+    interference = links.interference[first:end]
+    protection = network.protection[links.transmitter[link]] * receiver.least_ratio[0]
     travel_us, held = links.travel_us[first:end], 0.0
     for i in range(end - first):
         transmitter, entry = np.uint32(transmitters[i]), np.uint64(count)
@@ -148,10 +150,10 @@ def write_rows(
     links: Links,
     network: Network,
     emission: Emission,
-    own_power: Floats,
+    server_power: Floats,
     freedom: Freedom,
     detail: Detail,
-    points: Indices,
+    samples: Samples,
     position: int,
     receiver: Receiver,
     candidates: Candidates,
@@ -163,13 +165,13 @@ def write_rows(
     no powers can satisfy are left out. Returns the next position and the number of rows.
     """
     merit, row, entry = candidates.merit, 0, 0
-    while position < len(points):
-        point = np.int64(points[position])
+    while position < len(samples.place):
+        point = np.int64(listen(links, network, samples, position, receiver))
         room = MOST_ROWS * (links.start[point + 1] - links.start[point])
         if entry + room > len(out.value) or row + MOST_ROWS > len(out.rhs):
             break
         first_row, first_entry = row, entry
-        count = _list_candidates(links, network, emission, own_power, freedom, point, receiver, candidates)
+        count = _list_candidates(links, network, emission, server_power, freedom, point, receiver, candidates)
         for turn in range(count):
             if row - first_row >= detail.least_rows and entry - first_entry >= detail.entries:
                 break
@@ -180,7 +182,7 @@ def write_rows(
             link = candidates.link[best]
             server = links.transmitter[link]
             useful, needed = tune(links, network, emission, point, link, receiver)
-            min_field = network.min_field[server] * _LENIENCE
+            min_field = network.min_field[server] * receiver.least_ratio[0] * _LENIENCE
             if _best_case(links, network, freedom, link, receiver) < min_field:
                 continue
             negligible = detail.negligible * max(needed, useful * _SAFE_FALL)
@@ -215,7 +217,7 @@ def mark_reachable(
             server = links.transmitter[link]
             min_field = network.min_field[server] * _LENIENCE
             if (
-                freedom.own_highest[server] * links.median[link] > 0
+                freedom.server_highest[server] * links.median[link] > 0
                 and sfn_field[network.sfn[server]] >= min_field
             ):
                 tune(links, network, emission, point, link, receiver)

@@ -9,6 +9,7 @@ from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, empty_column
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.planning.links import Links
 from dvbplan.planning.network import Emission, Network, Window
+from dvbplan.planning.samples import Samples, field_error
 
 SERVERS_TRIED = 6
 _TIE = 1e-12  # fields of equal decibels tie, whatever the last bits of their powers
@@ -18,21 +19,23 @@ class Receiver(NamedTuple):
     """Work space: what one receiver hears on one frequency, a link an entry."""
 
     span: Offsets  # the first link loaded, and the one after the last
+    least_ratio: Floats  # one entry: that of the sample
+    error: Floats  # of each field in the sample, for all the links of its point
     power: Floats
     arrival_us: Floats
     sfn: Indices
     is_vertical: Indices
-    gain: Floats  # of the antenna
+    gain: Floats  # of the antenna, times the error
     share: Floats  # useful, by timing
     ranked_link: Offsets
     ranked_field: Floats
 
     @classmethod
     def for_network(cls, network: Network) -> "Receiver":
-        size = len(network.is_own)
+        size = len(network.may_serve)
         types = (np.float64, np.float64, np.int32, np.int32, np.float64, np.float64)
         ranking = empty_columns(SERVERS_TRIED + 1, np.int64, np.float64)
-        return cls(np.zeros(2, np.int64), *empty_columns(size, *types), *ranking)
+        return cls(np.zeros(2, np.int64), np.ones(1), np.ones(size), *empty_columns(size, *types), *ranking)
 
 
 class Verdicts(NamedTuple):
@@ -78,16 +81,32 @@ def _decay(exponent: float) -> float:
 
 
 @inlined_kernel()
-def rank(links: Links, own_power: Floats, point: Integer, places: Integer, receiver: Receiver) -> int:
+def listen(links: Links, network: Network, samples: Samples, sample: Integer, receiver: Receiver) -> int:
+    """Give the receiver the errors of a sample. Returns its point."""
+    point, key, shared_error = samples.place[sample], samples.key[sample], samples.shared_error[sample]
+    transmitters, error = links.transmitter[links.start[point] : links.start[point + 1]], receiver.error
+    receiver.least_ratio[0] = samples.least_ratio[sample]
+    if key == 0:
+        error[: len(transmitters)] = 1.0
+    else:
+        for i in range(len(transmitters)):
+            error[i] = field_error(network.errors, key, shared_error, transmitters[i])
+    return point
+
+
+@inlined_kernel()
+def rank(links: Links, server_power: Floats, point: Integer, places: Integer, receiver: Receiver) -> int:
     """List the strongest own signals at a point, a tie going to the earlier transmitter; count them."""
     ranked_link, ranked_field = receiver.ranked_link, receiver.ranked_field
     count, weakest = 0, 5e-324
-    for link in range(links.start[point], links.start[point + 1]):
-        transmitter = links.transmitter[np.uint64(link)]
-        field = links.median[np.uint64(link)] * own_power[np.uint32(transmitter)]
+    first, end = links.start[point], links.start[point + 1]
+    transmitters, median, error = links.transmitter[first:end], links.median[first:end], receiver.error
+    for i in range(end - first):
+        transmitter = transmitters[i]
+        field = median[i] * error[i] * server_power[np.uint32(transmitter)]
         if field < weakest:
             continue
-        place = count
+        link, place = first + i, count
         while place > 0:
             is_earlier = transmitter < links.transmitter[ranked_link[place - 1]]
             if field <= ranked_field[place - 1] * (1 - _TIE if is_earlier else 1 + _TIE):
@@ -138,11 +157,12 @@ def tune(
     loss_per_deg, cross_polar = network.loss_per_deg[server], network.cross_polar[server]
     sfn, is_vertical = receiver.sfn[link - first], receiver.is_vertical[link - first]
     bearing_deg, gain, share = links.bearing_deg[first:end], receiver.gain, receiver.share
+    error = receiver.error[first - links.start[point] :]
     for i in range(end - first):
         angle_deg = abs(bearing_deg[i] - aim_deg)
         angle_deg = min(angle_deg, 360 - angle_deg, back_deg)
         co_polar = _decay(max(angle_deg - flat_deg, 0.0) * loss_per_deg)
-        gain[i] = co_polar if receiver.is_vertical[i] == is_vertical else cross_polar
+        gain[i] = error[i] * (co_polar if receiver.is_vertical[i] == is_vertical else cross_polar)
     for i in range(end - first):
         timely = useful_share(window, receiver.arrival_us[i] - opening_us)
         share[i] = timely if receiver.sfn[i] == sfn else 0.0
@@ -152,7 +172,8 @@ def tune(
         received = gain[i] * receiver.power[i]
         useful += received * share[i] * median[i]
         interfering += received * (1 - share[i]) * interference[i]
-    return useful, network.min_field[server] + network.protection[server] * interfering
+    needed = network.min_field[server] + network.protection[server] * interfering
+    return useful, needed * receiver.least_ratio[0]
 
 
 @bare_kernel()
@@ -160,17 +181,17 @@ def judge(
     links: Links,
     network: Network,
     emission: Emission,
-    own_power: Floats,
-    points: Indices,
+    server_power: Floats,
+    samples: Samples,
     in_full: bool,
     receiver: Receiver,
     out: Verdicts,
 ) -> None:
-    """Apply the rule at these points. Unless `in_full`, stop at the first server that covers."""
-    for i in range(len(points)):
-        point = np.int64(points[i])
+    """Apply the rule to these samples. Unless `in_full`, stop at the first server that covers."""
+    for i in range(len(samples.place)):
+        point = np.int64(listen(links, network, samples, np.int64(i), receiver))
         best_link, best_useful, best_needed, room, bar = -1, 0.0, 1.0, np.inf, 0.0
-        for place in range(rank(links, own_power, point, np.int64(SERVERS_TRIED), receiver)):
+        for place in range(rank(links, server_power, point, np.int64(SERVERS_TRIED), receiver)):
             link = receiver.ranked_link[place]
             server = links.transmitter[link]
             if best_useful >= best_needed and network.is_alone[server]:
@@ -194,7 +215,7 @@ def judge(
             out.worst_interferer[i], out.echo_share[i] = _blame(links, network.sfn[out.server[i]], receiver)
         elif in_full:
             for link in range(links.start[point], links.start[point + 1]):
-                out.has_data[i] |= network.is_own[links.transmitter[link]] and links.median[link] > 0
+                out.has_data[i] |= network.may_serve[links.transmitter[link]] and links.median[link] > 0
 
 
 @inlined_kernel()

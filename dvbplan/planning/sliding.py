@@ -16,6 +16,7 @@ from dvbplan.planning.choices import DEPTH_DB
 from dvbplan.planning.evaluator import verdicts
 from dvbplan.planning.goal import Goal
 from dvbplan.planning.links import links_of
+from dvbplan.planning.samples import Samples
 
 _PER_DB = math.log(10) / 10
 _NEGLIGIBLE = 0.001
@@ -76,7 +77,7 @@ def slide(goal: Goal, level: Offsets) -> Offsets:
     is_wall = is_must[system.clause]
     landscape = _Landscape(system.matrix, system.rhs, worth * ~is_wall / (worth.mean() or 1), 1.0 * is_wall)
     kept = goal.points[is_must[: len(goal.points)]]
-    server = verdicts(goal.region, start, kept, in_full=True, threads=1).server
+    server = verdicts(goal.region, start, Samples.exact(kept), in_full=True, threads=1).server
     power = start.power
     for stage in _STAGES[:-1]:
         power = landscape.climb(goal, power, *stage)
@@ -84,7 +85,7 @@ def slide(goal: Goal, level: Offsets) -> Offsets:
         power = landscape.climb(goal, power, *_STAGES[-1])
         level = choices.with_powers(level, power * math.exp(goal.demands.step_db / 2 * _PER_DB))
         now = choices.emission(level)
-        found = verdicts(goal.region, now, kept, in_full=False, threads=1)
+        found = verdicts(goal.region, now, Samples.exact(kept), in_full=False, threads=1)
         is_lost = (found.useful < found.needed) & (server >= 0)
         is_breached = (landscape.firmness > 0) & (landscape.matrix @ now.power < landscape.rhs)
         if not is_lost.any() and not is_breached.any():

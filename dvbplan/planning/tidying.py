@@ -8,6 +8,7 @@ from dvbplan.arrays import Floats, Offsets
 from dvbplan.planning.evaluator import verdicts
 from dvbplan.planning.goal import Goal
 from dvbplan.planning.network import Emission, network_of
+from dvbplan.planning.samples import Samples
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 
 _CAUTION = 1e-9  # relative: rounding must not hide a point that a change could flip
@@ -26,7 +27,7 @@ class Tidier:
         self.level = level
         self._goal, self._network, self._ladders = goal, network_of(goal.region), goal.choices.ladders
         self._found = verdicts(
-            goal.region, goal.choices.emission(level), goal.points, in_full=False, threads=1
+            goal.region, goal.choices.emission(level), Samples.exact(goal.points), in_full=False, threads=1
         )
         self._covered = self._found.useful >= self._found.needed
         self._amounts = goal.clause_amounts()[: len(goal.points)]
@@ -116,7 +117,7 @@ class Tidier:
             if first >= len(doubtful):
                 break
             batch = doubtful[first : first + size]
-            again = verdicts(goal.region, new, goal.points[batch], in_full=False, threads=1)
+            again = verdicts(goal.region, new, Samples.exact(goal.points[batch]), in_full=False, threads=1)
             tally -= self._tally_of(batch[again.useful < again.needed])
             judged.append((batch, again))
             first, size = first + size, size * _BATCH_GROWTH

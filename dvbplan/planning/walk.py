@@ -14,6 +14,7 @@ from dvbplan.planning.links import links_of
 from dvbplan.planning.network import network_of
 from dvbplan.planning.retiming import Retimer
 from dvbplan.planning.row_kernels import MOST_ROWS, Detail
+from dvbplan.planning.samples import Samples
 from dvbplan.rtr.discrete.chain import Chain
 from dvbplan.rtr.discrete.kernels import Prices
 from dvbplan.rtr.discrete.pricing import Pricing
@@ -56,7 +57,9 @@ class Leg:
 
 
 def recount(goal: Goal, level: Offsets, pricing: Pricing, threads: int = 1) -> Found:
-    found = verdicts(goal.region, goal.choices.emission(level), goal.points, in_full=False, threads=threads)
+    found = verdicts(
+        goal.region, goal.choices.emission(level), Samples.exact(goal.points), in_full=False, threads=threads
+    )
     tally = goal.count(level, found.useful >= found.needed)
     return Found(level.copy(), tally, goal.rank(tally), pricing.copy())
 
@@ -115,7 +118,7 @@ class Stepper:
         region, choices = goal.region, goal.choices
         detail = _EXACT if len(links_of(region).transmitter) <= _EXACT_UP_TO_LINKS else detail
         by_row = write_inequalities(
-            region, choices.emission(level), choices.freedom, detail, goal.points, threads
+            region, choices.emission(level), choices.freedom, detail, Samples.exact(goal.points), threads
         )
         system = for_engine(by_row, goal.limits, len(goal.points))
         self.chain = Chain(system.rows, choices.ladders, goal.tallies, level, random)
