@@ -73,16 +73,22 @@ def write_region(
     areas=None,
     protected=None,
     protected_fields=None,
+    outside=None,
+    outside_fields=None,
+    outside_interference=None,
     crs=CRS,
     name="region.gpkg",
 ):
     """Write a region, with its grids beside it, and return its path.
 
-    transmitters, points, protected: rows as dicts, or columns, placed by `x_km`, `y_km` (see `place`) or by
-        `x`, `y`. Transmitters default to ids T0, T1, …, channel 30 and erp_max_dbw 30; points to 100 people.
+    transmitters, points, protected, outside: rows as dicts, or columns, placed by `x_km`, `y_km` (see
+        `place`) or by `x`, `y`. Transmitters default to ids T0, T1, …, channel 30 and erp_max_dbw 30; points
+        to 100 people.
     fields: dB(µV/m) for 1 kW, [transmitter][point], NaN for no signal; None writes no grids. Points must be
         in different cells of `cell_m`, counted from (X0, Y0). `interference` is the same for 1 % of time
         (default: `fields`), and `protected_fields` [transmitter][protected point] gives both at those.
+    outside_fields, outside_interference: the same, [transmitter][outside point]. Without them the grids do
+        not reach the outside points.
     settings: changes to SETTINGS; None as a value removes the key.
     areas: rows with `name` and `geometry`, or with `box_km`, the (west, south, east, north) from (X0, Y0).
     """
@@ -99,11 +105,18 @@ def write_region(
     if "population" not in cells:
         cells["population"] = 100
     guarded = None if protected is None else _frame(protected, crs)
+    belt = None if outside is None else _frame(outside, crs)
+    if belt is not None and "population" not in belt:
+        belt["population"] = 100
+    if outside_interference is not None and interference is None:
+        interference = fields
 
     if fields is not None:
         spots = cells.geometry.centroid if crs == CRS else cells.geometry
         if protected_fields is not None:
             spots = pd.concat([spots, guarded.geometry])
+        if outside_fields is not None:
+            spots = pd.concat([spots, belt.geometry])
         step = float(settings.get("cell_m", 1000))
         column = np.floor((spots.x.to_numpy() - X0) / step).astype(int)
         row = np.floor((spots.y.to_numpy() - Y0) / step).astype(int)
@@ -114,6 +127,11 @@ def write_region(
             table = np.asarray(table, float).reshape(len(sites), len(cells))
             if protected_fields is not None:
                 table = np.hstack([table, np.asarray(protected_fields, float).reshape(len(sites), -1)])
+            if outside_fields is not None:
+                beyond = (
+                    outside_fields if key == "grid" or outside_interference is None else outside_interference
+                )
+                table = np.hstack([table, np.asarray(beyond, float).reshape(len(sites), len(belt))])
             stem = f"{path.stem}-{'grid' if interference is None else key}"
             sites[key] = [f"grids/{stem}-{index}.tif" for index in range(len(sites))]
             if key == "grid" or interference is not None:
@@ -132,6 +150,8 @@ def write_region(
         write_layer(path, "areas", gpd.GeoDataFrame(outlines, crs=getattr(areas, "crs", crs)))
     if guarded is not None:
         write_layer(path, "protected_points", guarded)
+    if belt is not None:
+        write_layer(path, "outside_points", belt)
     write_layer(path, "settings", pd.DataFrame({"key": list(settings), "value": map(str, settings.values())}))
     return path
 

@@ -92,8 +92,9 @@ def predict(
     from dvbplan.propagation.site import Scene
     from dvbplan.propagation.tasks import tasks_for
 
-    lon, lat = np.r_[source.points.lon, source.protected.lon], np.r_[source.points.lat, source.protected.lat]
-    scene = Scene.of(surface, lon, lat, len(source.points), height_m)
+    layers = (source.points, source.outside, source.protected)
+    lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
+    scene = Scene.of(surface, lon, lat, len(source.points) + len(source.outside), height_m)
     tasks, site_warnings = tasks_for(source, scene, patterns, keep_weak)
     predicted = run_prediction(
         source, scene, tasks, changes, Path(output), inputs, threads, scheduler, progress
@@ -156,4 +157,6 @@ def _output_settings(region: Region, overrides: Mapping[str, object]) -> tuple[d
     height_m = float(settings.grid_height_m if changes.get("grid_height_m") else settings.receiver_height_m)
     if height_m < LOWEST_ANTENNA_M:
         raise InputError(f"grid_height_m is {height_m:g}; prediction needs {LOWEST_ANTENNA_M:g} m or more.")
+    if settings.ignored_layers:
+        changes["ignored_layers"] = settings.ignored_layers
     return changes | {"grid_height_m": f"{height_m:.15g}", "format_version": str(FORMAT_VERSION)}, height_m

@@ -31,7 +31,7 @@ _OTHER_SPELLINGS = {
 # Notepad saves TOML as ".txt". Before the first heading may come a byte order mark and comments.
 _TOML_START = re.compile(rb"(\xef\xbb\xbf)?\s*(#.*\n\s*)*\[.+\]\s*(#.*)?\n")
 _SAVED_POWERS = re.compile(r"powers(-\d+)?\.csv")
-_NOT_COUNTED = ("format_version", *FREE_TEXT_KEYS)
+_NOT_COUNTED = ("format_version", "ignored_layers", *FREE_TEXT_KEYS)
 _YES = ("yes", "y", "true", "1", "x", "off")
 _NO = ("no", "n", "false", "0", "on", "")
 

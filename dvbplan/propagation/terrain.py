@@ -67,7 +67,7 @@ def load_terrain(
     region: Region, ground: Source, clutter: Source | None, step_m: float | None, voids: Treatment
 ) -> tuple[Terrain, list[str]]:
     """The terrain under every path of a region, and what the user should know about it."""
-    layers = (region.points, region.protected, region.transmitters)
+    layers = (region.points, region.outside, region.protected, region.transmitters)
     lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
     lattice, extent, warnings = _fit_lattice(region, ground, lon, lat, step_m)
     cells = lattice.cell_of(lon, lat) - [[extent.column], [extent.row]]

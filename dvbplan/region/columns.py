@@ -13,7 +13,7 @@ from dvbplan.region.findings import Findings, Rows, listing, quoted
 from dvbplan.region.numbers import DecimalMark, column_mark, marks_shown, parse_number, text_of
 from dvbplan.region.schema import Column, Layer
 
-_OTHER_SPELLINGS = {"horizontal": "H", "vertical": "V"}
+_OTHER_SPELLINGS = {"horizontal": "H", "vertical": "V", "neighbor": "neighbour"}
 
 
 def read_numbers(

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import astuple, dataclass, fields
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from dvbplan.arrays import Floats, Indices, Mask, Singles
 from dvbplan.errors import InputError
 from dvbplan.region.findings import listing
-from dvbplan.region.model import Field, Region, Samples
+from dvbplan.region.model import Field, Points, ProtectedPoints, Region, Samples
 from dvbplan.region.settings import Settings
 
 FIELDS_TABLE = "dvbplan_fields"
@@ -66,7 +67,7 @@ class FieldRow:
     surface_refractivity: float
     floor_dbuv_m: float | None  # weaker 1 % fields were left out
     range_km: float
-    kept: bytes  # a bit for each test point, then each protected point; deflated
+    kept: bytes  # a bit for each test point, outside point and protected point; deflated
     median: bytes
     interference: bytes
 
@@ -81,6 +82,7 @@ class StoredFields:
     """The fields of the transmitters asked for, in that order."""
 
     fields: list[Field]
+    outside_fields: list[Field]
     protected_fields: list[Field]
     warnings: list[str]
 
@@ -161,10 +163,19 @@ def fetch_row(database: sqlite3.Connection, key: int) -> FieldRow:
     return FieldRow(*database.execute(query, (key,)).fetchone())
 
 
+def _place_layers(region: Region) -> dict[str, Points | ProtectedPoints]:
+    """The layers at which fields are stored, in the order of a row's bits."""
+    return {
+        "test_points": region.points,
+        "outside_points": region.outside,
+        "protected_points": region.protected,
+    }
+
+
 def write_fields(database: sqlite3.Connection, region: Region, rows: Iterable[FieldRow]) -> None:
     """Put the rows, and the places that they refer to, into a GeoPackage."""
     add_table(database, PLACES_TABLE, "layer TEXT, lon BLOB, lat BLOB", "Where the fields were predicted")
-    for layer, places in (("test_points", region.points), ("protected_points", region.protected)):
+    for layer, places in _place_layers(region).items():
         lon, lat = (zlib.compress(values.astype("<f4").tobytes()) for values in (places.lon, places.lat))
         database.execute(f"INSERT INTO {PLACES_TABLE} (layer, lon, lat) VALUES (?, ?, ?)", (layer, lon, lat))
     add_table(database, FIELDS_TABLE, FIELD_COLUMNS, "Fields predicted by ITU-R P.1812")
@@ -183,31 +194,43 @@ def stored_ids(path: Path) -> frozenset[str]:
             raise _damaged(path, error) from None
 
 
+def has_stored_places(path: Path, layer: str) -> bool:
+    """Whether the prediction inside a region file knew of this layer. Format 1 knew of no outside points."""
+    with closing(open_read_only(path)) as database:
+        try:
+            return _stored_places(database, layer) is not None
+        except sqlite3.Error as error:
+            raise _damaged(path, error) from None
+
+
+def _stored_places(database: sqlite3.Connection, layer: str) -> tuple[bytes, bytes] | None:
+    return database.execute(f"SELECT lon, lat FROM {PLACES_TABLE} WHERE layer = ?", (layer,)).fetchone()
+
+
 def read_stored_fields(region: Region, indices: Iterable[int]) -> StoredFields:
     """The stored fields of some transmitters, refused if the region has changed under them.
 
-    Test points and protected points may have been removed or put in another order since.
+    Places may have been removed or put in another order since.
     """
-    result = StoredFields([], [], [])
+    result = StoredFields([], [], [], [])
     indices = [int(index) for index in indices]
     if not indices:
         return result
     audit = _Audit(region)
     try:
         with closing(open_read_only(region.path)) as database:
-            points = _Places(database, region, "test_points")
-            protected = _Places(database, region, "protected_points")
+            layers = [_Places(database, region, layer) for layer in _place_layers(region)]
+            firsts = list(accumulate((places.count for places in layers), initial=0))
+            found = (result.fields, result.outside_fields, result.protected_fields)
             key_of = dict(database.execute(f"SELECT id, rowid FROM {FIELDS_TABLE}"))
             for index in indices:
                 row = fetch_row(database, key_of[region.transmitters.id[index]])
                 audit.compare(index, row)
-                kept, values = unpack(row, points.count + protected.count)
+                kept, values = unpack(row, firsts[-1])
                 offset_db = float(region.transmitters.grid_erp_dbw[index]) - REFERENCE_ERP_DBW
-                cut = np.searchsorted(kept, points.count)
-                result.fields.append(points.field(kept[:cut], values[:, :cut], offset_db))
-                result.protected_fields.append(
-                    protected.field(kept[cut:] - points.count, values[:, cut:], offset_db)
-                )
+                for places, first, layer_fields in zip(layers, firsts[:-1], found, strict=True):
+                    part = slice(*np.searchsorted(kept, [first, first + places.count]))
+                    layer_fields.append(places.field(kept[part] - first, values[:, part], offset_db))
     except InputError:
         raise
     except DAMAGE as error:
@@ -229,10 +252,12 @@ class _Places:
     """A layer's places at the time of prediction, matched to those of today."""
 
     def __init__(self, database: sqlite3.Connection, region: Region, layer: str) -> None:
-        query = f"SELECT lon, lat FROM {PLACES_TABLE} WHERE layer = ?"
-        blobs = database.execute(query, (layer,)).fetchone()
+        blobs = _stored_places(database, layer)
+        if blobs is None and layer != "outside_points":
+            raise ValueError(f"the positions of the {layer} are missing")
+        blobs = blobs or (zlib.compress(b""), zlib.compress(b""))
         then = _on_sphere_m(*(np.frombuffer(zlib.decompress(blob), "<f4").astype(float) for blob in blobs))
-        places = region.points if layer == "test_points" else region.protected
+        places = _place_layers(region)[layer]
         now = _on_sphere_m(places.lon, places.lat)
         self.count = len(then)
         self.source: Indices | None = None  # for each of today's places, the stored one

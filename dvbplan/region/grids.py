@@ -1,7 +1,8 @@
-"""Every transmitter's field at the test points and protected points, from the grids that it names."""
+"""Every transmitter's field at a region's places, from the grids that it names."""
 
 import hashlib
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ NO_FIELD = Field(np.empty(0, np.int32), _NO_SAMPLES, _NO_SAMPLES)
 @dataclass(frozen=True)
 class Grids:
     fields: tuple[Field, ...] = ()
+    outside_fields: tuple[Field, ...] = ()
     protected_fields: tuple[Field, ...] = ()
     files: tuple[Path, ...] = ()
     sha256: str | None = None  # of the files
@@ -37,6 +39,7 @@ class _Reading:
     """What came of one transmitter's grids."""
 
     at_points: Field = NO_FIELD
+    at_outside: Field = NO_FIELD
     at_protected: Field = NO_FIELD
     holes: int = 0
     files: list[Path] = field(default_factory=list)
@@ -65,12 +68,18 @@ def locate_grid(name: str, package: GeoPackage) -> tuple[Path, str | None]:
 
 class _GridReader:
     def __init__(
-        self, package: GeoPackage, layer: TransmitterLayer, points: Points, protected: ProtectedPoints
+        self,
+        package: GeoPackage,
+        layer: TransmitterLayer,
+        points: Points,
+        outside: Points,
+        protected: ProtectedPoints,
     ) -> None:
         self._package = package
         self._layer = layer
-        self._point_count = len(points)
-        groups = [(WGS84, protected.lon, protected.lat)] if len(protected) else []
+        self._counts = (len(points), len(outside), len(protected))
+        groups = [(outside.crs, outside.x, outside.y)] if len(outside) else []
+        groups += [(WGS84, protected.lon, protected.lat)] if len(protected) else []
         self._sampler = Sampler((points.crs, points.x, points.y), *groups)
         self._sizes: list[int] = []
 
@@ -87,9 +96,9 @@ class _GridReader:
             return reading
         whole = _joined(median, interference)
         self._sizes.append(len(whole.places))
-        split = int(np.searchsorted(whole.places, self._point_count))
-        reading.at_points = _part(whole, slice(split), 0)
-        reading.at_protected = _part(whole, slice(split, None), self._point_count)
+        reading.at_points, reading.at_outside, reading.at_protected = (
+            _part(whole, first, end) for first, end in pairwise(accumulate(self._counts, initial=0))
+        )
         reading.holes = max(median.holes, interference.holes)
         reading.digest = b"".join(file_digest(path) for path in reading.files)
         if interference is not median:
@@ -145,7 +154,9 @@ def _joined(median: Sampled, interference: Sampled) -> Field:
     return Field(places, _spread(median, places), _spread(interference, places))
 
 
-def _part(whole: Field, part: slice, first_place: int) -> Field:
+def _part(whole: Field, first_place: int, end_place: int) -> Field:
+    part = slice(*np.searchsorted(whole.places, [first_place, end_place]))
+
     def cut(samples: Samples) -> Samples:
         return Samples(samples.raw[part], samples.scale, samples.offset)
 
@@ -172,12 +183,14 @@ def read_grids(
     package: GeoPackage,
     layer: TransmitterLayer,
     points: Points,
+    outside: Points,
     protected: ProtectedPoints,
     findings: Findings,
     threads: int | None,
 ) -> Grids:
     count = len(layer.transmitters)
-    readings = map_threads(_GridReader(package, layer, points, protected).read, range(count), threads)
+    reader = _GridReader(package, layer, points, outside, protected)
+    readings = map_threads(reader.read, range(count), threads)
     findings.at_rows(layer.rows, ((i, text) for i in range(count) for text in readings[i].errors))
     findings.at_rows(
         layer.rows, ((i, text) for i in range(count) for text in readings[i].warnings), "warning"
@@ -198,6 +211,7 @@ def read_grids(
     files = tuple(dict.fromkeys(path for reading in readings for path in reading.files))
     return Grids(
         tuple(reading.at_points for reading in readings),
+        tuple(reading.at_outside for reading in readings),
         tuple(reading.at_protected for reading in readings),
         files,
         hashlib.sha256(b"".join(reading.digest for reading in readings)).hexdigest() if files else None,

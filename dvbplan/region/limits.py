@@ -16,6 +16,7 @@ class Limit:
 
 
 TEST_POINTS = Limit(5_000_000, "test points")
+OUTSIDE_POINTS = Limit(5_000_000, "outside points")
 TRANSMITTERS = Limit(50_000, "transmitters")
 AREAS = Limit(200_000, "areas")
 PROTECTED_POINTS = Limit(100_000, "protected points")

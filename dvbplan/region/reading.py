@@ -20,6 +20,7 @@ from dvbplan.region.geopackage import GeoPackage, open_geopackage
 from dvbplan.region.grids import file_digest, read_grids
 from dvbplan.region.local_files import AnyPath, is_file, named_path
 from dvbplan.region.model import Points, Region
+from dvbplan.region.outside import predates_prediction, read_outside, warn_of_unknown_fields
 from dvbplan.region.patterns import load_pattern
 from dvbplan.region.settings import Settings, parse_settings
 from dvbplan.region.transmitters import TransmitterLayer, read_transmitters
@@ -96,13 +97,16 @@ def examine_region(
             frame = package.read(schema.PROTECTED_POINTS)
             transmitters = layer.transmitters if layer else None
             protected = places.read_protected_points(frame, transmitters, settings, findings)
+    outside, settings = read_outside(package, points, settings, findings)
 
     if layer is not None and points is None and purpose != "no-grids":
-        read_grids(package, layer, places.NO_POINTS, protected, findings, threads)  # for their faults
+        read_grids(
+            package, layer, places.NO_POINTS, outside, protected, findings, threads
+        )  # for their faults
     if layer is None or points is None:
         return None
     points = replace(points, area=places.assign_areas(points, areas, settings.cell_m, findings))
-    for part in (layer.transmitters, points, areas, protected):
+    for part in (layer.transmitters, points, areas, protected, outside):
         _freeze(part)
     region = Region(
         path=package.path,
@@ -111,7 +115,7 @@ def examine_region(
         points=points,
         areas=areas,
         protected=protected,
-        outside=places.NO_OUTSIDE_POINTS,
+        outside=outside,
         fields=(),
         protected_fields=(),
         outside_fields=(),
@@ -236,23 +240,35 @@ def _with_fields(
     unknown_field = "grid is empty, so its signal and interference are unknown. Name a grid, or run predict."
     findings.at_rows(layer.rows, ((index, unknown_field) for index in sorted({*gridless} - {*predicted})))
 
-    grids = read_grids(package, layer, region.points, region.protected, findings, threads)
+    if predicted and predates_prediction(region):
+        findings.warn(
+            "outside_points",
+            "this layer is ignored, since the fields were predicted without it. To count its people, run "
+            "`dvbplan predict` on this file.",
+        )
+        region = replace(region, outside=places.NO_OUTSIDE_POINTS)
+    grids = read_grids(package, layer, region.points, region.outside, region.protected, findings, threads)
     if findings.errors:
         return region
     at_points, at_protected = list(grids.fields), list(grids.protected_fields)
+    at_outside = list(grids.outside_fields)
     stored = read_stored_fields(region, predicted)
     for position, index in enumerate(predicted):
         at_points[index], at_protected[index] = stored.fields[position], stored.protected_fields[position]
+        at_outside[index] = stored.outside_fields[position]
     for warning in stored.warnings:
         findings.warn("", warning)
     region = replace(
         region,
         fields=tuple(at_points),
         protected_fields=tuple(at_protected),
+        outside_fields=tuple(at_outside) if len(region.outside) else (),
         input_files=region.input_files + grids.files,
         input_hashes=region.input_hashes | ({"grids": grids.sha256} if grids.sha256 else {}),
     )
     _check_reach(region, findings)
+    if len(region.outside):
+        warn_of_unknown_fields(region, len(predicted) < len(layer.grid), findings)
     return region
 
 
@@ -260,23 +276,24 @@ def _check_reach(region: Region, findings: Findings) -> None:
     transmitters, points, protected = region.transmitters, region.points, region.protected
     heard = np.zeros(len(points), bool)
     known = np.zeros(len(protected), bool)
-    for index in np.flatnonzero(transmitters.is_own):
+    for index in np.flatnonzero(transmitters.may_serve):
         heard[region.fields[index].places] = True
+    for index in np.flatnonzero(transmitters.is_own):
         field = region.protected_fields[index]
         reached = field.places[~np.isnan(field.interference.dbuv_m())]
         frequency_mhz = protected.frequency_mhz[reached]
         known[reached[np.isnan(frequency_mhz) | (frequency_mhz == transmitters.frequency_mhz[index])]] = True
-    if not heard.any():
+    if not any(len(region.fields[index].places) for index in np.flatnonzero(transmitters.is_own)):
         findings.error("test_points", "no own transmitter's grid has a value at any. Check every CRS.")
     elif not heard.all():
         findings.warn(
             "test_points",
             f"{(~heard).sum():,} of them, with {points.population[~heard].sum():,.0f} people, have no value "
-            "in any own transmitter's grid and cannot be covered.",
+            "in any own transmitter's grid, nor a neighbour's, and cannot be covered.",
         )
-    if silent := [
-        ident for ident, field in zip(transmitters.id, region.fields, strict=True) if not len(field.places)
-    ]:
+    # Most neighbours of a clipped region are far away, and are expected to be silent in it.
+    suspects = np.flatnonzero(transmitters.role != "neighbour")
+    if silent := [transmitters.id[index] for index in suspects if not len(region.fields[index].places)]:
         findings.warn(
             "transmitters",
             f"these have no field at any test point, so neither serve nor interfere: {listing(silent)}.",

@@ -76,7 +76,8 @@ TRANSMITTERS = Layer(
         Column(
             "sfn",
             "Transmitters that share this value and a frequency are synchronised",
-            "no column: own transmitters on a frequency form one SFN. Empty cell: not in an SFN",
+            "no column: own and neighbour transmitters on a frequency form one SFN. Empty cell: not in "
+            "an SFN",
         ),
         Column(
             "role",
@@ -158,7 +159,22 @@ PROTECTED_POINTS = Layer(
     limits.PROTECTED_POINTS,
 )
 
-LAYERS = (TRANSMITTERS, TEST_POINTS, AREAS, PROTECTED_POINTS)
+OUTSIDE_POINTS = Layer(
+    "outside_points",
+    (
+        Column("population", "People in all the cells that the point stands for", span=_NOT_NEGATIVE),
+        Column(
+            "weight",
+            "Worth of those cells to the optimiser, in place of their people",
+            "no column: the population. Empty cell: an error",
+            _NOT_NEGATIVE,
+        ),
+        Column("cells", "How many cells the point stands for, in a thinned belt", "1", (1.0, math.inf)),
+    ),
+    limits.OUTSIDE_POINTS,
+)
+
+LAYERS = (TRANSMITTERS, TEST_POINTS, AREAS, PROTECTED_POINTS, OUTSIDE_POINTS)
 SETTINGS = Layer(
     "settings",
     (Column("key", "The setting"), Column("value", "Its value", "its default")),

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from fractions import Fraction
-from typing import Any, Self, TypeVar, get_args
+from typing import Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -17,7 +17,7 @@ from dvbplan.radio.link_budget import ROOFTOP_M, STREET_M, link_budget
 from dvbplan.radio.modes import ELEMENTARY_PERIOD_US, FFT_SIZE, T2_PILOTS, Mode, Reception, System
 from dvbplan.radio.required_cn import T2_CN_DB
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Derived = TypeVar("Derived", LinkBudget, EchoWindow, Antenna)
 
@@ -48,6 +48,9 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     format_version: int = Field(1, ge=1, le=FORMAT_VERSION, description="version of the region format")
+    ignored_layers: Literal["outside_points"] | None = Field(
+        None, description="outside_points, if the layer of that name is one of your own"
+    )
     system: System = Field("dvb-t", description="dvb-t, dvb-t2 or dab")
     bandwidth_mhz: float | None = Field(None, description="width of a channel")
     fft: str | None = Field(None, description="FFT size, such as 8k")

@@ -122,7 +122,7 @@ def _powers(columns: Columns, is_own: Mask) -> tuple[Floats, Floats, Floats]:
     _doubt(
         columns,
         ~is_own & (today == OFF_DBW),
-        lambda i: "erp_dbw is empty, so this foreign transmitter is off and never interferes.",
+        lambda i: "erp_dbw is empty, so this neighbour or foreign transmitter is off, and stays so.",
     )
     _doubt(
         columns,

@@ -46,7 +46,7 @@ def test_the_output_is_a_self_contained_copy_that_gdal_opens(tmp_path, terrain):
     assert list(pyogrio.read_dataframe(result.path, layer="transmitters").owner[:2]) == ["Łódź", "=1"]
     assert (pyogrio.read_dataframe(result.path, layer="dvbplan_fields").range_km > 40).all()
     settings = dict(pyogrio.read_dataframe(result.path, layer="settings").to_numpy())
-    assert (settings["guard"], settings["grid_height_m"], settings["format_version"]) == ("1/8", "10", "1")
+    assert (settings["guard"], settings["grid_height_m"], settings["format_version"]) == ("1/8", "10", "2")
     (tmp_path / "beam.az").unlink()
     assert dvbplan.predict(result, terrain, away / "again.gpkg").predicted == ()
 

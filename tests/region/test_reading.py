@@ -148,10 +148,10 @@ def test_an_offset_is_announced_and_adjacent_blocks_stay_apart(tmp_path):
 
 def test_a_newer_format_is_refused_and_nothing_else_is_said(tmp_path):
     assert read_region(region_with(tmp_path)).settings.format_version == 1
-    path = region_with(tmp_path, {"format_version": 2, "novelty": "on"}, role="relay")
+    path = region_with(tmp_path, {"format_version": 3, "novelty": "on"}, role="relay")
     for settings in ({}, {"format_version": 1}):
         (error,) = check_region(path, settings=settings).errors
-        assert "up to version 1. Upgrade dvbplan" in error
+        assert "up to version 2. Upgrade dvbplan" in error
 
 
 def test_defaults_of_absent_columns_and_empty_cells(tmp_path):

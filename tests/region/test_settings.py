@@ -50,7 +50,7 @@ def test_spellings(key, meant, spellings):
         ({"cell_m": "1,000"}, "cell_m is '1,000'; it should be a number"),
         ({"min_field_dbuv_m": "nan"}, "min_field_dbuv_m is 'nan'"),
         ({"min_field_dbuv_m": "-80 dBm"}, "min_field_dbuv_m is '-80 dBm'"),
-        ({"format_version": "2", "from_the_future": "x"}, "Upgrade dvbplan"),
+        ({"format_version": "3", "from_the_future": "x"}, "Upgrade dvbplan"),
     ],
 )
 def test_refusals_name_the_value_and_a_remedy(given, message):
