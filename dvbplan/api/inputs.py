@@ -121,11 +121,16 @@ def init_region(
 
 def _contents(region: Region) -> tuple[str, ...]:
     sites, points, settings = region.transmitters, region.points, region.settings
-    own = int(sites.is_own.sum())
+    own, neighbours, foreign = (int((sites.role == role).sum()) for role in ("own", "neighbour", "foreign"))
+    roles = f"{own:,} own, {neighbours:,} neighbouring" if neighbours else f"{own:,} own"
     mode = (settings.system, settings.fft, settings.guard, settings.modulation, settings.code_rate)
-    counts = {"areas": len(region.areas), "protected points": len(region.protected)}
+    counts = {
+        "areas": len(region.areas),
+        "protected points": len(region.protected),
+        "outside points": len(region.outside),
+    }
     return (
-        f"Transmitters: {own:,} own and {len(sites) - own:,} foreign, "
+        f"Transmitters: {roles} and {foreign:,} foreign, "
         f"{'with' if region.fields else 'as yet without'} field strengths",
         f"Test points: {len(points):,} of {settings.cell_m:g} m, with {points.population.sum():,.0f} people",
         *(f"{name.capitalize()}: {count:,}" for name, count in counts.items() if count),

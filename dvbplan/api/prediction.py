@@ -10,6 +10,7 @@ import numpy as np
 from dvbplan.errors import InputError
 from dvbplan.outputs import check_file, staged_file
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
+from dvbplan.propagation.belt import off_terrain_warnings, outside_on_terrain, with_outside
 from dvbplan.propagation.limits import LOWEST_ANTENNA_M, checked_patterns
 from dvbplan.propagation.terrain import load_terrain
 from dvbplan.propagation.tiles import find_tiles
@@ -85,7 +86,9 @@ def predict(
     check_file(output, inputs=inputs, is_ours=is_as_written)
     changes, height_m = _output_settings(source, settings or {})
     source = replace(source, settings=source.settings.model_copy(update={"grid_height_m": height_m}))
-    surface, terrain_warnings = load_terrain(source, ground, cover, step_m, voids)
+    mapped = outside_on_terrain(source, ground)
+    surface, terrain_warnings = load_terrain(with_outside(source, mapped), ground, cover, step_m, voids)
+    terrain_warnings += off_terrain_warnings(source, mapped, ground)
 
     # Only now, so that bad input is refused without the wait for numba.
     from dvbplan.propagation.run import run_prediction
@@ -94,7 +97,8 @@ def predict(
 
     layers = (source.points, source.outside, source.protected)
     lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
-    scene = Scene.of(surface, lon, lat, len(source.points) + len(source.outside), height_m)
+    on_terrain = np.r_[np.ones(len(source.points), bool), mapped, np.ones(len(source.protected), bool)]
+    scene = Scene.of(surface, lon, lat, len(source.points) + len(source.outside), height_m, on_terrain)
     tasks, site_warnings = tasks_for(source, scene, patterns, keep_weak)
     predicted = run_prediction(
         source, scene, tasks, changes, Path(output), inputs, threads, scheduler, progress

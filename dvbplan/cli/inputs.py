@@ -69,7 +69,8 @@ def _as_mapping(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ..
     is_flag=False,
     flag_value=_ALL_AREAS,
     metavar="[AREA|FILE]",
-    help="Plan only this area, these polygons or, alone, all areas. Sites outside become foreign.",
+    help="Plan only this area, these polygons or, alone, all areas. Sites outside become neighbours, and "
+    "the people near by are counted apart.",
 )
 @click.option("--keep-outside", is_flag=True, help="Keep the people who live outside the areas.")
 @click.option(

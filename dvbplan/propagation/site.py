@@ -33,20 +33,30 @@ _EQUATOR_KM, _MEAN_RADIUS_KM, _ECCENTRICITY_SQUARED = 6378.137, 6371.0, 0.006694
 
 @dataclass(frozen=True)
 class Scene:
-    """What all transmitters share. The places are the test points, then the protected points."""
+    """What all transmitters share. The places are the test points, outside points and protected points."""
 
     terrain: Terrain
     cells: Floats  # columns and rows on the terrain's lattice
     position_km: Floats  # from the Earth's centre
-    point_count: int
+    point_count: int  # of test points and outside points, at which weak fields are left out
     receiver_height_m: float
+    on_terrain: Mask  # the others get no fields
 
     @classmethod
     def of(
-        cls, terrain: Terrain, lon: Floats, lat: Floats, point_count: int, receiver_height_m: float
+        cls,
+        terrain: Terrain,
+        lon: Floats,
+        lat: Floats,
+        point_count: int,
+        receiver_height_m: float,
+        on_terrain: Mask | None = None,
     ) -> Self:
+        on_terrain = np.ones(len(lon), np.bool_) if on_terrain is None else on_terrain
+        # Places off the terrain are parked on the first, so that every cell lies within its extent.
+        lon, lat = np.where(on_terrain, lon, lon[0]), np.where(on_terrain, lat, lat[0])
         cells = terrain.lattice.cell_of(lon, lat)
-        return cls(terrain, cells, position_km(lon, lat), point_count, receiver_height_m)
+        return cls(terrain, cells, position_km(lon, lat), point_count, receiver_height_m, on_terrain)
 
 
 @dataclass(frozen=True)
@@ -188,7 +198,7 @@ def _sketched_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
 
 
 def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
-    in_range = rays.length_km <= LONGEST_KM
+    in_range = (rays.length_km <= LONGEST_KM) & scene.on_terrain[rays.place]
     if site.floor_dbuv_m is None:
         return in_range
     least_dbuv_m = site.floor_dbuv_m - SKETCH_GUARD_DB

@@ -30,6 +30,7 @@ STRIP_COLUMNS = 31
 HIGHEST_GROUND_M = 9000.0
 HIGHEST_CLUTTER_M = 255.0
 USUAL_CELLS = 100_000_000  # a default step is widened to stay within this
+BELT_ALLOWANCE = 3  # times that with outside points, so that they seldom coarsen the region's own profiles
 MOST_CELLS_INTERPOLATED = 400_000_000  # with a step finer than the terrain, which is usually a slip
 MOST_CELLS = 2_000_000_000  # with the repeated columns, an int32 can still count them
 
@@ -106,7 +107,12 @@ def _fit_lattice(
     cells = finest.cell_of(lon, lat)
     if not np.isfinite(cells).all():
         raise InputError(f"The CRS of {ground.path} does not reach every transmitter. Reproject the terrain.")
-    count = np.prod(np.ptp(cells, axis=1) + 2 * NEAR_SEA_M / finest.step_m)
+    belt = np.arange(len(region.outside)) + len(region.points)
+    own_count, whole_count = (
+        np.prod(np.ptp(some, axis=1) + 2 * NEAR_SEA_M / finest.step_m)
+        for some in (np.delete(cells, belt, axis=1), cells)
+    )
+    count = max(own_count, whole_count / BELT_ALLOWANCE)
     lattice = finest.with_step(step_m or finest.step_m * math.ceil(math.sqrt(count / USUAL_CELLS)))
     extent = Extent.around(lattice.cell_of(lon, lat), 2 + NEAR_SEA_M / lattice.step_m)
     most = MOST_CELLS_INTERPOLATED if lattice.step_m < finest.step_m else MOST_CELLS

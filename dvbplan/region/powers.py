@@ -18,7 +18,7 @@ _OFF = ("off", "-inf")
 
 
 def sites_to_list(region: Region, powers: Powers) -> Mask:
-    """The rows that a table needs to read back as these powers: own sites, and foreign ones that differ."""
+    """The rows that a table needs to read back as these powers: own sites, and any others that differ."""
     return region.transmitters.is_own | powers.differ_from(Powers.today(region))
 
 
@@ -65,7 +65,7 @@ def read_powers(
         (listed & transmitters.is_own & outside, "these are outside their limits of power or delay"),
         (
             listed & ~transmitters.is_own & (erp_dbw != transmitters.erp_dbw),
-            "these foreign powers are changed",
+            "these neighbour or foreign powers are changed",
         ),
     ):
         if where.any():

@@ -15,7 +15,7 @@ from dvbplan.errors import InputError
 from dvbplan.radio import units
 from dvbplan.region.building.grid_files import Grid, is_ready, is_splat, read_grid
 from dvbplan.region.building.quantities import inline_pattern
-from dvbplan.region.building.site_list import SiteList
+from dvbplan.region.building.site_list import SiteList, is_own
 from dvbplan.region.findings import Findings, quoted
 from dvbplan.region.local_files import existing_file, named_path
 from dvbplan.region.numbers import parse_number, text_of
@@ -100,8 +100,9 @@ def _set_reference(sites: SiteList, options: GridOptions, must_state: bool) -> N
     if options.unit == "loss":
         frame["grid_erp_dbw"] = units.KILOWATT_DBW
     elif options.erp_dbw == "site":
-        is_own = frame["role"] != "foreign" if "role" in frame else True
-        frame["grid_erp_dbw"] = frame["erp_dbw"].fillna(frame["erp_max_dbw"] - is_own * sites.headroom_db)
+        frame["grid_erp_dbw"] = frame["erp_dbw"].fillna(
+            frame["erp_max_dbw"] - is_own(frame) * sites.headroom_db
+        )
     elif options.erp_dbw is not None:
         try:
             frame["grid_erp_dbw"] = parse_number(options.erp_dbw, "either")

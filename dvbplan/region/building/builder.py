@@ -13,20 +13,22 @@ from dvbplan import outputs
 from dvbplan.errors import InputError
 from dvbplan.region import geometry, schema
 from dvbplan.region.building import attachments, writing
+from dvbplan.region.building.belt import build_belt
 from dvbplan.region.building.boundaries import Outline, clip_outline, read_boundaries
 from dvbplan.region.building.population import Population, read_population
 from dvbplan.region.building.positions import position_columns, read_places
-from dvbplan.region.building.site_list import SiteList, read_site_list
+from dvbplan.region.building.site_list import SiteList, is_own, read_site_list
 from dvbplan.region.building.sources import read_source
 from dvbplan.region.findings import Findings, listing
 from dvbplan.region.geopackage import is_as_written, mark_as_written
 from dvbplan.region.local_files import AnyPath
 from dvbplan.region.model import Region
 from dvbplan.region.reading import Draft, examine_region
-from dvbplan.region.settings import FORMAT_VERSION, parse_settings
+from dvbplan.region.settings import FORMAT_VERSION, Settings, parse_settings
 from dvbplan.region.tables import plain
 from dvbplan.region.transmitters import read_transmitters
 
+PREDICTION_ERROR_DB = 5  # the part of the error in drive tests that moves whole neighbourhoods
 _OFFSHORE_M = 1000.0  # a mast this near a drawn coast is on the land
 
 
@@ -65,7 +67,7 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     folder = request.output.absolute().parent
 
     sites = _read_sites(request, findings)
-    given = {"format_version": FORMAT_VERSION, **request.settings}
+    given = {"format_version": FORMAT_VERSION, "prediction_error_db": PREDICTION_ERROR_DB, **request.settings}
     given["system"] = given.get("system") or ("dab" if sites.is_dab else "dvb-t")
     settings = parse_settings(given)
     attachments.link_patterns(sites, folder, findings)
@@ -82,6 +84,7 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     population = _read_people(request, settings.cell_m, outline, sites, inputs, notes, findings)
     if population.outline is not None:
         _mark_outsiders(sites, population.outline, bool(request.clip), notes, findings)
+    outside = _read_belt(request, population, sites, settings, notes, findings) if request.clip else None
     protected = None
     if request.protected_points is not None:
         protected = _read_protected_points(request.protected_points, request, findings)
@@ -104,7 +107,7 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
                 f"Grids: read as {attachments.GRID_UNITS[request.grids.unit or 'dbuv']}; "
                 f"{len(grid_paths) - converted:,} linked, {converted:,} converted and kept inside"
             )
-        _write_layers(path, sites, population, areas, protected)
+        _write_layers(path, sites, population, areas, protected, outside)
         region = examine_region(
             path, None, "check", findings, draft=Draft(request.output.absolute(), sites.rows)
         )
@@ -202,19 +205,46 @@ def _mark_outsiders(
     frame = sites.frame
     x, y = geometry.transform(frame.crs, outline.crs, frame.geometry.x, frame.geometry.y)
     x, y = np.nan_to_num([x, y], posinf=1e12, neginf=-1e12)
-    is_own = (frame["role"] != "foreign").to_numpy() if "role" in frame else np.ones(len(frame), bool)
-    outside = is_own & ~outline.touched_by(shapely.buffer(shapely.points(x, y), _OFFSHORE_M), x, y)
-    if clip and (outside == is_own).all():
+    listed_as_own = is_own(frame)
+    outside = listed_as_own & ~outline.touched_by(shapely.buffer(shapely.points(x, y), _OFFSHORE_M), x, y)
+    if clip and (outside == listed_as_own).all():
         raise InputError("--clip leaves no own transmitter. Check the positions of the sites, and the CRS.")
     if clip:
-        frame["role"] = np.where(is_own & ~outside, "own", "foreign")
-        notes.append(f"Clipping: {outside.sum():,} sites lie outside, and are kept as foreign")
+        frame["role"] = np.select([outside, listed_as_own], ["neighbour", "own"], frame.get("role", "own"))
+        notes.append(f"Clipping: {outside.sum():,} sites lie outside, and are kept as neighbours")
     elif outside.any() and "role" not in frame:
         findings.warn(
             sites.rows.layer,
             f"{outside.sum():,} sites lie outside the areas ({listing(frame['id'][outside], 4)}), "
-            "and are planned as your own. --clip makes them foreign.",
+            "and are planned as your own. --clip makes them neighbours.",
         )
+
+
+def _read_belt(
+    request: Request,
+    population: Population,
+    sites: SiteList,
+    settings: Settings,
+    notes: list[str],
+    findings: Findings,
+) -> gpd.GeoDataFrame | None:
+    name = Path(request.population).name
+    uncounted = "what a plan does to people outside the region is not counted"
+    transmitters = read_transmitters(sites.frame, settings, Findings(), sites.rows).transmitters
+    try:
+        belt = build_belt(population, transmitters, settings)
+    except InputError as error:  # a fault far from the region need not stop it
+        findings.warn(name, f"{uncounted}, since they could not be read: {error}")
+        return None
+    reach = f"within the own sites' reach of up to {belt.reach_km:,.0f} km"
+    if belt.frame.empty:
+        findings.warn(
+            name, f"it has nobody outside {reach}, so {uncounted}. If any live there, give a wider file."
+        )
+        return None
+    thinned = f", thinned to {len(belt.frame):,} points" if len(belt.frame) < belt.cells else ""
+    notes.append(f"Belt: {belt.people:,.0f} people in {belt.cells:,} cells {reach}{thinned}")
+    return belt.frame
 
 
 def _read_protected_points(path: AnyPath, request: Request, findings: Findings) -> gpd.GeoDataFrame:
@@ -248,6 +278,7 @@ def _write_layers(
     population: Population,
     areas: gpd.GeoDataFrame | None,
     protected: gpd.GeoDataFrame | None,
+    outside: gpd.GeoDataFrame | None,
 ) -> None:
     crs = population.cells.crs
     points = shapely.points(*population.cells.centres(population.keys))
@@ -264,3 +295,5 @@ def _write_layers(
         )
     if protected is not None:
         writing.write_layer(path, "protected_points", protected)
+    if outside is not None:
+        writing.write_layer(path, "outside_points", outside)

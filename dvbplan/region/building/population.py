@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,7 @@ _PEOPLE_HEADERS = (
     r"|habitants|abitanti|popolazione|poblacion|inwoners|ludnosc",
     r"(pop|population|totp|einwohner)\d+|.*population",
 )
+_NOBODY: Batch = (np.empty(0, np.int64), np.empty(0))
 _TILE = 1024  # source cells
 _MOST_CELLS_COUNTED = 50_000_000
 _EDGE_SHARE = 0.96  # of a cell's side, so that merely lying along a border is not overlapping it
@@ -52,6 +54,8 @@ class Population:
     outline: Outline | None  # in the CRS of the cells
     total: float | None  # in the whole file; None if it is too large to count
     origin: str
+    # Reads the source again: all the people of at least those of the given cells that meet a box.
+    people_near: Callable[[shapely.Polygon, Cells], Batch]
 
 
 def read_population(
@@ -80,7 +84,8 @@ def read_population(
             outline = outline and outline.to_crs(cells.crs)
             keys, people = _gathered(_from_raster(raster, lattice, cells, outline, path), cells, outline)
             total = people.sum() if outline is None else _raster_sum(raster)
-            return Population(cells, keys, people, outline, total, "a raster")
+            near = partial(_raster_near, path, table, lattice)
+            return Population(cells, keys, people, outline, total, "a raster", near)
 
     source = read_source(
         path,
@@ -109,9 +114,31 @@ def read_population(
         raise InputError(f"{path} has no rows with a place.")
     cells = _cells(shapes_crs, shapely.bounds(shapes).reshape(-1, 2).T, outline, sites_crs, cell_m)
     outline = outline and outline.to_crs(cells.crs)
-    batches = _from_shapes(geometry.transform_shapes(shapes_crs, cells.crs, shapes), people, cells, outline)
-    keys, kept = _gathered(batches, cells, outline)
-    return Population(cells, keys, kept, outline, people.sum(), label(source.table, index))
+    shapes = geometry.transform_shapes(shapes_crs, cells.crs, shapes)
+    keys, kept = _gathered(_from_shapes(shapes, people, cells, outline), cells, outline)
+    near = partial(_shapes_near, shapes, people)
+    return Population(cells, keys, kept, outline, people.sum(), label(source.table, index), near)
+
+
+def _raster_near(
+    path: AnyPath, table: str | None, lattice: Lattice, box: shapely.Polygon, cells: Cells
+) -> Batch:
+    with open_raster(path, table=table) as raster:
+        outline = Outline(cells.crs, np.array([box]), np.empty(0, object))
+        return _summed([_NOBODY, *_from_raster(raster, lattice, cells, outline, path)])
+
+
+def _shapes_near(shapes: geometry.Shapes, people: Floats, box: shapely.Polygon, cells: Cells) -> Batch:
+    box = box.buffer(cells.side_m, join_style="mitre")
+    near = (people > 0) & np.isfinite(shapely.bounds(shapes)).all(axis=1)
+    near[near] = shapely.intersects(shapely.envelope(shapes[near]), box)
+    shapes, people = shapes[near], people[near]
+    # Polygons are cut to the box, since a large one would make a great many cells beyond it.
+    cut = np.flatnonzero((shapely.area(shapes) > 0) & ~shapely.contains(box, shapely.envelope(shapes)))
+    whole = geometry.repaired_polygons(shapes[cut])
+    shapes[cut] = shapely.intersection(whole, box)
+    people[cut] *= shapely.area(shapes[cut]) / np.maximum(shapely.area(whole), 1e-9)
+    return _summed([_NOBODY, *_from_shapes(shapes[people > 0], people[people > 0], cells, None)])
 
 
 def _as_raster(path: Path, layer: str | None) -> tuple[bool, str | None]:

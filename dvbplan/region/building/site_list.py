@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from dvbplan.arrays import Mask
 from dvbplan.errors import InputError
 from dvbplan.radio.channels import DAB_BLOCKS_MHZ, channel_to_mhz
 from dvbplan.region import limits, schema
@@ -221,7 +222,7 @@ class _Reader:
         elif column == "polarisation":
             texts = quantities.read_polarisations(texts, rows, self.findings)
         elif column == "role":
-            texts = [text and text.lower() for text in texts]
+            texts = [text and text.lower().replace("neighbor", "neighbour") for text in texts]
         elif column == "channel":
             texts = [None if quantities.is_blank(text) else text for text in texts]
         return _text_column(texts), ""
@@ -286,11 +287,17 @@ class _Reader:
             frame.loc[lacking, "erp_max_dbw"] = frame["erp_dbw"]
             self.reading["erp_max_dbw"] += f"; today's ERP for {lacking.sum()} without one"
         if headroom_db:
-            is_own = frame["role"] != "foreign" if "role" in frame else slice(None)
-            frame.loc[is_own, "erp_max_dbw"] = (frame["erp_max_dbw"] + headroom_db).round(9)
+            frame.loc[is_own(frame), "erp_max_dbw"] = (frame["erp_max_dbw"] + headroom_db).round(9)
             self.reading["erp_max_dbw"] += f", plus {headroom_db:g} dB"
         for column in frame.columns.intersection(list(POWER_OF.values())):
             frame[column] = frame[column].replace(-np.inf, np.nan)
+
+
+def is_own(frame: pd.DataFrame) -> Mask:
+    """Which rows of a site list a plan may change."""
+    if "role" not in frame:
+        return np.ones(len(frame), bool)
+    return ~frame["role"].isin(["neighbour", "foreign"]).to_numpy()
 
 
 def _unclear_power(table: Table, column: str, index: int) -> str:

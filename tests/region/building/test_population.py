@@ -75,9 +75,9 @@ def test_a_raster_cut_short_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["areas.geojson", "areas.shp", "areas.kml", "areas.gpkg"])
-def test_clipping_keeps_outside_sites_as_foreign(tmp_path, name):
+def test_clipping_keeps_outside_sites_as_neighbours(tmp_path, name):
     report = init(tmp_path, areas=write_areas(tmp_path, name), clip="west", headroom_db=3)
-    assert layer(report, "transmitters").role.tolist() == ["own", "foreign"]
+    assert layer(report, "transmitters").role.tolist() == ["own", "neighbour"]
     assert layer(report, "areas").name.tolist() == ["West"]
     assert layer(report, "test_points").population.sum() == PEOPLE[:, :5].sum()
 
@@ -94,7 +94,7 @@ def test_clipping_to_a_file_and_to_an_unknown_name(tmp_path):
         tmp_path / "licence.gpkg"
     )
     report = init(tmp_path, areas=write_areas(tmp_path), clip=tmp_path / "licence.gpkg")
-    assert layer(report, "transmitters").role.tolist() == ["foreign", "own"]
+    assert layer(report, "transmitters").role.tolist() == ["neighbour", "own"]
     assert layer(report, "test_points").population.sum() == PEOPLE[:, 6:9].sum()
     with pytest.raises(InputError, match="the areas are West, East"):
         init(tmp_path, areas=tmp_path / "areas.geojson", clip="North")

@@ -1,0 +1,56 @@
+"""Outside points that the terrain does not reach. They get no fields, since a guess would invent losses."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from dvbplan.arrays import Mask
+from dvbplan.propagation.mosaic import Extent, lattice_for, mosaic
+from dvbplan.propagation.tiles import Source
+from dvbplan.region.model import Region
+
+SURVEY_STEP_M = 1000.0
+MOST_SURVEY_SIDE = 4000  # cells
+
+
+def outside_on_terrain(region: Region, ground: Source) -> Mask:
+    """Which outside points lie on a tile, with a height near by. A coastal cell's centre may be at sea."""
+    outside = region.outside
+    found = np.zeros(len(outside), np.bool_)
+    if not len(outside):
+        return found
+    finest = lattice_for(ground.tiles, region.points.lon, region.points.lat)
+    cells = finest.cell_of(outside.lon, outside.lat)
+    placed = np.flatnonzero(np.isfinite(cells).all(axis=0))
+    if not len(placed):
+        return found
+    span_m = np.ptp(cells[:, placed], axis=1).max() * finest.step_m
+    step_m = max(SURVEY_STEP_M, region.settings.cell_m / 2, finest.step_m, span_m / MOST_SURVEY_SIDE)
+    lattice = finest.with_step(step_m)
+    cells = lattice.cell_of(outside.lon[placed], outside.lat[placed])
+    extent = Extent.around(cells, 2)
+    heights_m, on_tile = mosaic(ground.tiles, lattice, extent, smooth=True)
+    is_known = on_tile & ndimage.binary_dilation(~np.isnan(heights_m), np.ones((3, 3), bool))
+    column, row = np.rint(cells).astype(np.int64)
+    found[placed] = is_known[row - extent.row, column - extent.column]
+    return found
+
+
+def with_outside(region: Region, kept: Mask) -> Region:
+    """The region with only these outside points."""
+    arrays = {
+        name: value[kept] for name, value in vars(region.outside).items() if isinstance(value, np.ndarray)
+    }
+    return replace(region, outside=replace(region.outside, **arrays))
+
+
+def off_terrain_warnings(region: Region, on_terrain: Mask, ground: Source) -> list[str]:
+    if on_terrain.all():
+        return []
+    people = region.outside.population
+    return [
+        f"{ground.path} has no heights for {(~on_terrain).sum():,} of the {len(people):,} outside points, "
+        f"with {people[~on_terrain].sum():,.0f} people. They get no fields, so what a plan does to them is "
+        "not counted. To count it, give terrain that reaches them."
+    ]
