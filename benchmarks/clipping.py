@@ -75,10 +75,8 @@ def compare(case: Case, clipped_path: Path, wide_path: Path, seed: int) -> dict[
     summary = plan.summary
 
     wide = dvbplan.read_region(wide_path, settings={"prediction_error_db": 0})
-    today, planned = (
-        dvbplan.evaluate(wide, powers=powers, threads=THREADS).test_points["margin_db"].to_numpy() >= 0
-        for powers in (None, plan)
-    )
+    recount = dvbplan.evaluate(wide, powers=plan, threads=THREADS).test_points
+    today, planned = recount["baseline_covered"].to_numpy(), recount["covered"].to_numpy()
     people = wide.points.population
     inside = np.isin(wide.points.x + 1j * wide.points.y, clipped.points.x + 1j * clipped.points.y)
     assert np.isclose(people[inside].sum(), summary["total"]["population"]), "the cells differ"

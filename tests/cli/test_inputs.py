@@ -72,7 +72,13 @@ def test_init_says_how_it_read_and_check_passes_the_result(folder):
         assert line in printed
     assert "dvbplan predict" in result.stderr
     settings = dict(pyogrio.read_dataframe("region.gpkg", layer="settings").to_numpy())
-    assert settings == {"format_version": "2", "system": "dvb-t", "guard": "1/8", "cell_m": "2000"}
+    assert settings == {
+        "format_version": "2",
+        "prediction_error_db": "5",
+        "system": "dvb-t",
+        "guard": "1/8",
+        "cell_m": "2000",
+    }
     result = run("check", "region.gpkg")
     assert result.exit_code == 0 and "no errors" in result.stdout
 

@@ -119,29 +119,3 @@ def test_grids_that_end_short_of_the_belt_are_named(tmp_path):
     grids = {"grids": f"{tmp_path}/{{id}}.tif", "grid_unit": "dbuv", "grid_erp_dbw": 30}
     report = init(tmp_path, areas=write_areas(tmp_path), clip="West", **grids)
     assert f"30 of 50, with {PEOPLE[:, 7:].sum():,.0f} people, have no value" in " ".join(report.warnings)
-
-
-@pytest.mark.parametrize(("most_points", "tolerance"), [(50_000, 1e-9), (2000, 0.1)])
-def test_the_people_lost_are_those_of_a_wider_region(tmp_path, monkeypatch, most_points, tolerance):
-    monkeypatch.setattr(belt, "SPARE_POINTS", most_points)
-    rng = np.random.default_rng(1)
-    people = write_grid(
-        tmp_path / "wide.tif", rng.lognormal(3, 1.5, (70, 70)), from_origin(X0, Y0 + 70_000, 1000, 1000)
-    )
-    hills_m = 100 + 60 * np.sin(np.arange(140) / 5)[:, None] * np.cos(np.arange(140) / 7)
-    terrain = write_grid(tmp_path / "hills.tif", hills_m, from_origin(X0, Y0 + 70_000, 500, 500))
-    sites = write_sites(
-        tmp_path, [(1, 2, 1, ""), (3, 8, 1, ""), (25, 10, 2, ""), (15, 40, 2, ""), (55, 55, 2, "")]
-    )
-    (tmp_path / "powers.csv").write_text("id,erp_dbw\nT1,36\nT2,off")
-    runs = {}
-    for name, options in {"clipped": {"areas": write_areas(tmp_path), "clip": "West"}, "wide": {}}.items():
-        options |= {"columns": {"sfn": ""}, "settings": {"prediction_error_db": 0}}
-        bare = init(tmp_path, transmitters=sites, population=people, **options).path
-        region = dvbplan.predict(bare, terrain, tmp_path / f"{name}.gpkg")
-        runs[name] = dvbplan.evaluate(region, powers=tmp_path / "powers.csv").summary
-    clipped, wide = runs.values()
-    for change in ("lost", "gained"):
-        outside = wide[change]["population"] - clipped[change]["population"]
-        assert outside > 1000
-        assert clipped["outside"][change]["population"] == pytest.approx(outside, rel=tolerance)

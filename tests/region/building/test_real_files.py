@@ -7,7 +7,8 @@ import rasterio
 from pyproj import CRS
 from rasterio.transform import from_origin
 
-from dvbplan import InputError, read_region
+from dvbplan import InputError, evaluate, predict, read_region
+from dvbplan.region.building import belt
 from dvbplan.region.patterns import load_pattern
 from tests.region.building.user_files import init, layer
 from tests.region.site_lists import read_sites
@@ -39,6 +40,21 @@ def test_ofcom_television_gives_the_national_region(tmp_path, shared_data):
     assert len(layer(report, "areas")) == 380
     from_csv, _ = read_sites(inputs / "transmitters/700-plan-clearance.csv", PSB1, crs=CRS(27700))
     assert (list(from_csv.id), from_csv.erp_dbw.tolist()) == (sites.index.tolist(), sites.erp_dbw.tolist())
+
+
+def test_clipped_bristol_is_served_by_its_neighbours(tmp_path, shared_data, monkeypatch):
+    monkeypatch.setattr(belt, "SPARE_POINTS", 0)  # the belt is in no total, and would take most of the time
+    report = init(
+        tmp_path,
+        transmitters=shared_data / "gb/gb.gpkg",
+        population=shared_data / "inputs/population/uk_residential_population_2021.tif",
+        areas=shared_data / "inputs/population/topo_lad.json",
+        crs=None,
+        clip="Bristol, City of",
+    )
+    region = predict(report.path, shared_data / "gb/terrain-200m.tif", tmp_path / "bristol.gpkg", voids="sea")
+    summary = evaluate(region).summary
+    assert summary["baseline"]["population"] >= 0.98 * summary["total"]["population"]
 
 
 def test_ofcom_dab_has_its_patterns_and_sfns(shared_data):
