@@ -1,6 +1,7 @@
 """Outside points that the terrain does not reach. They get no fields, since a guess would invent losses."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -39,7 +40,7 @@ def outside_on_terrain(region: Region, ground: Source) -> Mask:
 
 def with_outside(region: Region, kept: Mask) -> Region:
     """The region with only these outside points."""
-    arrays = {
+    arrays: dict[str, Any] = {
         name: value[kept] for name, value in vars(region.outside).items() if isinstance(value, np.ndarray)
     }
     return replace(region, outside=replace(region.outside, **arrays))

@@ -37,6 +37,8 @@ def reach_km(sites: Transmitters, settings: Settings) -> Floats:
     ndarray, shape (own transmitters,)
         Kilometres, from 1 to 1,000.
     """
+    # Fields predicted at street level lose less with height than the budget allows, and so reach further.
+    settings = settings.model_copy(update={"grid_height_m": settings.receiver_height_m})
     erp_dbw = np.maximum(sites.erp_max_dbw, sites.erp_dbw)
     ground_m = np.nan_to_num(sites.ground_m, nan=ASSUMED_GROUND_M).clip(0)
     altitude_m = ground_m + np.nan_to_num(sites.height_m, nan=ASSUMED_HEIGHT_M)
