@@ -11,6 +11,7 @@ import pandas as pd
 
 from dvbplan import outputs
 from dvbplan.planning.coverage import Outcome
+from dvbplan.planning.prediction_error import under_error
 from dvbplan.report import files, layers, tables
 from dvbplan.report.files import PLAN_FILES
 from dvbplan.report.headlines import Headlines, as_html, headlines, percent
@@ -47,7 +48,7 @@ class Plan:
 
     @cached_property
     def transmitters(self) -> gpd.GeoDataFrame:
-        """All transmitters, own and foreign, with their power before and after. NaN is off."""
+        """All transmitters, with their role and their power before and after. NaN is off."""
         return layers.transmitter_layer(self._outcome)
 
     @cached_property
@@ -85,7 +86,13 @@ class Plan:
         return as_html(self._headlines()) + render_frame(self._outcome)
 
     def __repr__(self) -> str:
-        result = self._outcome.result
-        share = percent(result.population, float(result.region.points.population.sum()))
+        baseline, result = self._outcome.baseline, self._outcome.result
+        people = result.region.points.population
+        covered = f"{result.population:,.0f} people ({percent(result.population, people.sum())})"
+        if result.region.settings.prediction_error_db:
+            before, after = (
+                percent(under_error(side).total(people).mean, people.sum()) for side in (baseline, result)
+            )
+            covered += f", under error {after} (baseline {before})"
         verdict = "" if self.demands_met else ", demands NOT met"
-        return f"<Plan: {result.population:,.0f} people ({share}), {result.erp_kw:.4g} kW{verdict}>"
+        return f"<Plan: {covered}, {result.erp_kw:.4g} kW{verdict}>"

@@ -29,7 +29,7 @@ from dvbplan.region.reading import as_region
 
 if TYPE_CHECKING:
     from dvbplan.api.plan import Plan
-    from dvbplan.planning.studies import Comparison
+    from dvbplan.planning.studies import Comparison, Workers
     from dvbplan.report.headlines import Headlines
 
 __all__ = ["Study", "study_outages", "study_scenarios", "study_tradeoff", "whatif"]
@@ -176,7 +176,7 @@ def study_outages(
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
-    return Study(studies.rank_outages(baseline, workers), sources)
+    return _finished(studies.rank_outages(baseline, workers), sources, workers)
 
 
 def study_tradeoff(
@@ -212,7 +212,7 @@ def study_tradeoff(
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
     search = studies.Search(objective, seed, effort, threads=threads)
-    return Study(tradeoff.trace_tradeoff(baseline, budgets, search, workers), sources)
+    return _finished(tradeoff.trace_tradeoff(baseline, budgets, search, workers), sources, workers)
 
 
 def study_scenarios(
@@ -244,7 +244,7 @@ def study_scenarios(
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
     search = studies.Search(objective, seed, threads=threads)
-    return Study(studies.compare_scenarios(baseline, applied, search, workers), sources)
+    return _finished(studies.compare_scenarios(baseline, applied, search, workers), sources, workers)
 
 
 def check_study_folder(directory: AnyPath, kind: str, inputs: Iterable[AnyPath]) -> None:
@@ -253,6 +253,13 @@ def check_study_folder(directory: AnyPath, kind: str, inputs: Iterable[AnyPath])
     names = [f"{kind}.csv", f"{kind}.xlsx", "areas.csv", "summary.json", "report.html"]
     names += [name for name in numbered if re.fullmatch(r"powers-\d+\.csv", name)]
     outputs.check_folder(directory, inputs=inputs, names=names, kind=f"{kind} study")
+
+
+def _finished(comparison: "Comparison", sources: Sources, workers: "Workers") -> Study:
+    from dvbplan.report.study.recounts import recount_all
+
+    recount_all(comparison, workers.threads, workers.progress)
+    return Study(comparison, sources)
 
 
 def _check_search(objective: Objective, seed: int) -> None:

@@ -109,15 +109,23 @@ def whatif_command(
     common.print_plan(plan)
     _print_areas(plan)
     if options["reoptimize"]:
-        alone = dvbplan.whatif(loaded, **{**options, "reoptimize": False}).summary
-        click.echo(
-            f"Without re-optimising: {alone['plan']['population']:,.0f} people covered, "
-            f"{alone['lost']['population']:,.0f} lost."
-        )
+        _print_unrepaired(dvbplan.whatif(loaded, **{**options, "reoptimize": False}))
     if output is not None:
         click.echo(printable(f"Results are in {output}; open {output / 'map.html'}"))
     if options["reoptimize"] and not plan.demands_met:
         raise click.exceptions.Exit(DEMANDS_NOT_MET)
+
+
+def _print_unrepaired(plan: "Plan") -> None:
+    summary = plan.summary
+    text = f"{summary['plan']['population']:,.0f} people covered"
+    if summary["settings"]["prediction_error_db"]:
+        text += f" ({summary['plan']['population_under_error']:,.0f} under error)"
+    text += f", {summary['lost']['population']:,.0f} lost"
+    if summary["outside"]["total"]["test_points"]:
+        about = "an estimated " if summary["outside"]["is_estimate"] else ""
+        text += f", and {about}{summary['outside']['lost']['population']:,.0f} lost outside"
+    click.echo(f"Without re-optimising: {text}.")
 
 
 def _print_areas(plan: "Plan") -> None:

@@ -59,6 +59,9 @@ class Sources:
     def compare_settings(self, plan: str, theirs: Mapping[str, object]) -> None:
         """Warn if a plan was counted under other settings, so that its figures will not come out here."""
         ours = self.region.settings.model_dump(exclude_none=True)
+        # A plan from before a setting existed was counted as at its default.
+        defaults = type(self.region.settings).model_construct().model_dump(exclude_none=True)
+        theirs = {**defaults, **theirs}
         keys = [
             key for key in {**ours, **theirs} if key not in _NOT_COUNTED and ours.get(key) != theirs.get(key)
         ]

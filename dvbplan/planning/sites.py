@@ -32,8 +32,9 @@ class SiteIndex:
             raise InputError(f"No transmitter has the id or name '{text}'. {self._suggestion(text)}")
         own = [index for index in found if self._transmitters.is_own[index]]
         if not own:
+            kind = "a neighbour" if self._transmitters.may_serve[found[0]] else "a foreign transmitter"
             raise InputError(
-                f"{label(self._transmitters, found[0])} is a foreign transmitter, which never changes. "
+                f"{label(self._transmitters, found[0])} is {kind}, which never changes. "
                 "To try another power for it, edit erp_dbw in a copy of the region."
             )
         if len(own) > 1:

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from dvbplan.planning.wording import rounded_up, within_limits
+from dvbplan.report.sentences import extra_power_sentence, figure, under_error_meaning
 
 Summary = Mapping[str, Any]
 _INTERFERERS_SHOWN = 3
+_BUDGET_DIGITS = 5
+_MEASURES = {"People covered": "population", "Weight covered": "weight", "Territory, km²": "territory_km2"}
 _COLUMN_NAMES = {
     "optimize": ("Today", "Plan"),
     "evaluate": ("Today", "Given"),
@@ -40,7 +43,7 @@ def headlines(summary: Summary) -> Headlines:
 def as_html(lines: Headlines) -> str:
     def row(cells: tuple[str, ...], tag: str) -> str:
         name, *figures = map(html.escape, cells)
-        others = "".join(f"<{tag}>{figure}</{tag}>" for figure in figures)
+        others = "".join(f"<{tag}>{text}</{tag}>" for text in figures)
         return f'<tr><{tag} style="text-align: left; white-space: pre">{name}</{tag}>{others}</tr>'
 
     parts = [f"<p><strong>{html.escape(alert)}</strong></p>" for alert in lines.alerts]
@@ -57,12 +60,6 @@ def percent(part: float, whole: float) -> str:
     return f"{share if share.is_integer() else min(share, math.ceil(share) - 0.01):.2f} %"
 
 
-def _figure(value: float, sign: str = "") -> str:
-    """Whole if it is whole or large, else with at least three significant digits."""
-    decimals = 0 if value == round(value) else min(max(2 - math.floor(math.log10(abs(value))), 1), 6)
-    return f"{value:{sign},.{decimals if abs(value) < 1000 else 0}f}" if value else "0"
-
-
 def _comparison(summary: Summary) -> TextTable:
     before, after, total = summary["baseline"], summary["plan"], summary["total"]
     rows: list[tuple[str, ...]] = []
@@ -71,17 +68,18 @@ def _comparison(summary: Summary) -> TextTable:
         if key not in after:
             return
         old, new = (round(figures[key]) if is_count else figures[key] for figures in (before, after))
-        shown = [_figure(old), _figure(new)]
+        shown = [figure(old), figure(new)]
         if whole is not None:
             shown = [
                 f"{text} ({percent(side[key], whole)})"
                 for text, side in zip(shown, (before, after), strict=True)
             ]
-        rows.append((name, *shown, _figure(round(new - old, 9), "+")))
+        rows.append((name, *shown, figure(round(new - old, 9), "+")))
 
-    add("People covered", "population", total["population"], is_count=True)
-    add("Weight covered", "weight", total.get("weight"))
-    add("Territory, km²", "territory_km2", total["territory_km2"])
+    for name, key in _MEASURES.items():
+        add(name, key, total.get(key), is_count=key == "population")
+        if _error_db(summary) and key in ("population", _objective_measure(summary)):
+            add("  under error", f"{key}_under_error", total[key], is_count=key == "population")
     add("Total ERP, kW", "erp_kw")
     add("Cost", "cost")
     add("Transmitters on", "transmitters_on")
@@ -94,7 +92,7 @@ def _comparison(summary: Summary) -> TextTable:
 def _holding_back(summary: Summary) -> TextTable:
     def row(name: str, entry: Summary) -> tuple[str, ...]:
         share = percent(entry["population"], summary["total"]["population"])
-        return name, f"{entry['population']:,.0f}", share, _figure(entry["territory_km2"])
+        return name, f"{entry['population']:,.0f}", share, figure(entry["territory_km2"])
 
     rows = []
     for entry in summary["holding_back"]:
@@ -109,19 +107,62 @@ def _shows_only_today(summary: Summary) -> bool:
     return summary["command"] == "evaluate" and summary["transmitters_changed"] == 0
 
 
+def _error_db(summary: Summary) -> float:
+    return float(summary["settings"]["prediction_error_db"])
+
+
+def _objective_measure(summary: Summary) -> str:
+    if summary["objective"] == "territory":
+        return "territory_km2"
+    return "weight" if "weight" in summary["total"] else "population"
+
+
+def _gained_and_lost(figures: Summary) -> tuple[str, str]:
+    gained, lost = (
+        f"{figures[key]['population']:,.0f} people, {figure(figures[key]['territory_km2'])} km²"
+        for key in ("gained", "lost")
+    )
+    return gained, lost
+
+
+def _change_notes(summary: Summary) -> list[str]:
+    gained, lost = _gained_and_lost(summary)
+    notes = [f"Gained: {gained}. Lost: {lost}. Transmitters changed: {summary['transmitters_changed']}."]
+    if summary["outside"]["total"]["test_points"]:
+        gained, lost = _gained_and_lost(summary["outside"])
+        remark = " (an estimate, from a sample of places)" if summary["outside"]["is_estimate"] else ""
+        notes.append(f"Outside the region{remark}: gained {gained}; lost {lost}.")
+    if summary["extra_power"] is not None:
+        baseline_name = "the baseline" if summary["command"] == "whatif" else "today"
+        notes.append(extra_power_sentence(summary["extra_power"], baseline_name, _error_db(summary) > 0))
+        if summary["command"] == "optimize":
+            notes += _budget_advice(summary["baseline"]["erp_kw"], summary["plan"]["erp_kw"])
+    return notes
+
+
+def _budget_advice(today_kw: float, plan_kw: float) -> list[str]:
+    """Today's ERP is rounded up, so that today's network itself fits the budget."""
+    if today_kw == 0:
+        return []
+    decimals = max(_BUDGET_DIGITS - 1 - math.floor(math.log10(today_kw)), 1)
+    budget = f"{math.ceil(round(today_kw * 10**decimals, 6)) / 10**decimals:.{decimals}f}"
+    if plan_kw <= float(budget):
+        return []
+    return [f"To plan without the extra power, give --max-total-erp-kw {budget.rstrip('0').rstrip('.')}."]
+
+
 def _notes(summary: Summary) -> list[str]:
     notes = ["* From location probabilities: an estimate beside the count, not part of it."]
+    if _error_db(summary):
+        spread = max(summary[side]["population_under_error_standard_error"] for side in ("baseline", "plan"))
+        notes = [
+            f"{under_error_meaning(_error_db(summary))} Standard error: {math.ceil(spread):,} people.",
+            "* From location probabilities, with no prediction error: an estimate beside the count.",
+        ]
     if not _shows_only_today(summary):
-        gained, lost = (
-            f"{summary[key]['population']:,.0f} people, {_figure(summary[key]['territory_km2'])} km²"
-            for key in ("gained", "lost")
-        )
-        notes.append(
-            f"Gained: {gained}. Lost: {lost}. Transmitters changed: {summary['transmitters_changed']}."
-        )
+        notes += _change_notes(summary)
     if summary["ceiling"] is not None:
-        key = "territory_km2" if summary["objective"] == "territory" else "weight"
-        key = key if key in summary["total"] else "population"
+        key = _objective_measure(summary)
         subject = {"territory_km2": "territory", "weight": "weight", "population": "people"}[key]
         ceiling, whole = summary["ceiling"][key], summary["total"][key]
         if ceiling < whole:

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from dvbplan.arrays import Mask
-from dvbplan.planning.coverage import Coverage, Outcome, Reason, Shortfall
+from dvbplan.arrays import Floats, Mask
+from dvbplan.planning.coverage import Coverage, Objective, Outcome, Reason, Shortfall
+from dvbplan.planning.prediction_error import UnderError, under_error
 from dvbplan.planning.probability import expected_population
 from dvbplan.radio.units import dbw_to_kw
 from dvbplan.region.model import Region
+from dvbplan.report.outside import outside_figures
 from dvbplan.report.tables import holding_back_table
 from dvbplan.version import __version__
 
-FORMAT_VERSION = 1  # of all the files of a plan
+FORMAT_VERSION = 2  # of all the files of a plan
 _INTERFERERS_LISTED = 5
+_ROUNDING = 1e-9  # relative; sums that differ by less are equal
 
 
 def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) -> dict[str, Any]:
@@ -37,6 +40,8 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "plan": _covered(after),
         "gained": amount(region, after.covered & ~before.covered),
         "lost": amount(region, before.covered & ~after.covered),
+        "outside": outside_figures(outcome),
+        "extra_power": extra_power(outcome),
         "ceiling": None if outcome.reachable is None else amount(region, outcome.reachable),
         "ceiling_provisos": outcome.provisos,
         "transmitters_changed": is_changed.sum(),
@@ -60,6 +65,51 @@ def amount(region: Region, mask: Mask) -> dict[str, Any]:
     }
 
 
+def amount_under_error(region: Region, found: UnderError) -> dict[str, float]:
+    """What is covered on average under prediction error, by each measure, with its standard error."""
+    figures = {}
+    for measure, worth in _worth_by_measure(region).items():
+        estimate = found.total(worth)
+        figures[f"{measure}_under_error"] = estimate.mean
+        figures[f"{measure}_under_error_standard_error"] = estimate.standard_error
+    return figures
+
+
+def objective_measure(region: Region, objective: Objective) -> str:
+    """The key of an amount that this objective makes the most of."""
+    if objective == "territory":
+        return "territory_km2"
+    return "population" if region.points.weight is None else "weight"
+
+
+def extra_power(outcome: Outcome) -> dict[str, Any] | None:
+    """What the ERP beyond the baseline's buys, by the objective's measure. None if there is no such ERP."""
+    before, after = outcome.baseline, outcome.result
+    if after.erp_kw <= before.erp_kw * (1 + _ROUNDING):
+        return None
+    extra_kw, measure = after.erp_kw - before.erp_kw, objective_measure(outcome.region, outcome.objective)
+    worth = _worth_by_measure(outcome.region)[measure]
+    totals = {
+        "": [worth[side.covered].sum() for side in (before, after)],
+        "_under_error": [under_error(side).total(worth).mean for side in (before, after)],
+    }
+    figures: dict[str, Any] = {"erp_kw": extra_kw, "measure": measure}
+    for suffix, (old, new) in totals.items():
+        gain = float(new - old) if abs(new - old) > _ROUNDING * old else 0.0
+        figures[f"net_gain{suffix}"] = gain
+        figures[f"watts_each{suffix}"] = 1000 * extra_kw / gain if gain > 0 else None
+    return figures
+
+
+def _worth_by_measure(region: Region) -> dict[str, Floats]:
+    points = region.points
+    return {
+        "population": points.population,
+        "territory_km2": np.full(len(points), region.settings.cell_m**2 / 1e6),
+        **({} if points.weight is None else {"weight": points.weight}),
+    }
+
+
 def plain(value: Any) -> Any:
     """`value` in the types of strict JSON: no numpy, whole numbers as integers, and None for NaN."""
     if isinstance(value, Mapping):
@@ -78,6 +128,7 @@ def _covered(coverage: Coverage) -> dict[str, Any]:
     is_on = sites.is_own & np.isfinite(erp_dbw)
     figures = {
         **amount(coverage.region, coverage.covered),
+        **amount_under_error(coverage.region, under_error(coverage)),
         "erp_kw": coverage.erp_kw,
         "transmitters_on": is_on.sum(),
         "expected_population": expected_population(coverage),
@@ -102,7 +153,8 @@ def _holding_back(outcome: Outcome) -> list[dict[str, Any]]:
 def _link_budgets(region: Region) -> list[dict[str, float]]:
     sites = region.transmitters
     keys = ("min_field_dbuv_m", "protection_ratio_db", "location_margin_db")
-    budgets = {mhz: region.settings.link_budget(mhz) for mhz in np.unique(sites.frequency_mhz[sites.is_own])}
+    serving_mhz = np.unique(sites.frequency_mhz[sites.may_serve])
+    budgets = {mhz: region.settings.link_budget(mhz) for mhz in serving_mhz}
     return [
         {"frequency_mhz": mhz, **{key: getattr(budget, key) for key in keys}}
         for mhz, budget in budgets.items()

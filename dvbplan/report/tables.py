@@ -3,12 +3,14 @@
 import csv
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage, Outcome, Reason
+from dvbplan.planning.prediction_error import under_error
 from dvbplan.planning.probability import location_probability
 from dvbplan.region.model import NO_AREA, Region
 from dvbplan.region.powers import sites_to_list
@@ -17,8 +19,31 @@ OUTSIDE_ANY_AREA = "outside any area"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+class AreaSums:
+    """Sums over test points for each area, and last for the points outside them all, if there are any."""
+
+    def __init__(self, region: Region) -> None:
+        is_outside = region.points.area == NO_AREA
+        self.names = np.array([*region.areas.name, *[OUTSIDE_ANY_AREA] * int(is_outside.any())], object)
+        self._row = np.where(is_outside, len(region.areas), region.points.area)
+        self._region = region
+
+    def people(self, points: Any) -> Floats:
+        population = self._region.points.population[points]
+        return np.bincount(self._row[points], population, len(self.names)).astype(np.float64)
+
+    def mean_people(self, probability: Floats) -> Floats:
+        population = self._region.points.population * probability
+        return np.bincount(self._row, population, len(self.names)).astype(np.float64)
+
+    def km2(self, points: Indices) -> Floats:
+        return territory_km2(
+            self._region, np.bincount(self._row[points], minlength=len(self.names)).astype(float)
+        )
+
+
 def transmitter_table(outcome: Outcome) -> pd.DataFrame:
-    """Every transmitter, own and foreign. A power of NaN is off."""
+    """Every transmitter, whatever its role. A power of NaN is off."""
     sites, before, after = outcome.region.transmitters, outcome.baseline, outcome.result
     erp_dbw, baseline_erp_dbw = _nan_if_off(after.powers.erp_dbw), _nan_if_off(before.powers.erp_dbw)
     return pd.DataFrame(
@@ -35,7 +60,7 @@ def transmitter_table(outcome: Outcome) -> pd.DataFrame:
             "population_served": _population_served(after),
             "baseline_population_served": _population_served(before),
             "frequency_mhz": sites.frequency_mhz,
-            "role": np.where(sites.is_own, "own", "foreign"),
+            "role": sites.role,
             "plan_meets_demands": not outcome.shortfalls,
         }
     )
@@ -80,6 +105,8 @@ def area_table(outcome: Outcome) -> pd.DataFrame:
             "lost_territory_km2": territory_km2(region, cells(before & ~after)),
             "baseline_expected_population": people(location_probability(outcome.baseline)),
             "plan_expected_population": people(location_probability(outcome.result)),
+            "baseline_population_under_error": people(under_error(outcome.baseline).probability),
+            "plan_population_under_error": people(under_error(outcome.result).probability),
             "plan_meets_demands": not outcome.shortfalls,
         }
     )
@@ -105,6 +132,8 @@ def point_table(outcome: Outcome) -> pd.DataFrame:
             "baseline_margin_db": before.margin_db,
             "baseline_server": _looked_up(ids, before.server),
             "baseline_probability": location_probability(before),
+            "covered_under_error": under_error(after).probability,
+            "baseline_covered_under_error": under_error(before).probability,
         }
     )
 

@@ -129,7 +129,7 @@ def test_missed_demands_are_marked_everywhere(outcome, tmp_path, capsys):
     for name in ("margin.tif", "probability.tif"):
         with rasterio.open(folder / name) as raster:
             tags.append(raster.tags())
-    assert all((tag["demands_met"], tag["format_version"]) == ("false", "1") for tag in tags)
+    assert all((tag["demands_met"], tag["format_version"]) == ("false", "2") for tag in tags)
     print_plan(plan)
     assert SHORTFALL.message in capsys.readouterr().err
     assert SHORTFALL.message in plan._repr_html_()

@@ -6,12 +6,16 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.planning.coverage import Coverage, Outcome
+from dvbplan.planning.prediction_error import under_error
 from dvbplan.planning.probability import location_probability
 from dvbplan.region.model import NO_AREA, Powers, Region
 from dvbplan.region.powers import sites_to_list
 from dvbplan.region.schema import ERP_DBW
 from dvbplan.report.map.geometry import describe_borders, describe_cells, unwrapped
 from dvbplan.report.map.packing import finite_list, pack, pack_floats
+from dvbplan.report.outside import describe_belt, outside_changes
+from dvbplan.report.sentences import extra_power_sentence, under_error_meaning
+from dvbplan.report.summary import extra_power
 from dvbplan.report.tables import OUTSIDE_ANY_AREA
 from dvbplan.report.titles import region_title
 from dvbplan.version import __version__
@@ -25,7 +29,7 @@ _RESULT_LABELS = {"optimize": "Plan", "evaluate": "Given powers", "whatif": "Wha
 
 def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
     region = outcome.region
-    points = region.points
+    points, error_db = region.points, region.settings.prediction_error_db
     return {
         "title": region_title(region),
         "kind": outcome.kind,
@@ -48,6 +52,9 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
         "rule": _rule(region),
         "views": [_view(label, coverage, order) for label, coverage in _labelled_coverages(outcome)],
         "change": _change(outcome),
+        "errorMeaning": under_error_meaning(error_db) if error_db else None,
+        "outside": _outside(outcome),
+        "extraPower": _extra_power(outcome),
     }
 
 
@@ -63,10 +70,13 @@ def _same_powers(first: Powers, second: Powers) -> bool:
     return not first.differ_from(second).any()
 
 
+def _starts_from_today(outcome: Outcome) -> bool:
+    return _same_powers(outcome.baseline.powers, Powers.today(outcome.region))
+
+
 def _labelled_coverages(outcome: Outcome) -> list[tuple[str, Coverage]]:
     """The baseline and the result; only the first for an evaluation of the baseline itself."""
-    is_today = _same_powers(outcome.baseline.powers, Powers.today(outcome.region))
-    views = [("Today" if is_today else "Baseline", outcome.baseline)]
+    views = [("Today" if _starts_from_today(outcome) else "Baseline", outcome.baseline)]
     if outcome.kind != "evaluate" or not _same_powers(outcome.baseline.powers, outcome.result.powers):
         label = "Nearest plan" if outcome.is_nearest else _RESULT_LABELS[outcome.kind]
         views.append((label, outcome.result))
@@ -88,12 +98,49 @@ def _view(label: str, coverage: Coverage, order: Offsets) -> dict[str, Any]:
         "expectedPopulation": float((probability * region.points.population).sum()),
         "areaPopulation": _by_area(region, region.points.population * covered),
         "areaCells": _by_area(region, covered.astype(np.float64)),
+        "underError": _under_error(coverage),
         "marginCentiDb": pack(np.nan_to_num(margin, nan=NO_MARGIN)[order], delta=True),
         "reason": pack(coverage.reason[order]),
         "server": pack(coverage.server[order], delta=True),
         "interferer": pack(coverage.worst_interferer[order], delta=True),
         "probabilityPercent": pack(np.floor(probability[order] * 100)),
     }
+
+
+def _under_error(coverage: Coverage) -> dict[str, Any] | None:
+    """A view's totals again, as means under prediction error."""
+    region = coverage.region
+    if not region.settings.prediction_error_db:
+        return None
+    found, people = under_error(coverage), region.points.population
+    return {
+        "population": found.total(people).mean,
+        "cells": found.total(np.ones(len(people))).mean,
+        "areaPopulation": _by_area(region, people * found.probability),
+        "areaCells": _by_area(region, found.probability),
+    }
+
+
+def _outside(outcome: Outcome) -> dict[str, Any] | None:
+    """Only the outside points that change are drawn."""
+    region, outside = outcome.region, outcome.region.outside
+    if not len(outside):
+        return None
+    described = {"isEstimate": describe_belt(region)["is_estimate"]}
+    for name, points in zip(("gained", "lost"), outside_changes(outcome), strict=True):
+        described[name] = {
+            "population": float(outside.population[points].sum()),
+            "lonMicrodeg": pack(np.round(unwrapped(outside.lon[points], region) * 1e6), delta=True),
+            "latMicrodeg": pack(np.round(outside.lat[points] * 1e6), delta=True),
+        }
+    return described
+
+
+def _extra_power(outcome: Outcome) -> str | None:
+    if (extra := extra_power(outcome)) is None:
+        return None
+    baseline_name = "today" if _starts_from_today(outcome) else "the baseline"
+    return extra_power_sentence(extra, baseline_name, outcome.region.settings.prediction_error_db > 0)
 
 
 def _change(outcome: Outcome) -> dict[str, Any]:
@@ -131,7 +178,7 @@ def _sites(outcome: Outcome) -> dict[str, Any]:
         "lon": unwrapped(transmitters.lon, outcome.region).tolist(),
         "lat": transmitters.lat.tolist(),
         "floorDbw": ERP_DBW[0],
-        "isOwn": transmitters.is_own.tolist(),
+        "role": transmitters.role.tolist(),
         "minDbw": finite_list(transmitters.erp_min_dbw),
         "maxDbw": finite_list(transmitters.erp_max_dbw),
         "ceilingDbw": finite_list(ceilings_dbw(outcome)),

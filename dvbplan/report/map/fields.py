@@ -81,7 +81,7 @@ def describe_fields(region: Region, order: Offsets, ceiling_dbw: Floats, budget_
     interference = _Ladder.build(_INTERFERENCE_STEPS_DB, _INTERFERENCE_FINE_FROM_DB, step_db)
     median_noise, interference_noise = _noise_levels(region, ceiling_dbw)
     place_in_page = np.argsort(order).astype(np.int32)
-    can_help = np.isin(region.transmitters.sfn, region.transmitters.sfn[region.transmitters.is_own])
+    can_help = np.isin(region.transmitters.sfn, region.transmitters.sfn[region.transmitters.may_serve])
     is_populous = region.points.population > _POPULOUS_SHARE * region.points.population.sum()
     median_floor = median.code_at(_MEDIAN_FLOOR_DB)
     interference_floor = interference.code_at(_INTERFERENCE_FLOOR_DB)

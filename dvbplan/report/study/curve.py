@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -34,6 +35,7 @@ _LABELS_ACROSS = 16
 class Spot(NamedTuple):
     erp_kw: float
     percent: float
+    percent_under_error: float | None = None
 
 
 def draw_curve(
@@ -66,6 +68,7 @@ def draw_curve(
             clip_on=False,
             label="Best plan found",
         )
+        _draw_under_error(axes, curve, marks)
         last = curve[-1]
         axes.plot([last.erp_kw, max(most_kw, last.erp_kw)], [last.percent] * 2, ":", color=COLOURS["gained"])
         for spot in () if is_narrow else _apart(curve):
@@ -76,13 +79,13 @@ def draw_curve(
                 "fontsize": 9.5,
             }
             axes.annotate(
-                f"{math.floor(spot.percent * 10) / 10:.1f} %", spot, color=COLOURS["gained"], **above
+                f"{math.floor(spot.percent * 10) / 10:.1f} %", spot[:2], color=COLOURS["gained"], **above
             )
         for (name, spot), marker in zip(marks.items(), "Ds", strict=False):
             label = f"{name}: {measure(spot.erp_kw)} kW"
-            axes.plot(*spot, marker, color=COLOURS["lost"], markersize=8, clip_on=False, label=label)
+            axes.plot(*spot[:2], marker, color=COLOURS["lost"], markersize=8, clip_on=False, label=label)
             below: dict[str, Any] = {"xytext": (0, -19), "textcoords": "offset points", "ha": "center"}
-            axes.annotate(name, spot, color=_INK, fontweight="bold", **below)
+            axes.annotate(name, spot[:2], color=_INK, fontweight="bold", **below)
         axes.margins(0.07, 0.14)
         axes.set_ylim(max(axes.get_ylim()[0], 0), min(axes.get_ylim()[1], 100))
         axes.set(xlabel="Total ERP, kW", ylabel=f"Share of the {subject} covered")
@@ -93,6 +96,17 @@ def draw_curve(
     drawing = re.sub(r"<style.*?</style>", "", drawing, flags=re.DOTALL)  # it would style the whole page
     drawing = re.sub(r'font-family: [^;"]*;? ?', "", drawing)  # so that it takes the page's
     return re.sub(r'<g id="[^"]*"', "<g", drawing)
+
+
+def _draw_under_error(axes: Axes, curve: Sequence[Spot], marks: Mapping[str, Spot]) -> None:
+    """The same plans and marks, hollow, if the region has a prediction error."""
+    if curve[0].percent_under_error is None:
+        return
+    hollow: dict[str, Any] = {"markerfacecolor": "white", "markersize": 5.5, "clip_on": False, "zorder": 1.9}
+    powers_kw, _, shares = zip(*curve, strict=True)
+    axes.plot(powers_kw, shares, "o--", color=COLOURS["gained"], label="Hollow: under error", **hollow)
+    for (erp_kw, _, share), marker in zip(marks.values(), "Ds", strict=False):
+        axes.plot([erp_kw], [share or 0], marker, color=COLOURS["lost"], **hollow)
 
 
 def _apart(curve: Sequence[Spot]) -> list[Spot]:

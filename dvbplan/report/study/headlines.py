@@ -5,10 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from dvbplan.planning.prediction_error import under_error
 from dvbplan.planning.studies import Comparison
 from dvbplan.report.headlines import Headlines, TextTable, percent
+from dvbplan.report.outside import describe_belt
+from dvbplan.report.sentences import under_error_meaning
 from dvbplan.report.study.tables import case_table
-from dvbplan.report.summary import amount
+from dvbplan.report.summary import amount, objective_measure
 
 _OUTAGES_SHOWN = 15
 
@@ -35,14 +38,13 @@ def site_label(row: Any) -> str:
 
 def curve_column(comparison: Comparison) -> str:
     """What a trade-off made the most of."""
-    if comparison.search is not None and comparison.search.objective == "territory":
-        return "territory_km2"
-    return "population" if comparison.region.points.weight is None else "weight"
+    search = comparison.search
+    return objective_measure(comparison.region, "population" if search is None else search.objective)
 
 
 def headlines(comparison: Comparison) -> Headlines:
     cases = case_table(comparison)
-    notes = [baseline_sentence(comparison)]
+    notes = [baseline_sentence(comparison), *explanations(comparison)]
     if comparison.kind == "outages":
         harmless = int((cases["lost_population"] == 0).sum())
         notes.append(f"Outages that cost nobody their service: {harmless:,} of {len(cases):,}.")
@@ -55,13 +57,48 @@ def headlines(comparison: Comparison) -> Headlines:
 
 
 def baseline_sentence(comparison: Comparison) -> str:
-    baseline = comparison.baseline
-    share = percent(baseline.population, float(comparison.region.points.population.sum()))
+    baseline, people = comparison.baseline, comparison.region.points.population
+    share = percent(baseline.population, people.sum())
     km2 = amount(comparison.region, baseline.covered)["territory_km2"]
-    return (
+    sentence = (
         f"{comparison.baseline_name}: {count(baseline.population)} people ({share}) and {measure(km2)} km² "
-        f"covered with {measure(baseline.erp_kw)} kW."
+        f"covered with {measure(baseline.erp_kw)} kW"
     )
+    if comparison.region.settings.prediction_error_db:
+        mean = under_error(baseline).total(people).mean
+        sentence += f"; under error {count(mean)} people ({percent(mean, people.sum())})"
+    return f"{sentence}."
+
+
+def explanations(comparison: Comparison) -> list[str]:
+    """What the figures under error and outside the region are, where the study has any."""
+    region, notes = comparison.region, []
+    if region.settings.prediction_error_db:
+        notes.append(under_error_meaning(region.settings.prediction_error_db))
+        if comparison.kind == "outages":
+            notes.append("The outages themselves are counted with no error.")
+    if len(region.outside):
+        remark = ", estimated from a sample of places" if describe_belt(region)["is_estimate"] else ""
+        notes.append(f"Outside: people beyond the region's edge{remark}. They are in no other figure.")
+    return notes
+
+
+def _under_error_columns(comparison: Comparison, cases: pd.DataFrame, key: str) -> dict[str, Any]:
+    """The share of people under error always stands beside the count; another measure if it was sought."""
+    region = comparison.region
+    if not region.settings.prediction_error_db or key not in ("population", curve_column(comparison)):
+        return {}
+    means, everybody = cases[f"{key}_under_error"], region.points.population.sum()
+    if key == "population":
+        return {"Under error": [percent(mean, everybody) for mean in means]}
+    return {"Weight under error" if key == "weight" else "km² under error": map(measure, means)}
+
+
+def _outside_columns(comparison: Comparison, cases: pd.DataFrame) -> dict[str, Any]:
+    if not len(comparison.region.outside):
+        return {}
+    keys = {"Gained outside": "outside_gained_population", "Lost outside": "outside_lost_population"}
+    return {title: map(count, cases[key]) for title, key in keys.items() if key in cases}
 
 
 def text_table(comparison: Comparison, cases: pd.DataFrame) -> TextTable:
@@ -74,6 +111,7 @@ def text_table(comparison: Comparison, cases: pd.DataFrame) -> TextTable:
             "ERP, kW": map(measure, 10 ** (cases["erp_dbw"] / 10) / 1000),
             "People lost": map(count, cases["lost_population"]),
             "Gained": map(count, cases["gained_population"]),
+            **_outside_columns(comparison, cases),
             "km² lost": map(measure, cases["lost_territory_km2"]),
             "Still covered": (percent(people, everybody) for people in cases["population"]),
         }
@@ -84,10 +122,14 @@ def text_table(comparison: Comparison, cases: pd.DataFrame) -> TextTable:
             "Budget" if is_curve else "Scenario": names,
             "People": map(count, cases["population"]),
             "Share": (percent(people, everybody) for people in cases["population"]),
+            **_under_error_columns(comparison, cases, "population"),
             **({} if points.weight is None else {"Weight": map(measure, cases["weight"])}),
+            **_under_error_columns(comparison, cases, "weight"),
             "Gained": map(count, cases["gained_population"]),
             "Lost": map(count, cases["lost_population"]),
+            **_outside_columns(comparison, cases),
             "km²": map(measure, cases["territory_km2"]),
+            **_under_error_columns(comparison, cases, "territory_km2"),
             "ERP, kW": map(measure, cases["erp_kw"]),
             **({"Sites on": map(count, cases["transmitters_on"])} if is_curve else {}),
         }

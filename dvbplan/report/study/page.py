@@ -8,14 +8,15 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from dvbplan.arrays import Mask
 from dvbplan.planning.baselines import baseline_coverage
+from dvbplan.planning.coverage import Coverage
+from dvbplan.planning.prediction_error import under_error
 from dvbplan.planning.studies import Comparison
 from dvbplan.region.model import Powers
 from dvbplan.report.headlines import percent
 from dvbplan.report.study import headlines
 from dvbplan.report.study.maps import CLOSE_UP_PERCENT, COLOURS, MapFrame
-from dvbplan.report.summary import amount
+from dvbplan.report.summary import amount, amount_under_error
 from dvbplan.report.titles import region_title
 
 _BARS = 15
@@ -50,6 +51,9 @@ def render_report(
         credit=comparison.region.settings.credit,
         baseline_name=comparison.baseline_name,
         baseline_sentence=headlines.baseline_sentence(comparison),
+        explanations=headlines.explanations(comparison),
+        has_error=comparison.region.settings.prediction_error_db > 0,
+        has_outside=len(comparison.region.outside) > 0,
         everybody=summary["total"]["population"],
         rows=list(cases.itertuples()),
         table=headlines.text_table(comparison, cases),
@@ -109,16 +113,24 @@ def _tradeoff(
     region, column = comparison.region, headlines.curve_column(comparison)
     whole = amount(region, np.ones(len(region.points), bool))[column]
 
-    def spot(erp_kw: float, covered: Mask) -> Spot:
-        return Spot(erp_kw, 100 * amount(region, covered)[column] / (whole or 1))
+    column_under_error = f"{column}_under_error"
+
+    def figures(coverage: Coverage) -> dict[str, Any]:
+        means = amount_under_error(region, under_error(coverage))
+        return {"erp_kw": coverage.erp_kw, **amount(region, coverage.covered), **means}
+
+    def spot(row: Mapping[Any, Any]) -> Spot:
+        exact, mean = (100 * row[key] / (whole or 1) for key in (column, column_under_error))
+        return Spot(row["erp_kw"], exact, mean if region.settings.prediction_error_db else None)
 
     today = baseline_coverage(region, Powers.today(region))
     named = {"Today": today, comparison.baseline_name: comparison.baseline}
-    marks = {name: spot(coverage.erp_kw, coverage.covered) for name, coverage in named.items()}
-    curve = [
-        Spot(kw, 100 * part / (whole or 1)) for kw, part in zip(cases["erp_kw"], cases[column], strict=True)
+    marks = {name: spot(figures(coverage)) for name, coverage in named.items()}
+    curve = [spot(row) for row in cases.to_dict("records")]
+    before = figures(comparison.baseline)
+    as_good = cases[
+        (cases[column] >= before[column]) & (cases[column_under_error] >= before[column_under_error])
     ]
-    as_good = cases[cases[column] >= amount(region, comparison.baseline.covered)[column]]
     as_cheap = cases[cases["erp_kw"] <= comparison.baseline.erp_kw * (1 + 1e-9)]
     titles = [f"{headlines.measure(kw)} kW" for kw in cases["budget_kw"]]
     return {
@@ -154,15 +166,22 @@ def _by_area(comparison: Comparison, areas: pd.DataFrame, titles: list[str]) -> 
     first = areas.head(len(areas) // len(titles))
     people, before = first["population"].to_numpy(), first["baseline_population"].to_numpy()
     after = areas["plan_population"].to_numpy().reshape(len(titles), -1).T
+    before_means = first["baseline_population_under_error"].to_numpy()
+    after_means = areas["plan_population_under_error"].to_numpy().reshape(len(titles), -1).T
     change = 100 * (after - before[:, None]) / np.where(people > 0, people, 1)[:, None]
     order = np.argsort(-np.abs(change).max(axis=1), kind="stable")
     rows = [
         {
             "name": first["area"].iloc[area],
             "before": percent(before[area], people[area]),
+            "before_under_error": percent(before_means[area], people[area]),
             "cells": [
-                {"share": percent(covered, people[area]), "points": points}
-                for covered, points in zip(after[area], change[area], strict=True)
+                {
+                    "share": percent(covered, people[area]),
+                    "under_error": percent(mean, people[area]),
+                    "points": points,
+                }
+                for covered, mean, points in zip(after[area], after_means[area], change[area], strict=True)
             ],
         }
         for area in order[:_MOST_AREAS]

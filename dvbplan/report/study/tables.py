@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dvbplan.arrays import Floats, Indices
 from dvbplan.planning.budgets import total_erp_kw
+from dvbplan.planning.prediction_error import under_error
 from dvbplan.planning.studies import Case, Comparison
-from dvbplan.region.model import NO_AREA, Powers, Region
+from dvbplan.region.model import Powers, Region
 from dvbplan.region.powers import sites_to_list
-from dvbplan.report.summary import amount, plain
-from dvbplan.report.tables import OUTSIDE_ANY_AREA, territory_km2
+from dvbplan.report.outside import describe_belt
+from dvbplan.report.study.recounts import lost_outside_by_outage, recount
+from dvbplan.report.summary import amount, amount_under_error, plain
+from dvbplan.report.tables import AreaSums
 from dvbplan.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY_COLUMN = {"outages": "id", "tradeoff": "budget_kw", "scenarios": "scenario"}
 _AREA_COLUMNS = (
     "area",
@@ -30,33 +32,16 @@ _AREA_COLUMNS = (
 )
 
 
-class AreaSums:
-    """Sums over test points for each area, and last for the points outside them all, if there are any."""
-
-    def __init__(self, region: Region) -> None:
-        is_outside = region.points.area == NO_AREA
-        self.names = np.array([*region.areas.name, *[OUTSIDE_ANY_AREA] * int(is_outside.any())], object)
-        self._row = np.where(is_outside, len(region.areas), region.points.area)
-        self._region = region
-
-    def people(self, points: Any) -> Floats:
-        population = self._region.points.population[points]
-        return np.bincount(self._row[points], population, len(self.names)).astype(np.float64)
-
-    def km2(self, points: Indices) -> Floats:
-        return territory_km2(
-            self._region, np.bincount(self._row[points], minlength=len(self.names)).astype(float)
-        )
-
-
 def case_table(comparison: Comparison) -> pd.DataFrame:
     """A row for each outage, budget or scenario."""
     make_row = {"outages": _outage_row, "tradeoff": _budget_row, "scenarios": _scenario_row}[comparison.kind]
     table = pd.DataFrame([make_row(comparison, case) for case in comparison.cases])
     if comparison.kind == "outages":
         table.insert(0, "rank", np.arange(1, len(table) + 1))
-        return table.join(_outage_context(comparison))
-    return table.assign(powers_file=powers_files(comparison))
+        table = table.join(_outage_context(comparison))
+        return table.assign(outside_lost_population=lost_outside_by_outage(comparison))
+    recounts = pd.DataFrame([recount(comparison, case).columns for case in comparison.cases])
+    return table.assign(powers_file=powers_files(comparison)).join(recounts)
 
 
 def powers_files(comparison: Comparison) -> list[str]:
@@ -154,11 +139,19 @@ def area_table(comparison: Comparison) -> pd.DataFrame:
         shown = gained_km2 + lost_km2 > 0 if comparison.kind == "outages" else slice(None)
         name = case.name if case.budget_kw is None else case.budget_kw
         rows += [(name, *row) for row in zip(*(column[shown] for column in columns), strict=True)]
-    return pd.DataFrame(rows, columns=[key, *_AREA_COLUMNS])
+    table = pd.DataFrame(rows, columns=[key, *_AREA_COLUMNS])
+    if comparison.kind == "outages":
+        return table
+    baseline = sums.mean_people(under_error(comparison.baseline).probability)
+    plans = [recount(comparison, case).area_population_under_error for case in comparison.cases]
+    return table.assign(
+        baseline_population_under_error=np.tile(baseline, len(plans)),
+        plan_population_under_error=np.concatenate(plans),
+    )
 
 
 def powers_table(region: Region, powers: Powers) -> pd.DataFrame:
-    """What `--powers` reads: the own transmitters, and any foreign one that a saved plan has changed."""
+    """What `--powers` reads: the own transmitters, and any other that a saved plan has changed."""
     sites = region.transmitters
     erp_dbw = np.where(np.isfinite(powers.erp_dbw), powers.erp_dbw, np.nan)
     table = pd.DataFrame(
@@ -187,7 +180,12 @@ def summarise(comparison: Comparison, hashes: dict[str, str]) -> dict[str, Any]:
         **{key: getattr(search, key, None) for key in ("objective", "seed", "effort")},
         "demands_met": not any(case.shortfalls for case in comparison.cases),
         "total": amount(region, np.ones(len(region.points), bool)),
-        "baseline": {**amount(region, baseline.covered), "erp_kw": baseline.erp_kw},
+        "baseline": {
+            **amount(region, baseline.covered),
+            **amount_under_error(region, under_error(baseline)),
+            "erp_kw": baseline.erp_kw,
+        },
+        "outside": describe_belt(region),
         "settings": region.settings.model_dump(exclude_none=True),
         "input_hashes": {**region.input_hashes, **hashes},
         "warnings": all_warnings(comparison),

@@ -1,7 +1,7 @@
 // The card that describes whatever is selected: a site, a test point or an area.
 
 import { byId, fillFacts, setText } from "./dom.js";
-import { km2, percent, unit, whole } from "./format.js";
+import { km2, NOT_RECOUNTED, percent, unit, whole } from "./format.js";
 import { showPlace } from "./place-card.js";
 import { SiteCard } from "./site-card.js";
 
@@ -12,8 +12,14 @@ function showArea({ region, shown, reference }, area) {
       .filter(Boolean)
       .map((view) => (view.isEstimate ? "≈ " : "") + percent(view[key][area], total))
       .join(" → ");
+  const people = areas.population[area];
+  const means = [reference, shown]
+    .filter(Boolean)
+    .map(({ underError }) => (underError ? percent(underError.areaPopulation[area], people) : NOT_RECOUNTED));
+  const underError = region.errorMeaning ? [["People under error", means.join(" → ")]] : [];
   const facts = [
     ["People covered", shares("areaPopulation", areas.population[area])],
+    ...underError,
     ["Territory covered", shares("areaCells", areas.cells[area])],
     ["People not covered", whole(areas.population[area] - shown.areaPopulation[area])],
   ];

@@ -4,6 +4,9 @@ const WHOLE = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 0 });
 const FOUR_DIGITS = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 4 });
 const THREE_DIGITS = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 3 });
 
+/** Stands for a figure that the page cannot work out for the reader's own changes. */
+export const NOT_RECOUNTED = "not recounted";
+
 export function unit(text, name) {
   return `${text}\u00a0${name}`;
 }
@@ -52,6 +55,11 @@ export function totalErp(sites, erpDbw) {
 
 export function power(erpDbw) {
   return Number.isFinite(erpDbw) ? `${dbw(erpDbw)} · ${watts(10 ** (erpDbw / 10))}` : "off";
+}
+
+/** A name, with the role of any transmitter that is not the planner's own. */
+export function siteName(sites, site) {
+  return sites.isOwn[site] ? sites.name[site] : `${sites.name[site]} (${sites.role[site]})`;
 }
 
 export function position(lat, lon) {

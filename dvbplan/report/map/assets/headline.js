@@ -2,7 +2,7 @@
 
 import { byId, element, radioGroup, setText } from "./dom.js";
 import { downloadPowers } from "./download.js";
-import { fixed, km2, percent, share, signed, totalErp, unit, whole } from "./format.js";
+import { fixed, km2, NOT_RECOUNTED, percent, share, signed, totalErp, unit, whole } from "./format.js";
 
 const ALERT_LINES_SHOWN = 3;
 
@@ -40,6 +40,11 @@ function showMainFigure({ region, shown, reference }) {
   byId("meter").style.setProperty("--kept", `${(100 * Math.min(shown[key], before[key])) / total}%`);
   byId("meter").style.setProperty("--reach", `${(100 * Math.max(shown[key], before[key])) / total}%`);
   byId("meter").classList.toggle("falling", step < 0);
+  if (!region.errorMeaning) return;
+  const means = [reference, shown]
+    .filter(Boolean)
+    .map(({ underError }) => (underError ? percent(underError[key], total) : NOT_RECOUNTED));
+  setText(byId("error-share"), means.join(" → "));
 }
 
 function showFigures({ region, shown, reference, change }) {
@@ -53,12 +58,18 @@ function showFigures({ region, shown, reference, change }) {
     );
   const withShare = (text, part, total) =>
     element("span", {}, element("data", {}, text), element("small", {}, unit(share(part, total, 1), "%")));
+  const people = (view) => withShare(whole(view.population), view.population, region.population);
+  const territory = (view) => withShare(km2(view.cells * region.cellKm2), view.cells, region.points.count);
+  const underError = (id, text) => {
+    const cell = (view) => (view.underError ? text(view.underError) : element("i", {}, NOT_RECOUNTED));
+    return region.errorMeaning ? [Object.assign(row("under error", id, cell), { className: "mean" })] : [];
+  };
   byId("figures").replaceChildren(
     element("tr", {}, element("td"), ...columns.map(({ label }) => element("th", { scope: "col" }, label))),
-    row("People", "people", (view) => withShare(whole(view.population), view.population, region.population)),
-    row("Territory, km²", "territory", (view) =>
-      withShare(km2(view.cells * region.cellKm2), view.cells, region.points.count),
-    ),
+    row("People", "people", people),
+    ...underError("people-under-error", people),
+    row("Territory, km²", "territory", territory),
+    ...(region.objective === "territory" ? underError("territory-under-error", territory) : []),
     row("Total ERP", "erp", (view) => totalErp(region.sites, view.erpDbw)),
   );
   byId("change").hidden = !change;
@@ -83,6 +94,9 @@ export function showHeadline(scenario) {
   const cell = region.cellM < 1000 ? unit(region.cellM, "m") : unit(region.cellM / 1000, "km");
   const method = `${whole(region.points.count)} test points, each a square of ${cell}. Made with dvbplan ${region.version}.`;
   byId("notes").append(listOf([...region.notes, method]));
+  for (const id of ["error-line", "error-meaning"]) byId(id).hidden = !region.errorMeaning;
+  setText(byId("error-meaning"), region.errorMeaning ?? "");
+  setText(byId("extra-power"), region.extraPower ?? "");
 
   const labels = region.views.map(({ label }) => label);
   radioGroup(byId("views"), labels, labels.length - 1, (index) => scenario.showView(index));
@@ -93,6 +107,7 @@ export function showHeadline(scenario) {
   scenario.subscribe(() => {
     showMainFigure(scenario);
     showFigures(scenario);
+    byId("extra-power").hidden = !(region.extraPower && scenario.showsResult);
     const { isEstimate = false } = scenario.shown;
     setText(byId("exactness"), isEstimate ? "Estimate" : "Exact count");
     byId("exactness").classList.toggle("caution", isEstimate);

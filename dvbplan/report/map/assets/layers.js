@@ -1,7 +1,7 @@
 // The layers. Each sorts the test points into a few classes; its legend and its picture both come from those.
 // Blue is good and orange is bad throughout: that pair survives every common kind of colour blindness.
 
-import { km2, percent, whole } from "./format.js";
+import { km2, percent, siteName, whole } from "./format.js";
 import { REASON } from "./region.js";
 import { SERVER_COLOURS, serverColourIndex } from "./server-colours.js";
 
@@ -88,7 +88,7 @@ const serverLayer = {
   ],
   classifier({ shown, region, selection }) {
     const colourOf = serverColourIndex(region);
-    const only = region.sites.isOwn[selection.site] ? selection.site : undefined;
+    const only = region.sites.mayServe[selection.site] ? selection.site : undefined;
     return (i) => {
       if (shown.reason[i] !== REASON.covered) return SERVER_COLOURS.length + 1;
       return only === undefined || shown.server[i] === only
@@ -99,22 +99,22 @@ const serverLayer = {
   /** Colours repeat, so the legend names the sites that serve most of the map's view instead. */
   legendRows({ shown, region, selection }, totals, isInView) {
     const { sites } = region;
-    const isOne = sites.isOwn[selection.site];
+    const isOne = sites.mayServe[selection.site];
     const cellsInView = new Int32Array(sites.id.length);
     for (let i = 0; i < region.points.count; i++) {
       if (shown.reason[i] === REASON.covered && isInView(i)) cellsInView[shown.server[i]]++;
     }
-    const largest = sites.own
+    const largest = sites.servers
       .filter((site) => cellsInView[site] > 0)
       .sort((a, b) => cellsInView[b] - cellsInView[a])
       .slice(0, 5);
     const rows = (isOne ? [selection.site] : largest).map((site) => ({
-      label: sites.name[site],
+      label: siteName(sites, site),
       colour: SERVER_COLOURS[serverColourIndex(region)[site]],
       amount: shown.sitePopulation[site],
     }));
     const others = rows.reduce((rest, row) => rest - row.amount, shown.population);
-    if (sites.own.length > rows.length)
+    if (sites.servers.length > rows.length)
       rows.push({ label: "Other sites", colour: isOne && QUIET, amount: others });
     return [...rows, { label: "Not covered", colour: EMPTY, amount: totals.at(-1) }];
   },

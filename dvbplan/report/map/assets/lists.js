@@ -1,7 +1,7 @@
 // The tables of areas and of transmitters.
 
 import { byId, radioGroup } from "./dom.js";
-import { fixed, km2, share, signed, whole } from "./format.js";
+import { fixed, km2, share, signed, siteName, whole } from "./format.js";
 import { SortableTable } from "./table.js";
 
 function toneOf(change) {
@@ -14,6 +14,12 @@ export function listedAreas({ areas }) {
   return [...areas.name.keys()].filter((area) => area < outside || (outside > 0 && areas.cells[area] > 0));
 }
 
+/** The own sites, and the neighbours that serve anybody in the region. */
+export function listedSites({ sites, views }) {
+  const isServing = (site) => views.some((view) => view.sitePopulation[site] > 0);
+  return sites.servers.filter((site) => sites.isOwn[site] || isServing(site));
+}
+
 function areaColumns({ region, shown, reference }, isTerritory) {
   const { areas, cellKm2 } = region;
   const [key, totals] = isTerritory ? ["areaCells", areas.cells] : ["areaPopulation", areas.population];
@@ -23,8 +29,10 @@ function areaColumns({ region, shown, reference }, isTerritory) {
     title: `${view.label} %`,
     value: (area) => view[key][area] / totals[area],
     text: (area) => share(view[key][area], totals[area], 1),
+    detail: (area) => view.underError && share(view.underError[key][area], totals[area], 1),
   });
   const change = (area) => shown[key][area] - reference[key][area];
+  const changeUnderError = (area) => shown.underError[key][area] - reference.underError[key][area];
   return [
     { key: "name", title: "Area", value: (area) => areas.name[area] },
     {
@@ -40,6 +48,7 @@ function areaColumns({ region, shown, reference }, isTerritory) {
       title: "Change",
       value: change,
       text: (area) => signed(change(area), format),
+      detail: (area) => shown.underError && signed(changeUnderError(area), format),
       tone: (area) => toneOf(change(area)),
     },
   ].filter(Boolean);
@@ -54,7 +63,7 @@ function siteColumns({ region, shown, reference }) {
   });
   const stepDb = (site) => shown.erpDbw[site] - reference.erpDbw[site] || 0;
   return [
-    { key: "name", title: "Site", value: (site) => region.sites.name[site] },
+    { key: "name", title: "Site", value: (site) => siteName(region.sites, site) },
     {
       key: "total",
       title: "People served",
@@ -87,7 +96,7 @@ export function showLists(scenario, goTo) {
   const sites = {
     name: "Transmitters",
     kind: "site",
-    items: region.sites.own,
+    items: listedSites(region),
     columns: () => siteColumns(scenario),
   };
   const lists = [areas, sites].filter(({ items }) => items.length > 0);
@@ -99,6 +108,7 @@ export function showLists(scenario, goTo) {
   const update = () => {
     for (const list of [areas, sites]) byId(`${list.kind}-list`).hidden = list !== open;
     measure.hidden = open !== areas;
+    byId("area-note").hidden = open !== areas || !region.errorMeaning;
     open?.table.update(scenario.selection[open.kind]);
   };
   const names = lists.map(({ name }) => name);

@@ -10,6 +10,7 @@ import { showLists } from "./lists.js";
 import { drawMarkers } from "./markers.js";
 import { Navigation } from "./navigation.js";
 import { drawOutlines, ringsByArea } from "./outlines.js";
+import { showOutside } from "./outside.js";
 import { readRegion } from "./region.js";
 import { Scenario } from "./scenario.js";
 import { showSearch } from "./search.js";
@@ -26,6 +27,7 @@ function drawPage(map, scenario) {
   showLists(scenario, goTo);
   showSearch(region, goTo);
   showCard(scenario, goTo);
+  showOutside(map, scenario, (bounds) => navigation.showWith(bounds));
   drawMarkers(map, scenario, (site) => goTo({ site }));
   scenario.publish();
   navigation.showAll();

@@ -1,7 +1,8 @@
 // The transmitters on the map. Size shows power; shape shows how it changed.
 
 import { element } from "./dom.js";
-import { dbw, fixed, unit } from "./format.js";
+import { dbw, fixed, siteName, unit } from "./format.js";
+import { listedSites } from "./lists.js";
 
 const MARKER_PX = 12;
 const LABEL_HEIGHT_PX = 16;
@@ -10,7 +11,7 @@ const PIXELS_PER_LABEL = 45000;
 const CROWDED_SITES = 60;
 
 export function siteState({ region, shown, reference = shown }, site) {
-  if (!region.sites.isOwn[site]) return "foreign";
+  if (!region.sites.isOwn[site]) return region.sites.role[site];
   if (!Number.isFinite(shown.erpDbw[site])) return "off";
   if (shown.erpDbw[site] === reference.erpDbw[site]) return "same";
   return shown.erpDbw[site] > reference.erpDbw[site] ? "raised" : "lowered";
@@ -19,7 +20,7 @@ export function siteState({ region, shown, reference = shown }, site) {
 function describeSite({ region, shown, reference = shown }, site) {
   const [before, after] = [dbw(reference.erpDbw[site]), dbw(shown.erpDbw[site])];
   const text = before === after ? after : `${before} → ${after}`;
-  const role = region.sites.isOwn[site] ? "" : " · foreign";
+  const role = region.sites.isOwn[site] ? "" : ` · ${region.sites.role[site]}`;
   return element("div", {}, element("strong", {}, region.sites.name[site]), text + role);
 }
 
@@ -51,9 +52,10 @@ export function drawMarkers(map, scenario, onChoose) {
   const { sites, views, protectedPoints } = scenario.region;
   const peakDbw = sites.id.map((_, site) => Math.max(-30, ...views.map((view) => view.erpDbw[site])));
   const strongestDbw = peakDbw.reduce((a, b) => Math.max(a, b));
+  const names = sites.id.map((_, site) => siteName(sites, site));
   const markers = sites.id.map((_, site) => {
     const symbol = element("i");
-    const label = element("span", { className: "site-label", hidden: true }, sites.name[site]);
+    const label = element("span", { className: "site-label", hidden: true }, names[site]);
     const marker = addMarker(
       map,
       [sites.lat[site], sites.lon[site]],
@@ -72,7 +74,9 @@ export function drawMarkers(map, scenario, onChoose) {
     addMarker(map, [protectedPoints.lat[i], protectedPoints.lon[i]], symbol, text);
   });
 
-  const ranked = [...sites.own].sort((a, b) => peakDbw[b] - peakDbw[a]);
+  const ranked = listedSites(scenario.region).sort(
+    (a, b) => sites.isOwn[b] - sites.isOwn[a] || peakDbw[b] - peakDbw[a],
+  );
   let selected;
   const rearrange = () => {
     const bounds = map.getBounds();
@@ -80,7 +84,7 @@ export function drawMarkers(map, scenario, onChoose) {
     const room = Math.sqrt((map.getSize().x * map.getSize().y) / 8e5);
     const crowding = ((CROWDED_SITES * room) / Math.max(inView, 1)) ** 0.25;
     map.getPane("markerPane").style.setProperty("--crowding", Math.min(Math.max(crowding, 0.5), 1.25));
-    placeLabels(map, markers, new Set(selected === undefined ? ranked : [selected, ...ranked]), sites.name);
+    placeLabels(map, markers, new Set(selected === undefined ? ranked : [selected, ...ranked]), names);
   };
   map.on("moveend", rearrange);
 

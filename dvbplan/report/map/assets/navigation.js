@@ -59,10 +59,22 @@ export class Navigation {
     map.setMinZoom(Math.max(Math.floor(map.getZoom()) - 3, 0));
   }
 
+  /** Shows the whole region, and these bounds beyond it. */
+  showWith(bounds) {
+    const { map, cells } = this;
+    const options = { ...this.covered(), animate: false };
+    map.setMinZoom(0).fitBounds(L.latLngBounds([]).extend(cells.bounds).extend(bounds), options);
+    this.scrollToMap();
+  }
+
+  scrollToMap() {
+    if (PHONE.matches) scrollBy(0, byId("stage").getBoundingClientRect().top - byId("headline").offsetHeight);
+  }
+
   /** Selects something, and keeps its place clear of the card. */
   choose(selection, place) {
     this.scenario.select(selection);
-    if (PHONE.matches) scrollBy(0, byId("stage").getBoundingClientRect().top - byId("headline").offsetHeight);
+    this.scrollToMap();
     if (!place || this.isInSight(place)) return;
     const margins = Object.entries(this.covered()).map(([side, px]) => [
       side,

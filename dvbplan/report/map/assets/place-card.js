@@ -1,7 +1,7 @@
 // One test point: its verdict, the reason, and the signals behind it.
 
 import { byId, element, fillFacts, linkButton, setText } from "./dom.js";
-import { fixed, position, signed, unit, whole } from "./format.js";
+import { fixed, position, signed, siteName, unit, whole } from "./format.js";
 import { NO_SITE, REASON } from "./region.js";
 
 const SIGNALS_SHOWN = 3;
@@ -16,7 +16,7 @@ const VERDICTS = [
     "Not covered: another network",
     "Most of the interference is from transmitters that are not synchronised with the server.",
   ],
-  ["Not covered: no data", "No own transmitter's grid has a value here."],
+  ["Not covered: no data", "No transmitter that may serve has a value here in its grid."],
 ];
 
 function level(field) {
@@ -61,6 +61,7 @@ export function showPlace(scenario, point, goTo) {
   const { region, shown, view } = scenario;
   const { points, sites, areas } = region;
   const siteLink = (site) => linkButton(sites.name[site], () => goTo({ site }));
+  const serverLink = (site) => linkButton(siteName(sites, site), () => goTo({ site }));
   const [verdict, explanation] = VERDICTS[shown.reason[point]];
   setText(byId("verdict"), verdict);
   byId("verdict").className = `chip ${shown.reason[point] === REASON.covered ? "good" : "bad"}`;
@@ -76,7 +77,7 @@ export function showPlace(scenario, point, goTo) {
   const facts = [["Margin", (shown.isEstimate ? "≈ " : "") + margin(shown.marginDb[point])]];
   const { reference } = scenario;
   if (reference) facts.push([`Margin, ${reference.label.toLowerCase()}`, margin(reference.marginDb[point])]);
-  if (shown.server[point] !== NO_SITE) facts.push(["Best server", siteLink(shown.server[point])]);
+  if (shown.server[point] !== NO_SITE) facts.push(["Best server", serverLink(shown.server[point])]);
   const signals = signalParts(scenario, point, siteLink);
   const interferer = shown.interferer?.[point] ?? NO_SITE;
   if (signals.length === 0 && interferer !== NO_SITE) facts.push(["Worst interferer", siteLink(interferer)]);

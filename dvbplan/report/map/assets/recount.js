@@ -30,7 +30,7 @@ export class Recount {
     const powers = view.erpDbw.map((erpDbw, site) => this.relativePower(site, erpDbw));
     this.state = {
       powers,
-      ownPowers: powers.map((relative, site) => (this.sites.isOwn[site] ? relative : 0)),
+      serverPowers: powers.map((relative, site) => (this.sites.mayServe[site] ? relative : 0)),
       triedLink: new Int32Array(count * SERVERS_TRIED).fill(NO_LINK),
       triedSums: new Float64Array(count * SERVERS_TRIED * 3),
       marginDb: new Float32Array(count),
@@ -52,13 +52,13 @@ export class Recount {
   }
 
   setPowers(erpDbw) {
-    const { powers, ownPowers } = this.state;
+    const { powers, serverPowers } = this.state;
     for (const site of this.sites.own) {
       const [before, after] = [powers[site], this.relativePower(site, erpDbw[site])];
       if (after === before) continue;
       this.powerSteps[site] = after - before;
       powers[site] = after;
-      ownPowers[site] = after;
+      serverPowers[site] = after;
       this.followChange(this.linksTo(site), before);
     }
   }
@@ -81,18 +81,18 @@ export class Recount {
     return this.dragged.linkOfPoint;
   }
 
-  /** Lists the strongest own signals in `rankedLink`. */
+  /** Lists the strongest signals that may serve in `rankedLink`. */
   rank(point) {
     const { start, site, median } = this.links;
     const { rankedLink, rankedField } = this;
-    const { ownPowers } = this.state;
+    const { serverPowers } = this.state;
     for (let place = 0; place < SERVERS_TRIED; place++) {
       rankedLink[place] = NO_LINK;
       rankedField[place] = 0;
     }
     let weakest = 0;
     for (let link = start[point], end = start[point + 1]; link < end; link++) {
-      const field = median[link] * ownPowers[site[link]];
+      const field = median[link] * serverPowers[site[link]];
       if (field <= weakest) continue;
       let place = SERVERS_TRIED - 1;
       for (; place > 0 && field > rankedField[place - 1]; place--) {
@@ -108,7 +108,7 @@ export class Recount {
   /** The same list, in no order, from the last one. False if the changed signal may have dropped out of it. */
   amendRanking(point, changedLink, powerBefore) {
     const { site, median } = this.links;
-    const { ownPowers, triedLink } = this.state;
+    const { serverPowers, triedLink } = this.state;
     let isListed = false;
     let weakest = Number.POSITIVE_INFINITY;
     let weakestPlace = 0;
@@ -118,12 +118,12 @@ export class Recount {
       isListed ||= link === changedLink;
       let field = 0;
       if (link !== NO_LINK)
-        field = median[link] * (link === changedLink ? powerBefore : ownPowers[site[link]]);
+        field = median[link] * (link === changedLink ? powerBefore : serverPowers[site[link]]);
       if (field >= weakest) continue;
       weakest = field;
       weakestPlace = place;
     }
-    const beatsWeakest = median[changedLink] * ownPowers[site[changedLink]] > weakest;
+    const beatsWeakest = median[changedLink] * serverPowers[site[changedLink]] > weakest;
     if (!isListed && beatsWeakest) this.rankedLink[weakestPlace] = changedLink;
     return !isListed || beatsWeakest;
   }

@@ -36,7 +36,10 @@ export async function readRegion() {
   points.population = new Float32Array(points.population.buffer);
   region.cellKm2 = (region.cellM / 1000) ** 2;
   for (const key of ["minDbw", "maxDbw", "ceilingDbw"]) sites[key] = asPowers(sites[key]);
+  sites.isOwn = sites.role.map((role) => role === "own");
+  sites.mayServe = sites.role.map((role) => role !== "foreign");
   sites.own = [...sites.id.keys()].filter((site) => sites.isOwn[site]);
+  sites.servers = [...sites.id.keys()].filter((site) => sites.mayServe[site]);
   sites.channel = sites.frequencyMhz.map((mhz) =>
     region.rule.channels.findIndex((channel) => channel.frequencyMhz === mhz),
   );

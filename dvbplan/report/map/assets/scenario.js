@@ -37,6 +37,11 @@ export class Scenario {
     return this.shown.change ?? (this.reference && this.region.change);
   }
 
+  /** Whether `shown` is the run's own result, which the figures outside and on extra power belong to. */
+  get showsResult() {
+    return Boolean(this.reference) && !this.shown.isEstimate;
+  }
+
   get changedSites() {
     return this.region.sites.own.filter((site) => this.draft.erpDbw[site] !== this.view.erpDbw[site]);
   }

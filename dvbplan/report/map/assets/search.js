@@ -22,7 +22,7 @@ function searchEntries(region) {
   });
   return [
     ...sites.id.map((id, site) =>
-      entry(sites.name[site], `${sites.isOwn[site] ? "site" : "foreign"} ${id}`, { site }, id),
+      entry(sites.name[site], `${sites.isOwn[site] ? "site" : sites.role[site]} ${id}`, { site }, id),
     ),
     ...listedAreas(region).map((area) => entry(areas.name[area], "area", { area })),
   ];

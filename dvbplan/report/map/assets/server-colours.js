@@ -19,9 +19,9 @@ const BLOCK_CELLS = 3;
 let colourIndexBySite;
 
 /** For each site, how often each other site serves a point in the same small block. */
-function countNeighbours({ points, sites, views, cellM }) {
-  const neighbours = sites.id.map(() => new Map());
-  const meet = (a, b) => neighbours[a].set(b, (neighbours[a].get(b) ?? 0) + 1);
+function countMeetings({ points, sites, views, cellM }) {
+  const adjoining = sites.id.map(() => new Map());
+  const meet = (a, b) => adjoining[a].set(b, (adjoining[a].get(b) ?? 0) + 1);
   const blockDeg = (BLOCK_CELLS * cellM) / METRES_PER_DEGREE;
   const squeeze = Math.cos((points.lat[0] * Math.PI) / 180);
   const lastInBlock = new Map();
@@ -37,19 +37,19 @@ function countNeighbours({ points, sites, views, cellM }) {
       meet(server[i], other);
     }
   }
-  return neighbours;
+  return adjoining;
 }
 
 function chooseColours(region) {
-  const neighbours = countNeighbours(region);
+  const adjoining = countMeetings(region);
   const cells = region.sites.id.map(() => 0);
   for (const server of region.views.at(-1).server) if (server !== NO_SITE) cells[server]++;
   const chosen = new Int8Array(cells.length).fill(-1);
   const uses = SERVER_COLOURS.map(() => 0);
-  for (const site of [...region.sites.own].sort((a, b) => cells[b] - cells[a])) {
+  for (const site of [...region.sites.servers].sort((a, b) => cells[b] - cells[a])) {
     // Among colours that clash equally, the least used.
     const clashes = uses.map((count) => count / cells.length);
-    for (const [other, meetings] of neighbours[site])
+    for (const [other, meetings] of adjoining[site])
       if (chosen[other] >= 0) clashes[chosen[other]] += meetings;
     chosen[site] = clashes.indexOf(Math.min(...clashes));
     uses[chosen[site]]++;

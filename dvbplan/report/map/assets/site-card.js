@@ -5,6 +5,11 @@ import { dbw, fixed, power, unit, watts, whole } from "./format.js";
 import { OFF_DBW } from "./region.js";
 
 const SLIDER_RANGE_DB = 40;
+const ROLE_NOTES = {
+  own: [],
+  neighbour: ["neighbour: serves and interferes, but never changes"],
+  foreign: ["foreign: only interferes"],
+};
 
 function limitWarning(sites, site, erpDbw) {
   const [aboveDb, belowDb] = [erpDbw - sites.maxDbw[site], sites.minDbw[site] - erpDbw];
@@ -23,10 +28,12 @@ function siteFacts({ region, shown }, site) {
     label,
     power(erpDbw[site]) + (hasDelays ? ` · ${unit(fixed(delayUs[site]), "µs")}` : ""),
   ]);
-  if (!sites.isOwn[site]) return facts;
+  if (!sites.mayServe[site]) return facts;
+  const served = `${shown.isEstimate ? "≈ " : ""}${whole(shown.sitePopulation[site])}`;
+  if (!sites.isOwn[site]) return [...facts, ["People served in the region", served]];
   facts.push(["Limit", power(sites.maxDbw[site])]);
   if (Number.isFinite(sites.minDbw[site])) facts.push(["Minimum", power(sites.minDbw[site])]);
-  return [...facts, ["People served", `${shown.isEstimate ? "≈ " : ""}${whole(shown.sitePopulation[site])}`]];
+  return [...facts, ["People served", served]];
 }
 
 export class SiteCard {
@@ -75,10 +82,7 @@ export class SiteCard {
     if (!byId("controls").hidden) this.showControls(site);
     const frequency = unit(Number(sites.frequencyMhz[site].toFixed(3)), "MHz");
     const parts = [sites.id[site], frequency, sites.isVertical[site] ? "vertical" : "horizontal"];
-    return [
-      sites.name[site],
-      [...parts, ...(sites.isOwn[site] ? [] : ["foreign: only interferes"])].join(" · "),
-    ];
+    return [sites.name[site], [...parts, ...ROLE_NOTES[sites.role[site]]].join(" · ")];
   }
 
   showControls(site) {

@@ -14,7 +14,8 @@ function compareValues(a, b, direction) {
 }
 
 export class SortableTable {
-  /** `columns()` gives the current ones, each with `key`, `title`, `value(item)`, and `text` and `tone` if wanted. */
+  /** `columns()` gives the current ones, each with `key`, `title`, `value(item)`, and if wanted
+   * `text`, `tone` and `detail`, which is a second, smaller line. */
   constructor(holder, { items, columns, sortKey, onChoose }) {
     Object.assign(this, {
       items,
@@ -63,8 +64,10 @@ export class SortableTable {
     }
     const row = this.rows.get(item);
     row.classList.toggle("selected", item === this.selected);
-    columns.slice(1).forEach(({ text, tone }, i) => {
-      setText(row.cells[i + 1], text(item));
+    columns.slice(1).forEach(({ text, tone, detail }, i) => {
+      const second = detail?.(item);
+      if (second) row.cells[i + 1].replaceChildren(text(item), element("small", {}, second));
+      else setText(row.cells[i + 1], text(item));
       row.cells[i + 1].className = tone?.(item) ?? "";
     });
     return row;

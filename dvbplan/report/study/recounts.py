@@ -1,0 +1,97 @@
+"""A study's figures that take a count of their own: under prediction error, and outside the region."""
+
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from dvbplan.arrays import Floats, Mask
+from dvbplan.planning.baselines import changed_coverage
+from dvbplan.planning.evaluator import covers, outside_covered, verdicts
+from dvbplan.planning.network import emission_of
+from dvbplan.planning.prediction_error import UnderError, under_error
+from dvbplan.planning.samples import Samples
+from dvbplan.planning.studies import Case, Comparison
+from dvbplan.progress import Progress, ProgressCallback
+from dvbplan.region.model import Region
+from dvbplan.report.outside import outside_amount
+from dvbplan.report.summary import amount_under_error
+from dvbplan.report.tables import AreaSums
+
+
+@dataclass(frozen=True)
+class Recount:
+    """Only sums are kept, so that thousands of cases fit."""
+
+    columns: dict[str, Any]  # of the study's table
+    area_population_under_error: Floats
+
+
+_recounts: WeakKeyDictionary[Case, Recount] = WeakKeyDictionary()
+_lost_outside: WeakKeyDictionary[Case, float] = WeakKeyDictionary()
+
+
+def recount_all(comparison: Comparison, threads: int | None, progress: ProgressCallback) -> None:
+    """Do the slow part now, while progress can be shown. An outage has no figure under error."""
+    region, count = comparison.region, len(comparison.cases)
+    under_error(comparison.baseline, threads)
+    if comparison.kind == "outages":
+        lost_outside_by_outage(comparison, threads)
+    if comparison.kind == "outages" or not _needs_evaluator(region):
+        return
+    for done, case in enumerate(comparison.cases):
+        progress(Progress("Recounting", done / count, f"{done} of {count} done"))
+        recount(comparison, case, threads)
+
+
+def recount(comparison: Comparison, case: Case, threads: int | None = None) -> Recount:
+    """The figures of a budget or a scenario, computed once."""
+    if case not in _recounts:
+        region, baseline = comparison.region, comparison.baseline
+        if _needs_evaluator(region):
+            result = changed_coverage(baseline, case.powers_over(baseline.powers), threads)
+            found = under_error(result, threads)
+            before, after = outside_covered(baseline, threads), outside_covered(result, threads)
+        else:
+            found = UnderError(case.covered(baseline).astype(np.float64), np.zeros(len(region.points)))
+            before = after = np.zeros(0, np.bool_)
+        columns = amount_under_error(region, found) | _outside_columns(
+            region, after & ~before, before & ~after
+        )
+        _recounts[case] = Recount(columns, AreaSums(region).mean_people(found.probability))
+    return _recounts[case]
+
+
+def lost_outside_by_outage(comparison: Comparison, threads: int | None = None) -> list[float]:
+    """The people outside who lose service in each outage, computed once.
+
+    An outage adds no interference, so a point is at stake only if the SFN that covers it holds the site.
+    """
+    region, powers, cases = comparison.region, comparison.baseline.powers, comparison.cases
+    if not len(region.outside):
+        return [0.0] * len(cases)
+    if not all(case in _lost_outside for case in cases):
+        sfn, places = region.transmitters.sfn, len(region.points) + np.arange(len(region.outside))
+        found = verdicts(
+            region, emission_of(region, powers), Samples.exact(places), in_full=False, threads=threads
+        )
+        for case in cases:
+            at_stake = (found.useful >= found.needed) & (sfn[found.server] == sfn[case.site])
+            emission = emission_of(region, case.powers_over(powers))
+            is_kept = covers(region, emission, Samples.exact(places[at_stake]), threads)
+            _lost_outside[case] = float(region.outside.population[at_stake][~is_kept].sum())
+    return [_lost_outside[case] for case in cases]
+
+
+def _outside_columns(region: Region, gained: Mask, lost: Mask) -> dict[str, Any]:
+    amounts = {"gained": outside_amount(region, gained), "lost": outside_amount(region, lost)}
+    return {
+        f"outside_{change}_{measure}": amount[measure]
+        for measure in ("population", "territory_km2")
+        for change, amount in amounts.items()
+    }
+
+
+def _needs_evaluator(region: Region) -> bool:
+    return region.settings.prediction_error_db > 0 or len(region.outside) > 0
