@@ -42,7 +42,6 @@ def test_a_plan_has_the_totals_that_it_records(folder, name):
     assert now["demands_met"] == then["demands_met"]
 
 
-@pytest.mark.xfail(reason="a setting that format 1 lacks is taken as changed, though it has its default")
 def test_a_plan_is_not_said_to_have_other_settings(folder, name):
     warnings = evaluate_saved_plan(folder, name).summary["warnings"]
     assert not [warning for warning in warnings if "other settings" in warning]
