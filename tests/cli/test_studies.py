@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from dvbplan.cli import main
+from dvbplan.cli.tables import print_table
 from dvbplan.planning import studies, tradeoff
 from dvbplan.planning.budgets import DEFAULT_EFFORT, DEFAULT_POINTS
 from tests.doc_commands import run_page
@@ -77,6 +78,18 @@ def test_a_folder_is_refused_before_the_search(region):
     result = run("study", "tradeoff", region, "-o", "out")
     assert result.exit_code == 2 and "not written by dvbplan" in result.stderr
     assert "Trade-off" not in result.stderr
+
+
+def test_no_figure_is_folded_in_a_terminal_of_80_columns(monkeypatch, capsys):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "80")
+    header = ("Scenario", "People", "Share", "Under error", "Gained", "Lost", "km²", "ERP, kW", "Sites on")
+    figures = ("3,066,749", "98.73 %", "98.05 %", "223,324", "112,345", "19,225", "241.4", "206")
+    print_table(header, [("Storm on the coast", *figures)])
+    text = re.sub(r"\x1b\[[\d;]*m", "", capsys.readouterr().out)
+    assert " ".join(figures) in " ".join(text.split())
+    assert max(map(len, text.splitlines())) <= 80
 
 
 def test_the_help_gives_the_real_defaults():

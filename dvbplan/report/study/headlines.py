@@ -1,6 +1,7 @@
 """A study as the short table and the few sentences that people read first."""
 
 import math
+from operator import itemgetter
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from dvbplan.report.study.tables import case_table
 from dvbplan.report.summary import amount, objective_measure
 
 _OUTAGES_SHOWN = 15
+_OUTSIDE_COLUMNS = {"Gained outside": "outside_gained_population", "Lost outside": "outside_lost_population"}
 
 
 def count(value: float) -> str:
@@ -53,7 +55,17 @@ def headlines(comparison: Comparison) -> Headlines:
         cases = cases.head(_OUTAGES_SHOWN)
     missed = [case.name for case in comparison.cases if case.shortfalls]
     alerts = [f"DEMANDS NOT MET by: {', '.join(missed)}."] if missed else []
-    return Headlines([text_table(comparison, cases)], notes, alerts)
+    return Headlines(_outside_apart(text_table(comparison, cases)), notes, alerts)
+
+
+def _outside_apart(table: TextTable) -> list[TextTable]:
+    """Gains and losses outside get a table of their own, because one with everything overflows a terminal."""
+    outside = [place for place, title in enumerate(table.header) if title in _OUTSIDE_COLUMNS]
+    if len(outside) < len(_OUTSIDE_COLUMNS):
+        return [table]
+    inside = [place for place in range(len(table.header)) if place not in outside]
+    picks = [itemgetter(*inside), itemgetter(0, *outside)]
+    return [TextTable(pick(table.header), [pick(row) for row in table.rows]) for pick in picks]
 
 
 def baseline_sentence(comparison: Comparison) -> str:
@@ -97,8 +109,7 @@ def _under_error_columns(comparison: Comparison, cases: pd.DataFrame, key: str) 
 def _outside_columns(comparison: Comparison, cases: pd.DataFrame) -> dict[str, Any]:
     if not len(comparison.region.outside):
         return {}
-    keys = {"Gained outside": "outside_gained_population", "Lost outside": "outside_lost_population"}
-    return {title: map(count, cases[key]) for title, key in keys.items() if key in cases}
+    return {title: map(count, cases[key]) for title, key in _OUTSIDE_COLUMNS.items() if key in cases}
 
 
 def text_table(comparison: Comparison, cases: pd.DataFrame) -> TextTable:

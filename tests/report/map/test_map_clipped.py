@@ -39,14 +39,15 @@ def test_figures_that_the_page_cannot_recount_give_way_to_a_change(read, outcome
     small = reader.page.locator("#area-list tr", has_text="Left").locator("small").all_text_contents()
     assert numbers(" ".join(small))[:2] == pytest.approx(means[:, :2].sum(axis=1) / 13, abs=0.3)
     assert "2.23 kW more ERP than today gains a net 250 people" in reader.text("#extra-power")
-    assert reader.text("#outside-figures").endswith("(an estimate): ≈ 70 people gained, ≈ 911 lost.")
+    assert reader.text("#outside-figures") == "70 gained, 911 lost"
+    assert reader.text("#outside-title") == "Outside, estimated"
 
     reader.set_power("T1", 30)
     assert reader.people() == 3350
     assert reader.text("#error-share").endswith("→ not recounted")
     assert reader.rows("#people-under-error")[0][-1] == "not recounted"
     assert reader.page.locator("#area-list tr", has_text="Left").locator("small").count() == 1
-    assert reader.text("#outside-figures") == "Outside the region: not recounted."
+    assert reader.text("#outside-figures") == "not recounted"
     assert not any(map(reader.page.is_visible, ["#extra-power", "#outside-dots", "#outside-key"]))
     reader.find("Left")
     assert reader.facts("#area-facts")["People under error"].endswith("→ not recounted")

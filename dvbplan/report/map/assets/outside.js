@@ -5,7 +5,7 @@ import { byId, element, setText } from "./dom.js";
 import { NOT_RECOUNTED, whole } from "./format.js";
 
 const DOT_KINDS = ["gained", "lost"];
-const DOT_RADIUS_PX = [1.6, 6]; // least and most
+const DOT_RADIUS_PX = [2.2, 6]; // least and most
 const DOT_SHARE_OF_CELL = 0.4;
 
 class Dots {
@@ -58,22 +58,22 @@ export function showOutside(map, scenario, showBounds) {
   const { outside } = scenario.region;
   if (!outside) return;
   const dots = new Dots(map, scenario.region);
-  const people = (kind) => (outside.isEstimate ? "≈\u00a0" : "") + whole(outside[kind].population);
-  const title = `Outside the region${outside.isEstimate ? " (an estimate)" : ""}: `;
+  const people = (kind) => whole(outside[kind].population);
+  setText(byId("outside-title"), outside.isEstimate ? "Outside, estimated" : "Outside the region");
   const figures = [
     element("strong", { className: "good" }, people("gained")),
-    " people gained, ",
+    " gained, ",
     element("strong", { className: "bad" }, people("lost")),
-    " lost.",
+    " lost",
   ];
-  for (const kind of DOT_KINDS) setText(byId(`outside-key-${kind}`), `${people(kind)} people`);
+  for (const kind of DOT_KINDS)
+    setText(byId(`outside-key-${kind}`), `${outside.isEstimate ? "≈ " : ""}${people(kind)} people`);
   byId("show-outside").onclick = () => showBounds(dots.bounds);
 
   scenario.subscribe(() => {
     const { reference, showsResult } = scenario;
     byId("outside").hidden = !reference;
-    const words = showsResult ? [title, ...figures] : [`Outside the region: ${NOT_RECOUNTED}.`];
-    byId("outside-figures").replaceChildren(...words);
+    byId("outside-figures").replaceChildren(...(showsResult ? figures : [NOT_RECOUNTED]));
     const hasDots = showsResult && dots.bounds.isValid();
     for (const node of [dots.canvas, byId("outside-key"), byId("show-outside")]) node.hidden = !hasDots;
   });
