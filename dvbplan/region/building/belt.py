@@ -22,7 +22,6 @@ SPARE_POINTS = 50_000
 RING_CELLS = 400
 RING_GROWTH = 3  # odd, so that a large cell's centre is that of a small one
 
-NEARNESS_EXPONENT = 3
 # Each cell counts as having this share of the mean cell's people more, so none stands for very many others.
 TERRITORY_SHARE = 0.1
 SEED = 0
@@ -59,7 +58,8 @@ def build_belt(population: Population, sites: Transmitters, settings: Settings) 
     chance = np.ones(len(x))
     if len(x) > most:
         stake = people + TERRITORY_SHARE * cells * people.sum() / cells.sum()
-        chance = inclusion_chances(stake / remoteness**NEARNESS_EXPONENT, most)
+        # A site's power to change a margin falls off about as its signal does.
+        chance = inclusion_chances(stake / remoteness**2, most)
     kept = systematic_sample(chance, np.random.default_rng(SEED))
     frame = gpd.GeoDataFrame(
         {"population": people[kept] / chance[kept], "cells": cells[kept] / chance[kept]},
