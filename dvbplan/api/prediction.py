@@ -97,8 +97,7 @@ def predict(
 
     layers = (source.points, source.outside, source.protected)
     lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
-    on_terrain = np.r_[np.ones(len(source.points), bool), mapped, np.ones(len(source.protected), bool)]
-    scene = Scene.of(surface, lon, lat, len(source.points) + len(source.outside), height_m, on_terrain)
+    scene = Scene.of(surface, lon, lat, len(source.points) + len(source.outside), height_m, mapped)
     tasks, site_warnings = tasks_for(source, scene, patterns, keep_weak)
     predicted = run_prediction(
         source, scene, tasks, changes, Path(output), inputs, threads, scheduler, progress

@@ -1,5 +1,6 @@
 """One transmitter's field at every place where it can matter."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -41,6 +42,7 @@ class Scene:
     point_count: int  # of test points and outside points, at which weak fields are left out
     receiver_height_m: float
     on_terrain: Mask  # the others get no fields
+    is_outside: Mask
 
     @classmethod
     def of(
@@ -50,13 +52,19 @@ class Scene:
         lat: Floats,
         point_count: int,
         receiver_height_m: float,
-        on_terrain: Mask | None = None,
+        outside_on_terrain: Mask | None = None,
     ) -> Self:
-        on_terrain = np.ones(len(lon), np.bool_) if on_terrain is None else on_terrain
+        """The first `point_count` places end with one outside point for each of `outside_on_terrain`."""
+        on_terrain, is_outside = np.ones(len(lon), np.bool_), np.zeros(len(lon), np.bool_)
+        if outside_on_terrain is not None:
+            belt = slice(point_count - len(outside_on_terrain), point_count)
+            on_terrain[belt], is_outside[belt] = outside_on_terrain, True
         # Places off the terrain are parked on the first, so that every cell lies within its extent.
         lon, lat = np.where(on_terrain, lon, lon[0]), np.where(on_terrain, lat, lat[0])
         cells = terrain.lattice.cell_of(lon, lat)
-        return cls(terrain, cells, position_km(lon, lat), point_count, receiver_height_m, on_terrain)
+        return cls(
+            terrain, cells, position_km(lon, lat), point_count, receiver_height_m, on_terrain, is_outside
+        )
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,7 @@ class Site:
     bearing_deg: float
     tilt_deg: float
     floor_dbuv_m: float | None  # test points with a weaker field are left out
+    outside_range_km: float = math.inf  # and so are outside points further away
 
 
 @dataclass(frozen=True)
@@ -199,6 +208,7 @@ def _sketched_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
 
 def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
     in_range = (rays.length_km <= LONGEST_KM) & scene.on_terrain[rays.place]
+    in_range &= (rays.length_km <= site.outside_range_km) | ~scene.is_outside[rays.place]
     if site.floor_dbuv_m is None:
         return in_range
     least_dbuv_m = site.floor_dbuv_m - SKETCH_GUARD_DB

@@ -11,6 +11,7 @@ from dvbplan.region.field_store import FieldRow, needed_floor_dbuv_m, pack
 from dvbplan.region.findings import listing
 from dvbplan.region.model import Region
 from dvbplan.region.patterns import Pattern
+from dvbplan.region.reach import outside_range_km
 from dvbplan.version import __version__
 
 
@@ -44,6 +45,8 @@ def tasks_for(
     ground_m = np.where(np.isnan(sites.ground_m), terrain_m, sites.ground_m)
     corners = np.c_[scene.cells.min(axis=1), scene.cells.max(axis=1)]
     places = hashlib.sha256(scene.cells.tobytes()).hexdigest()
+    is_limited = len(region.outside) > 0 and not keep_weak
+    ranges_km = outside_range_km(sites, settings) if is_limited else np.full(len(sites), np.inf)
 
     tasks = []
     for index, pattern in enumerate(patterns):
@@ -63,6 +66,7 @@ def tasks_for(
             bearing_deg=float(sites.bearing_deg[index]),
             tilt_deg=float(sites.tilt_deg[index]),
             floor_dbuv_m=None if keep_weak else float(needed_floor_dbuv_m(region, index)),
+            outside_range_km=float(ranges_km[index]),
         )
         ingredients = (
             __version__,

@@ -10,12 +10,12 @@ import shapely
 from dvbplan.arrays import Floats, Mask
 from dvbplan.region import geometry
 from dvbplan.region.building.population import Population
-from dvbplan.region.building.reach import reach_km
 from dvbplan.region.model import Transmitters
+from dvbplan.region.reach import outside_range_km, reach_km
 from dvbplan.region.settings import Settings
 
 # A belt may always have as many points as the region. A small region's may have more, within both of these.
-SPARE_PATHS = 10_000_000  # from every transmitter to every point
+SPARE_PATHS = 20_000_000  # to be predicted; with fewer, losses in scattered villages are counted poorly
 SPARE_POINTS = 50_000
 
 # The belt is read in rings this many cells wide, each on larger cells than the last. That bounds the memory.
@@ -40,7 +40,7 @@ class Belt:
 def build_belt(population: Population, sites: Transmitters, settings: Settings) -> Belt:
     """The inhabited cells outside the region and within reach of an own transmitter, thinned if too many."""
     crs = population.cells.crs
-    reach_m = 1000 * reach_km(sites, settings)
+    reach_m = 1000 * reach_km(sites, settings)[sites.is_own]
     site_x, site_y = geometry.transform(geometry.WGS84, crs, sites.lon[sites.is_own], sites.lat[sites.is_own])
     lowest, highest = np.array([site_x, site_y]) - reach_m, np.array([site_x, site_y]) + reach_m
     x, y, people, cells = np.hstack(list(_rings(population, lowest.min(axis=1), highest.max(axis=1))))
@@ -54,7 +54,11 @@ def build_belt(population: Population, sites: Transmitters, settings: Settings) 
     within = (remoteness <= 1) & is_this_side_of_180
     x, y, people, cells, remoteness = (values[within] for values in (x, y, people, cells, remoteness))
 
-    most = max(len(population.keys), min(SPARE_PATHS // len(sites), SPARE_POINTS))
+    gap_km = geometry.distance_km(
+        sites.lon, sites.lat, sites.lon[sites.is_own].mean(), sites.lat[sites.is_own].mean()
+    )
+    paths_per_point = int((gap_km <= outside_range_km(sites, settings)).sum())
+    most = max(len(population.keys), min(SPARE_PATHS // paths_per_point, SPARE_POINTS))
     chance = np.ones(len(x))
     if len(x) > most:
         stake = people + TERRITORY_SHARE * cells * people.sum() / cells.sum()

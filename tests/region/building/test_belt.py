@@ -8,7 +8,7 @@ from rasterio.transform import from_origin
 
 import dvbplan
 from dvbplan.region.building import belt
-from dvbplan.region.building.reach import reach_km
+from dvbplan.region.reach import reach_km
 from dvbplan.region.reading import read_without_grids
 from tests.region.building.user_files import CORNER, PEOPLE, init, layer, write_areas
 from tests.regions import CRS, X0, Y0, place, write_grid, write_region
@@ -113,9 +113,44 @@ def test_terrain_that_ends_short_of_the_belt_invents_no_fields(tmp_path):
             assert any(f"with {people:,.0f} people" in text and "not counted" in text for text in warnings)
 
 
+def test_only_transmitters_on_other_frequencies_stop_at_their_reach(tmp_path):
+    sites = {"x_km": [0] * 3, "y_km": [1] * 3, "role": ["own", "neighbour", "neighbour"], "height_m": 30}
+    sites |= {"channel": [30, 30, 40], "erp_max_dbw": 0, "ground_m": 0}
+    path = write_region(tmp_path, transmitters=sites, outside={"x_km": [10, 80], "y_km": [0, 0]})
+    sea = write_grid(tmp_path / "sea.tif", np.zeros((10, 90)), from_origin(X0, Y0 + 5000, 1000, 1000))
+    for keep_weak, expected in ((False, [2, 2, 1]), (True, [2, 2, 2])):
+        region = dvbplan.read_region(dvbplan.predict(path, sea, tmp_path / "new.gpkg", keep_weak=keep_weak))
+        assert [len(field.places) for field in region.outside_fields] == expected
+
+
 def test_grids_that_end_short_of_the_belt_are_named(tmp_path):
     for ident in ("01", "02"):
         write_grid(tmp_path / f"{ident}.tif", np.full((10, 7), 70.0), CORNER)
     grids = {"grids": f"{tmp_path}/{{id}}.tif", "grid_unit": "dbuv", "grid_erp_dbw": 30}
     report = init(tmp_path, areas=write_areas(tmp_path), clip="West", **grids)
     assert f"30 of 50, with {PEOPLE[:, 7:].sum():,.0f} people, have no value" in " ".join(report.warnings)
+
+
+@pytest.mark.parametrize(("most_points", "tolerance"), [(50_000, 1e-9), (2000, 0.1)])
+def test_the_people_lost_are_those_of_a_wider_region(tmp_path, monkeypatch, most_points, tolerance):
+    monkeypatch.setattr(belt, "SPARE_POINTS", most_points)
+    rng = np.random.default_rng(1)
+    people = write_grid(
+        tmp_path / "wide.tif", rng.lognormal(3, 1.5, (70, 70)), from_origin(X0, Y0 + 70_000, 1000, 1000)
+    )
+    hills_m = 100 + 60 * np.sin(np.arange(140) / 5)[:, None] * np.cos(np.arange(140) / 7)
+    terrain = write_grid(tmp_path / "hills.tif", hills_m, from_origin(X0, Y0 + 70_000, 500, 500))
+    sites = write_sites(
+        tmp_path, [(1, 2, 1, ""), (3, 8, 1, ""), (25, 10, 2, ""), (15, 40, 2, ""), (55, 55, 2, "")]
+    )
+    (tmp_path / "powers.csv").write_text("id,erp_dbw\nT1,36\nT2,off")
+    runs = {}
+    for name, options in {"clipped": {"areas": write_areas(tmp_path), "clip": "West"}, "wide": {}}.items():
+        options |= {"columns": {"sfn": ""}, "settings": {"prediction_error_db": 0}}
+        bare = init(tmp_path, transmitters=sites, population=people, **options).path
+        region = dvbplan.predict(bare, terrain, tmp_path / f"{name}.gpkg")
+        runs[name] = dvbplan.evaluate(region, powers=tmp_path / "powers.csv").summary
+    clipped, wide = runs.values()
+    lost_outside = wide["lost"]["population"] - clipped["lost"]["population"]
+    assert lost_outside > 1000
+    assert clipped["outside"]["lost"]["population"] == pytest.approx(lost_outside, rel=tolerance)

@@ -17,7 +17,7 @@ _DISTANCES_KM = np.geomspace(1, 1000, 695)  # in steps of 1 %
 
 
 def reach_km(sites: Transmitters, settings: Settings) -> Floats:
-    """The distance up to which each own transmitter may serve, or move another's margin.
+    """The distance up to which each transmitter may serve, or move another's margin.
 
     That is as far as its 1 % field over a smooth Earth, at the higher of its limit and today's power, reaches
 
@@ -34,7 +34,7 @@ def reach_km(sites: Transmitters, settings: Settings) -> Floats:
 
     Returns
     -------
-    ndarray, shape (own transmitters,)
+    ndarray, shape (transmitters,)
         Kilometres, from 1 to 1,000.
     """
     # Fields predicted at street level lose less with height than the budget allows, and so reach further.
@@ -43,7 +43,7 @@ def reach_km(sites: Transmitters, settings: Settings) -> Floats:
     ground_m = np.nan_to_num(sites.ground_m, nan=ASSUMED_GROUND_M).clip(0)
     altitude_m = ground_m + np.nan_to_num(sites.height_m, nan=ASSUMED_HEIGHT_M)
     reaches_km = []
-    for index in np.flatnonzero(sites.is_own):
+    for index in range(len(sites)):
         frequency_mhz = float(sites.frequency_mhz[index])
         budget = settings.link_budget(frequency_mhz)
         ratio_db = max(budget.protection_ratio_db + budget.location_margin_db, 0.0)
@@ -51,6 +51,16 @@ def reach_km(sites: Transmitters, settings: Settings) -> Floats:
         matters = field_dbuv_m >= budget.min_field_dbuv_m - ratio_db - BELOW_NOISE_DB
         reaches_km.append(_DISTANCES_KM.max(where=matters, initial=_DISTANCES_KM[0]))
     return np.array(reaches_km)
+
+
+def outside_range_km(sites: Transmitters, settings: Settings) -> Floats:
+    """How far from each transmitter its field is wanted at outside points.
+
+    A plan changes margins only on the own transmitters' frequencies, so on those there is no limit. The
+    others only decide whether a viewer has another server to turn to, and for that their reach will do.
+    """
+    is_at_stake = np.isin(sites.frequency_mhz, sites.frequency_mhz[sites.is_own])
+    return np.where(is_at_stake, np.inf, reach_km(sites, settings))
 
 
 def _smooth_earth_dbuv_m(
