@@ -2,11 +2,14 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import is_jitted
+
+from dvbplan.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,8 +24,9 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     options = {"nogil": True, "error_model": "numpy", **_NOT_INHERITED, **options}
 
     def compile_lazily(function: Function) -> Function:
-        # numba's cache watches only the kernel's own file, but names its entries after the kernel.
-        function.__qualname__ += _imported_kernels_digest(function)
+        # numba names its cache entries after the kernel. It watches no other file, and it fails on an old
+        # entry whose argument types have since been renamed.
+        function.__qualname__ += _sources_digest(function)
         try:
             return cast(Function, numba.njit(cache=True, **options)(function))
         except RuntimeError:  # a read-only install with no writable cache folder
@@ -44,14 +48,13 @@ def inlined_kernel(**options: Any) -> Callable[[Function], Function]:
     return bare_kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
-def _imported_kernels_digest(function: Callable[..., Any]) -> str:
-    """Changes with the files of the kernels that the function's module has imported by name."""
-    imported = [
-        value.py_func
-        for value in function.__globals__.values()
-        if is_jitted(value) and value.py_func.__module__ != function.__module__
-    ]
-    sources = sorted(
-        {(Path(other.__code__.co_filename).read_bytes(), other.__qualname__) for other in imported}
-    )
-    return f"_{zlib.crc32(b''.join(text + name.encode() for text, name in sources)):08x}" if sources else ""
+def _sources_digest(function: Callable[..., Any]) -> str:
+    """Changes with the release, the function's file, and the files of the kernels that it imports by name."""
+    kernels = [function, *(value.py_func for value in function.__globals__.values() if is_jitted(value))]
+    digests = sorted({_file_digest(kernel.__code__.co_filename) for kernel in kernels})
+    return f"_{zlib.crc32(repr((__version__, digests)).encode()):08x}"
+
+
+@cache
+def _file_digest(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes())

@@ -4,9 +4,10 @@ The planner is imported only once the input has been checked, because it loads n
 """
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from dvbplan.api.given_powers import given_powers
+from dvbplan.errors import InputError
 from dvbplan.planning.coverage import Objective, Outcome
 from dvbplan.planning.demands import Demands, check_number
 from dvbplan.planning.scenario_files import Sources
@@ -33,6 +34,7 @@ def optimize(
     keep_served: bool = False,
     max_total_erp_kw: float | None = None,
     max_changes: int | None = None,
+    method: Literal["rtr", "annealing"] | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     threads: int | None = None,
@@ -47,12 +49,17 @@ def optimize(
     inhabited test point is lost, and `max_changes` counts transmitters. If one is missed, the nearest plan
     is returned, and its `demands_met` is false.
 
+    The search is RTR and then simulated annealing; `method` runs either alone. If the region's
+    `prediction_error_db` is above 0, it maximises coverage under error, and demands hold both ways.
+
     Without `time_limit`, in seconds of search, one seed gives one plan on any number of threads. A
     KeyboardInterrupt ends the search: the best plan so far is returned, with `summary["interrupted"]` true.
     """
     demands = Demands(
         objective, step_db, delays, delay_step_us, least_power, keep_served, max_total_erp_kw, max_changes
     )
+    if method not in (None, "rtr", "annealing"):
+        raise InputError(f"The method is {method!r}; give 'rtr' or 'annealing', or leave it out for both.")
     check_number("The seed", seed, 0, is_whole=True)
     if time_limit is not None:
         check_number("The time limit in seconds", time_limit, 0)
@@ -60,10 +67,19 @@ def optimize(
 
     from dvbplan.api.plan import Plan
     from dvbplan.planning.optimizer import optimize_powers
+    from dvbplan.planning.parameters import SearchParameters
 
     report = progress or ignore_progress
     return Plan(
-        optimize_powers(region, demands, seed=seed, time_limit=time_limit, threads=threads, progress=report)
+        optimize_powers(
+            region,
+            demands,
+            seed=seed,
+            parameters=SearchParameters(method),
+            time_limit=time_limit,
+            threads=threads,
+            progress=report,
+        )
     )
 
 
@@ -83,12 +99,12 @@ def evaluate(
     given = given_powers(sources, powers)
 
     from dvbplan.api.plan import Plan
+    from dvbplan.planning.constraints import missed_obligations
     from dvbplan.planning.evaluator import assess, reassess
-    from dvbplan.planning.shortfalls import missed_duties
 
     baseline = assess(sources.region, Powers.today(sources.region), threads)
     result = baseline if powers is None else reassess(baseline, given, threads)
-    missed, warnings = missed_duties(result), tuple(sources.warnings)
+    missed, warnings = missed_obligations(result), tuple(sources.warnings)
     outcome = Outcome(baseline, result, "evaluate", shortfalls=missed, warnings=warnings)
     return Plan(outcome, powers_file=sources.files.get("powers"))
 

@@ -52,6 +52,11 @@ def _checked_export(ctx: click.Context, param: click.Parameter, path: Path | Non
 @click.option("--keep-served", is_flag=True, help="Lose no inhabited test point that is covered today.")
 @click.option("--max-total-erp-kw", type=float, metavar="KW", help="Budget for the own transmitters' ERP.")
 @click.option("--max-changes", type=int, metavar="K", help="Change at most this many transmitters.")
+@click.option(
+    "--method",
+    type=click.Choice(["rtr", "annealing"]),
+    help="Run one method alone.  [default: RTR, then annealing]",
+)
 @common.seed_option
 @click.option("--time-limit", type=float, metavar="S", help="Search for this long.  [default: fixed work]")
 @common.threads_option

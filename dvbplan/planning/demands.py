@@ -1,7 +1,7 @@
 """What a planner asks of a plan."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import get_args
 
@@ -38,6 +38,9 @@ class Demands:
             check_number("The ERP budget in kW", self.max_total_erp_kw, 0)
         if self.max_changes is not None:
             check_number("The most transmitters to change", self.max_changes, 0, is_whole=True)
+
+    def without_delays(self) -> "Demands":
+        return replace(self, delays=False, delay_step_us=None)
 
 
 def check_number(

@@ -85,6 +85,18 @@ def outside_covered(coverage: Coverage, threads: int | None = None) -> Mask:
     return coverage.derived.outside_covered
 
 
+def margins_db(region: Region, emission: Emission, places: Offsets, threads: int | None = None) -> Floats:
+    """The best margin at these test points and outside points; minus infinity where no server is heard."""
+    found = verdicts(region, emission, Samples.exact(places), in_full=True, threads=threads)
+    return ratio_db(found)
+
+
+def ratio_db(found: rule.Verdicts) -> Floats:
+    """The margin of each verdict's server; minus infinity where there is none."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(found.useful / found.needed)
+
+
 def covers(region: Region, emission: Emission, samples: Samples, threads: int | None) -> Mask:
     """Whether each sample is covered."""
     found = verdicts(region, emission, samples, in_full=False, threads=threads)

@@ -1,18 +1,18 @@
 """The planner's inequalities, for other solvers."""
 
 import os
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from dvbplan import rtr
-from dvbplan.planning.choices import list_choices
+from dvbplan.planning.blocks import Block, Covering
+from dvbplan.planning.constraints.field_limits import protected_fields
 from dvbplan.planning.coverage import Outcome, objective_weights
 from dvbplan.planning.demands import Demands
-from dvbplan.planning.goal import set_goal
 from dvbplan.planning.network import emission_of
-from dvbplan.planning.protection import field_limits
+from dvbplan.planning.problem import assemble
+from dvbplan.planning.variables import list_variables
 from dvbplan.region.model import Powers
 
 _NEGLIGIBLE = 1e-9  # solvers drop coefficients not far below this
@@ -25,13 +25,14 @@ def export_system(outcome: Outcome, path: str | os.PathLike[str], big_m: bool) -
     """
     region, powers, demands = outcome.region, outcome.result.powers, Demands(outcome.objective)
     start = Powers(region.transmitters.erp_dbw, powers.delay_us)
-    choices = list_choices(region, demands, start, np.zeros(len(region.transmitters), np.bool_))
-    goal = replace(set_goal(region, demands, choices, outcome.baseline.covered), limits=field_limits(region))
-    system = goal.fixed_server_system(emission_of(region, powers), _NEGLIGIBLE)
-    weights = objective_weights(region, outcome.objective)[goal.points]
-    weights = np.append(weights, np.full(len(goal.limits.limit), weights.sum() + 1))
+    variables = list_variables(region, demands, start, np.zeros(len(region.transmitters), np.bool_))
+    weights, limits = objective_weights(region, outcome.objective), protected_fields(region).share
+    coverage = Block(np.array([-np.inf]), covering=Covering.of_weights(weights))
+    problem = assemble(region, variables, [coverage, Block(np.ones(limits.shape[0]), rows=limits)])
+    system = problem.fixed_server_system(emission_of(region, powers), _NEGLIGIBLE)
+    weights = np.append(weights[problem.samples.place], np.full(limits.shape[0], weights.sum() + 1))
     own = np.flatnonzero(region.transmitters.is_own)
-    lowest, highest = choices.freedom.lowest[own], choices.freedom.highest[own]
+    lowest, highest = variables.freedom.lowest[own], variables.freedom.highest[own]
     row_scale = 1 / np.where(system.rhs == 0, 1, np.abs(system.rhs))
     rtr.write_system(
         path,

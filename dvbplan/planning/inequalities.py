@@ -9,7 +9,6 @@ from scipy import sparse
 from dvbplan.arrays import Mask, Offsets, empty_columns
 from dvbplan.planning.links import links_of
 from dvbplan.planning.network import Emission, network_of
-from dvbplan.planning.protection import FieldLimits
 from dvbplan.planning.row_kernels import (
     MOST_ROWS,
     Candidates,
@@ -68,12 +67,12 @@ def write_inequalities(
     return RowBuffer(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def for_engine(by_row: RowBuffer, limits: FieldLimits, point_count: int) -> Inequalities:
-    """Clauses are the points asked for, then the field limits. Delays have columns with no entries."""
-    limit_count, transmitter_count = limits.field.shape
-    row_end = np.concatenate([[0], by_row.end, len(by_row.value) + limits.field.indptr[1:]])
-    columns = np.concatenate([by_row.transmitter, limits.field.indices], dtype=np.int32)
-    values = np.concatenate([by_row.value, -limits.field.data], dtype=np.float32)
+def for_engine(by_row: RowBuffer, limits: sparse.csr_array, point_count: int) -> Inequalities:
+    """Clauses are the points asked for, then the rows `limits @ power <= 1`. Delays have empty columns."""
+    limit_count, transmitter_count = limits.shape
+    row_end = np.concatenate([[0], by_row.end, len(by_row.value) + limits.indptr[1:]])
+    columns = np.concatenate([by_row.transmitter, limits.indices], dtype=np.int32)
+    values = np.concatenate([by_row.value, -limits.data], dtype=np.float32)
     is_timed = len(by_row.lag_us) > 0
     carried = np.arange(len(values)) if is_timed else values
     shape = (len(row_end) - 1, 2 * transmitter_count)
@@ -83,7 +82,7 @@ def for_engine(by_row: RowBuffer, limits: FieldLimits, point_count: int) -> Ineq
         start=by_column.indptr.astype(np.int64),
         row=by_column.indices.astype(np.int32, copy=False),
         value=values[by_column.data] if is_timed else by_column.data,
-        rhs=np.concatenate([by_row.rhs, -limits.limit * _LENIENCE]),
+        rhs=np.concatenate([by_row.rhs, np.full(limit_count, -_LENIENCE)]),
         clause=np.concatenate([by_row.point, point_count + np.arange(limit_count)], dtype=np.int32),
         gate_variable=np.concatenate([by_row.server, np.full(limit_count, -1)], dtype=np.int32),
         gate_value=np.concatenate([by_row.gate, np.zeros(limit_count)]),

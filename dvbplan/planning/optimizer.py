@@ -5,18 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from dvbplan.arrays import Mask
-from dvbplan.planning.choices import list_choices
-from dvbplan.planning.coverage import Outcome
+from dvbplan.planning.blocks import Context
+from dvbplan.planning.constraints import constraint_blocks, list_shortfalls
+from dvbplan.planning.constraints.base import Reach
+from dvbplan.planning.constraints.obligations import never_worse
+from dvbplan.planning.coverage import Coverage, Outcome
 from dvbplan.planning.demands import Demands
-from dvbplan.planning.evaluator import assess, reassess
-from dvbplan.planning.goal import COVERAGE, Goal, set_goal
+from dvbplan.planning.evaluator import assess, outside_covered, reassess
 from dvbplan.planning.inequalities import reachable_points
-from dvbplan.planning.links import links_of
-from dvbplan.planning.network import network_of
+from dvbplan.planning.network import emission_of, network_of
+from dvbplan.planning.objective import is_better, objective_blocks
+from dvbplan.planning.parameters import SearchParameters
+from dvbplan.planning.prediction_error import under_error
+from dvbplan.planning.problem import PlanningProblem, Solution, assemble
 from dvbplan.planning.search import Search
-from dvbplan.planning.shortfalls import list_shortfalls
-from dvbplan.planning.tidying import Tidier
-from dvbplan.planning.walk import Found
+from dvbplan.planning.variables import list_variables
+from dvbplan.planning.wording import within_limits
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.region.model import Powers, Region
 from dvbplan.rtr.discrete.problem import OBJECTIVE
@@ -30,68 +34,103 @@ def optimize_powers(
     start: Powers | None = None,
     held: Mask | None = None,
     seed: int = 0,
-    effort: float = 1.0,
+    parameters: SearchParameters = SearchParameters(),
     time_limit: float | None = None,
     threads: int | None = None,
     progress: ProgressCallback = ignore_progress,
 ) -> Outcome:
-    """The baseline is `start`, by default today. Transmitters in `held` stay exactly as they are there.
+    """Search for a plan, and count it with the evaluator.
 
-    A KeyboardInterrupt ends the search, not the call: the outcome is then marked as interrupted.
+    Parameters
+    ----------
+    region : Region
+    demands : Demands
+    start : Powers, optional
+        The baseline; by default today's network.
+    held : bool array, one for each transmitter, optional
+        These stay exactly as they are in the baseline.
+    seed : int
+    parameters : SearchParameters
+    time_limit : float, optional
+        Seconds of search, in place of a fixed amount of work.
+    threads : int, optional
+    progress : callable
+
+    Returns
+    -------
+    Outcome
+        A KeyboardInterrupt ends the search, not the call: the outcome is then marked as interrupted.
     """
     threads = thread_count(threads)
     start = Powers.today(region) if start is None else start
     progress(Progress("Counting today's coverage", 0.0))
     baseline = assess(region, start, threads)
+    under_error(baseline, threads)
     is_held = np.zeros(len(region.transmitters), np.bool_) if held is None else held
-    choices = list_choices(region, demands, start, is_held)
-    goal = set_goal(region, demands, choices, baseline.covered)
+    chosen = demands if parameters.method != "rtr" else demands.without_delays()
+    context = Context(demands, list_variables(region, chosen, start, is_held), baseline)
+    is_lawful = not context.variables.forced_changes and not list_shortfalls(context, baseline)
+    problem = build_problem(context, is_lawful=is_lawful)
 
-    def report(done: float, best: Found) -> None:
-        progress(Progress("Searching", done, _describe(goal, best)))
+    def report(stage: str, done: float, best: Solution) -> None:
+        progress(Progress(stage, done, _describe(context, problem, best)))
 
-    search, interrupted = Search(goal, seed, threads, report), False
-    try:
-        if len(choices.free_variables):
-            search.run(effort, time_limit, len(links_of(region).transmitter))
-    except KeyboardInterrupt:
-        interrupted = True
-    tidier = None
-    try:
-        progress(Progress("Undoing needless changes", 0.0, _describe(goal, search.best)))
-        tidier = Tidier(goal, search.settled().level)
-        tidier.run()
-    except KeyboardInterrupt:
-        interrupted = True
-    level = search.best.level if tidier is None else tidier.level
+    search = Search(problem, emission_of(region, start), parameters, seed, threads, report)
+    interrupted = False
+    for step in (
+        (lambda: search.run(time_limit), search.polish) if len(problem.variables.free_variables) else ()
+    ):
+        try:
+            step()
+        except KeyboardInterrupt:
+            interrupted = True
 
-    result = reassess(baseline, choices.powers(level), threads)
-    reachable = reachable_points(region, choices.emission(level), choices.freedom, result.covered, threads)
-    provisos = tuple(_provisos(region, demands, is_held))
+    result = reassess(baseline, context.variables.powers(search.result.index), threads)
+    under_error(result, threads)
+    if is_lawful and (list_shortfalls(context, result) or not is_better(context, result)):
+        result = baseline
+    provisos = tuple(_provisos(region, chosen, is_held))
+    reach = Reach(_reachable(context, result, threads), within_limits(provisos))
     return Outcome(
         baseline,
         result,
         "optimize",
         demands.objective,
         seed,
-        shortfalls=list_shortfalls(goal, level, result, reachable, provisos),
-        reachable=reachable,
+        shortfalls=list_shortfalls(context, result, reach),
+        reachable=reach.places[: len(region.points)],
         interrupted=interrupted,
-        warnings=tuple(_warnings(goal)),
+        warnings=tuple(_warnings(context, parameters)),
         provisos=provisos,
     )
 
 
-def _describe(goal: Goal, best: Found) -> str:
-    share = best.tally[goal.coverage_tally] / goal.tallies.unit[goal.coverage_tally]
-    text = f"best so far {100 * share:.2f} %"
-    if goal.coverage_tally == COVERAGE:
-        is_in_kw = goal.region.transmitters.cost_per_kw is None
-        text += (
-            f" with {abs(best.tally[OBJECTIVE]):.4g} kW"
-            if is_in_kw
-            else f" for {abs(best.tally[OBJECTIVE]):,.6g}"
-        )
+def build_problem(context: Context, *, is_lawful: bool = False) -> PlanningProblem:
+    """The objective and every constraint. If the baseline `is_lawful`, no plan may cover less than it."""
+    objective, constraints = objective_blocks(context), constraint_blocks(context)
+    if is_lawful and context.demands.least_power_percent is None:
+        constraints += never_worse(context)
+    return assemble(context.region, context.variables, objective + constraints, len(objective) - 1)
+
+
+def _reachable(context: Context, result: Coverage, threads: int) -> Mask:
+    """Outside points matter to a proof only if they must be kept, so the others are taken as reachable."""
+    may_be_lost = context.demands.keep_served & outside_covered(context.baseline)
+    known = np.append(result.covered, outside_covered(result) | ~may_be_lost)
+    emission = emission_of(context.region, result.powers)
+    return reachable_points(context.region, emission, context.variables.freedom, known, threads)
+
+
+def _describe(context: Context, problem: PlanningProblem, best: Solution) -> str:
+    outside = context.weight_with_outside[len(context.weight) :].sum()
+    if outside:  # their weight is in the activity, which is then no share of the region
+        text = "searching with the people outside"
+    else:
+        share = best.activity[problem.coverage_activity] / problem.activities.unit[problem.coverage_activity]
+        text = f"best so far {100 * share:.2f} %" + " under error" * context.has_error
+    if problem.coverage_activity != OBJECTIVE:
+        cost, is_in_kw = abs(best.activity[OBJECTIVE]), context.region.transmitters.cost_per_kw is None
+        text += f" with {cost:.4g} kW" if is_in_kw else f" for {cost:,.6g}"
     return text if best.rank[0] == 0 else f"{text}, demands not yet met"
 
 
@@ -103,8 +142,16 @@ def _provisos(region: Region, demands: Demands, is_held: Mask) -> Iterator[str]:
         yield "the delays as they are"
 
 
-def _warnings(goal: Goal) -> Iterator[str]:
-    if goal.demands.delays and not len(goal.choices.free_delays):
+def _warnings(context: Context, parameters: SearchParameters) -> Iterator[str]:
+    demands, variables = context.demands, context.variables
+    if demands.delays and parameters.method == "rtr":
+        yield "RTR alone chooses only powers, so the delays stay as they are. Annealing chooses delays."
+    elif demands.delays and not len(variables.free_delays):
         yield "No delay can be chosen: no own transmitter with room in its delay limits shares an SFN."
-    if not len(goal.choices.free_powers):
-        yield "No power can be chosen: every transmitter is foreign, held, or has equal limits."
+    if not len(variables.free_powers):
+        yield "No power can be chosen: every transmitter is a neighbour, foreign, held, or has equal limits."
+    if demands.least_power_percent is not None and not context.has_error:
+        yield (
+            "This plan has nothing to spare: with prediction_error_db at 0 it only just meets its target at "
+            "the test points, and real homes will get less. Set prediction_error_db to about 5."
+        )

@@ -11,7 +11,7 @@ from dvbplan.planning.network import Emission, Window
 from dvbplan.planning.row_kernels import RowBuffer
 from dvbplan.planning.rule import useful_share
 from dvbplan.rtr.discrete.chain import Chain
-from dvbplan.rtr.discrete.kernels import Events, Prices, State
+from dvbplan.rtr.discrete.kernels import Events, Multipliers, State
 from dvbplan.rtr.discrete.problem import Rows
 
 
@@ -35,25 +35,25 @@ class Retimer:
         self._chain = chain
         to_column_entry = np.empty_like(system.entry)
         to_column_entry[system.entry] = np.arange(len(system.entry))
-        levels, entries = int(np.diff(chain.ladders.start).max()), len(chain.scratch.varying)
-        work = empty_columns(levels, np.float64, np.bool_) + empty_columns(entries, np.int32, np.float64)
+        indices, entries = int(np.diff(chain.domains.start).max()), len(chain.scratch.varying)
+        work = empty_columns(indices, np.float64, np.bool_) + empty_columns(entries, np.int32, np.float64)
         row_start = np.concatenate([[0], system.by_row.end])
         maps = row_start, system.entry, to_column_entry
         self._timing = _Timing(system.by_row, *maps, window, negligible, *work)
 
-    def sweep(self, variables: Offsets, prices: Prices, temperature: float) -> None:
+    def sweep(self, variables: Offsets, multipliers: Multipliers, temperature: float) -> None:
         chain, timing = self._chain, self._timing
-        rows, state, values = chain.rows, chain.state, chain.ladders.value
-        emission = Emission(*values[state.level].reshape(2, -1))
+        rows, state, values = chain.rows, chain.state, chain.domains.value
+        emission = Emission(*values[state.value_index].reshape(2, -1))
         for variable, low, high in zip(*chain.windows(variables), strict=True):
             site = variable - len(emission.power)
             delays_us = values[low : high + 1]
             count = _find_events(rows, state, timing, emission, site, delays_us, low, chain.scratch.events)
-            level = chain.draw(variable, low, high, count, prices, temperature)
-            if level != state.level[variable]:
-                emission.delay_us[site] = values[level]
+            index = chain.draw(variable, low, high, count, multipliers, temperature)
+            if index != state.value_index[variable]:
+                emission.delay_us[site] = values[index]
                 count = _rewrite(rows, timing, emission, site)
-                chain.move(variable, level, timing.shifted[:count], timing.changes[:count])
+                chain.move(variable, index, timing.shifted[:count], timing.changes[:count])
 
 
 @inlined_kernel()
@@ -119,13 +119,13 @@ def _find_events(
     emission: Emission,
     site: int,
     delays_us: Floats,
-    first_level: int,
+    first_index: int,
     events: Events,
 ) -> int:
     """List the clauses won and lost as a site's delay goes through these values; count the events."""
     power, count = emission.power[site], 0
     entry, end = rows.start[site], rows.start[site + 1]
-    while power > 0 and entry < end and count + len(delays_us) <= len(events.level):
+    while power > 0 and entry < end and count + len(delays_us) <= len(events.value_index):
         first, clause = entry, rows.clause[rows.row[entry]]
         steady, may_change = state.holding[clause], False
         while entry < end and rows.clause[rows.row[entry]] == clause:
@@ -141,7 +141,7 @@ def _find_events(
                 _mark_row(rows, state, timing, emission, site, varying, delays_us)
         for i in range(1, len(delays_us)):
             if timing.holds[i] != timing.holds[i - 1]:
-                events.level[count], events.clause[count] = first_level + i, clause
+                events.value_index[count], events.clause[count] = first_index + i, clause
                 events.sign[count] = 1 if timing.holds[i] else -1
                 count += 1
     return count

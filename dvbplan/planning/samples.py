@@ -40,6 +40,9 @@ class Samples(NamedTuple):
     def take(self, chosen: slice | Indices | Offsets | Mask) -> "Samples":
         return Samples._make(column[chosen] for column in self)
 
+    def followed_by(self, other: "Samples") -> "Samples":
+        return Samples._make(np.concatenate([getattr(self, n), getattr(other, n)]) for n in self._fields)
+
 
 class ErrorModel(NamedTuple):
     """The prediction error of a region."""
@@ -70,7 +73,7 @@ class ErrorModel(NamedTuple):
 
 
 @inlined_kernel()
-def field_error(model: ErrorModel, key: np.uint64, shared_error: float, transmitter: int) -> float:
+def field_error(model: ErrorModel, key: np.uint64, shared_error: float, transmitter: int | np.int32) -> float:
     """The error of one transmitter's field in a sample whose key is not 0, as a ratio of powers.
 
     The key and the transmitter are hashed with the mixing steps of SplitMix64.

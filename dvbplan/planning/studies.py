@@ -10,11 +10,11 @@ import numpy as np
 from dvbplan.arrays import Indices, Mask
 from dvbplan.cluster import map_as_done
 from dvbplan.planning.baselines import changed_coverage, powers_key, sites_on
+from dvbplan.planning.constraints import missed_obligations
 from dvbplan.planning.coverage import Coverage, Objective, Outcome, Shortfall
 from dvbplan.planning.demands import Demands
 from dvbplan.planning.outages import Screen, judge_outage, make_screen
 from dvbplan.planning.scenarios import Applied, Scenario
-from dvbplan.planning.shortfalls import missed_duties
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.region.model import OFF_DBW, Powers, Region
 
@@ -142,7 +142,7 @@ class Comparison:
     def outcome(self, case: Case) -> Outcome:
         result = changed_coverage(self.baseline, case.powers_over(self.baseline.powers))
         warnings = (*self.warnings, *case.flags)
-        shortfalls = missed_duties(result) if self.kind == "outages" else case.shortfalls
+        shortfalls = missed_obligations(result) if self.kind == "outages" else case.shortfalls
         outcome = Outcome(self.baseline, result, "whatif", shortfalls=shortfalls, warnings=warnings)
         if self.search is None:
             return outcome
@@ -166,6 +166,7 @@ def run_optimizer(
 ) -> Outcome:
     # Imported here, because loading the engine would slow every plain what-if.
     from dvbplan.planning.optimizer import optimize_powers
+    from dvbplan.planning.parameters import SearchParameters
 
     return optimize_powers(
         region,
@@ -173,7 +174,7 @@ def run_optimizer(
         start=start,
         held=held,
         seed=search.seed,
-        effort=search.effort,
+        parameters=SearchParameters(effort=search.effort),
         time_limit=search.time_limit,
         threads=search.threads,
         progress=progress,
@@ -190,7 +191,7 @@ def judge_scenario(
 ) -> Outcome:
     if not reoptimize:
         result = changed_coverage(baseline, applied.powers, search.threads)
-        missed = missed_duties(result)
+        missed = missed_obligations(result)
         return Outcome(
             baseline, result, "whatif", search.objective, shortfalls=missed, warnings=applied.flags
         )

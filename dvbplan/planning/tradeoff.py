@@ -7,11 +7,12 @@ import numpy as np
 
 from dvbplan.arrays import Mask
 from dvbplan.planning.budgets import within_budget
-from dvbplan.planning.choices import list_choices
+from dvbplan.planning.constraints import missed_obligations
 from dvbplan.planning.coverage import Coverage, Shortfall, objective_weights
 from dvbplan.planning.demands import Demands
-from dvbplan.planning.shortfalls import missed_duties
+from dvbplan.planning.prediction_error import under_error
 from dvbplan.planning.studies import Case, Comparison, Search, Workers, differences, run_optimizer
+from dvbplan.planning.variables import list_variables
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.region.model import Powers, Region
 
@@ -53,14 +54,17 @@ def trace_tradeoff(
 def _baseline_if_lawful(baseline: Coverage, search: Search) -> list[Found]:
     """It is a plan like any other, so the curve must not pass below it."""
     region = baseline.region
-    choices = list_choices(region, Demands(), baseline.powers, np.zeros(len(region.transmitters), np.bool_))
-    if choices.forced_changes or missed_duties(baseline):
+    choices = list_variables(region, Demands(), baseline.powers, np.zeros(len(region.transmitters), np.bool_))
+    if choices.forced_changes or missed_obligations(baseline):
         return []
     return [Found(baseline.powers, baseline.covered, _worth(baseline, search), baseline.erp_kw, ())]
 
 
 def _worth(coverage: Coverage, search: Search) -> float:
-    return float(objective_weights(coverage.region, search.objective)[coverage.covered].sum())
+    """What the search maximises: the weight covered, under the region's prediction error."""
+    return (
+        under_error(coverage, search.threads).total(objective_weights(coverage.region, search.objective)).mean
+    )
 
 
 def _plan_within(

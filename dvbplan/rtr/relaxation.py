@@ -25,7 +25,7 @@ class Rule(NamedTuple):
 
 
 @inlined_kernel()
-def _step_length(rule: Rule, violation: float, rng: Generator) -> float:
+def step_length(rule: Rule, violation: float, rng: Generator) -> float:
     urgency = np.exp(-violation / rule.temperature)
     if not rule.is_doubly_random:
         return rule.step * urgency if rule.is_thermal else 1.0
@@ -55,7 +55,7 @@ def relax_in_decibels(layout: Layout, x: Floats, order: Offsets, rule: Rule, rng
         violation = min(np.log(harmful / useful), 50.0)
         total += violation
         violated += 1
-        length = min(_step_length(rule, violation, rng) * layout.weights[i], 1.0)
+        length = min(step_length(rule, violation, rng) * layout.weights[i], 1.0)
         if length < 1e-3 * rule.step:
             continue
         up, down = length / useful, length / harmful / (1.0 + length)
@@ -98,7 +98,7 @@ def relax(
                 continue
             violation = (layout.rhs[i] - activity) / norms[i]
             total, violated = total + violation, violated + 1
-            length = _step_length(rule, violation, rng) * layout.weights[i] / norms[i]
+            length = step_length(rule, violation, rng) * layout.weights[i] / norms[i]
             if length == 0:
                 continue
             block_weight += 1.0

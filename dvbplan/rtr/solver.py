@@ -136,7 +136,6 @@ def _solve(system: System, start: Floats | None, options: _Options, started: flo
                 search.run_timed(bound)
     report(1.0)
     satisfied = system.satisfied(standing.x)
-    standing.weight = float(system.weights[satisfied].sum())
     return Result(
         standing.x,
         satisfied,

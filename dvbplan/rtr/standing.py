@@ -7,13 +7,14 @@ import time
 import numpy as np
 
 from dvbplan.arrays import Floats
+from dvbplan.rtr.ratchet import Ratchet
 from dvbplan.rtr.system import System
 
 _SUM_ROUNDING = 1e-11
 
 
 class Standing:
-    """The ratchet. Of equal points it keeps that of the lowest rank, so that races decide nothing."""
+    """A ratchet that recounts each point, and what is known of the upper bound."""
 
     def __init__(
         self,
@@ -24,14 +25,23 @@ class Standing:
         time_limit: float | None,
         target: float | None,
     ) -> None:
-        self._system, self._lock, self._rank = system, threading.Lock(), -1
+        self._system, self._ratchet = system, Ratchet(x, system.weight(x))
+        self._lock = threading.Lock()  # keeps the trace in order
         self._is_whole = bool((system.weights == np.round(system.weights)).all())
         self.started, self.target = started, math.inf if target is None else target
         self.deadline = math.inf if time_limit is None else started + time_limit
         self.cancelled = threading.Event()
-        self.x, self.weight, self._ceiling = x, system.weight(x), ceiling
+        self._ceiling = ceiling
         self._rounding = _SUM_ROUNDING * ceiling
         self.trace = [(self.seconds(), self.weight)]
+
+    @property
+    def x(self) -> Floats:
+        return self._ratchet.best
+
+    @property
+    def weight(self) -> float:
+        return float(self._ratchet.score)
 
     def seconds(self) -> float:
         return time.perf_counter() - self.started
@@ -43,10 +53,8 @@ class Standing:
         x = np.clip(x, self._system.lower, self._system.upper)
         weight = self._system.weight(x)
         with self._lock:
-            if always or weight > self.weight or (weight == self.weight and rank < self._rank):
-                if weight != self.weight:
-                    self.trace.append((self.seconds(), weight))
-                self.x, self.weight, self._rank = x, weight, rank
+            if self._ratchet.offer(x, weight, rank, always=always):
+                self.trace.append((self.seconds(), weight))
         return weight
 
     def lower_ceiling(self, ceiling: float) -> None:

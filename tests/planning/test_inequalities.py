@@ -5,89 +5,101 @@ import numpy as np
 import pytest
 
 import dvbplan
-from dvbplan.planning.choices import list_choices
+from dvbplan.planning.annealing import Stepper
+from dvbplan.planning.blocks import Context
 from dvbplan.planning.demands import Demands
 from dvbplan.planning.evaluator import assess
-from dvbplan.planning.goal import set_goal
-from dvbplan.planning.tidying import Tidier
-from dvbplan.planning.walk import FINE, Stepper
+from dvbplan.planning.optimizer import build_problem
+from dvbplan.planning.polishing import Polisher
+from dvbplan.planning.row_kernels import MOST_ROWS, Detail
+from dvbplan.planning.sampling import thin
+from dvbplan.planning.variables import list_variables
 from dvbplan.region.model import Powers
-from dvbplan.rtr.discrete.pricing import Pricing
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 from tests.planning.brute_force import tiny_region
 from tests.regions import random_region, write_region
 
+EVERY_TERM = Detail(negligible=0.0, entries=1 << 30, least_rows=MOST_ROWS)
 SHORT_GUARD = {"guard": "1/32", "protection_ratio_db": 14}
 
 
-def goal_of(folder, seed, demands, **network):
-    return goal_in(dvbplan.read_region(random_region(folder, seed, settings=SHORT_GUARD, **network)), demands)
+def problem_of(folder, seed, demands, **network):
+    return problem_in(
+        dvbplan.read_region(random_region(folder, seed, settings=SHORT_GUARD, **network)), demands
+    )
 
 
-def goal_in(region, demands):
+def problem_in(region, demands):
     today = assess(region, Powers.today(region))
-    choices = list_choices(region, demands, today.powers, np.zeros(len(region.transmitters), bool))
-    return set_goal(region, demands, choices, today.covered)
+    variables = list_variables(region, demands, today.powers, np.zeros(len(region.transmitters), bool))
+    return build_problem(Context(demands, variables, today))
 
 
-def people_at(goal, level):
-    return assess(goal.region, goal.choices.powers(level)).population
+def people_at(problem, index):
+    return assess(problem.region, problem.variables.powers(index)).population
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_chain_keeps_the_evaluators_count_as_powers_and_delays_move(tmp_path, seed):
     """With six sites or fewer, every server has its row."""
-    goal = goal_of(tmp_path, seed, Demands(delays=True), transmitters=6, points=150)
-    stepper = Stepper(goal, goal.choices.ladders.home, FINE, np.random.default_rng(seed))
-    state, prices = stepper.chain.state, Pricing(goal.tallies, goal.objective_size()).soft
+    problem = problem_of(tmp_path, seed, Demands(delays=True), transmitters=6, points=150)
+    stepper = Stepper(problem, problem.variables.domains.baseline, EVERY_TERM, np.random.default_rng(seed))
+    state, multipliers = stepper.chain.state, problem.first_dual().soft
     for temperature in (3000, 1000, 300, 100, 0):
-        stepper.sweep(prices, temperature, with_delays=True)
-        assert state.tally[OBJECTIVE] == people_at(goal, state.level)
-    assert (state.level != goal.choices.ladders.home)[goal.choices.free_delays].any()
+        stepper.sweep(multipliers, temperature, with_delays=True)
+        assert state.activity[OBJECTIVE] == people_at(problem, state.value_index)
+    assert (state.value_index != problem.variables.domains.baseline)[problem.variables.free_delays].any()
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_cold_step_takes_the_best_delay(tmp_path, seed):
-    goal = goal_of(tmp_path, seed, Demands(delays=True, delay_step_us=7), transmitters=5, points=150, sfns=1)
-    ladders, prices = goal.choices.ladders, Pricing(goal.tallies, goal.objective_size()).soft
-    stepper = Stepper(goal, ladders.home, FINE, np.random.default_rng(seed))
+    problem = problem_of(
+        tmp_path, seed, Demands(delays=True, delay_step_us=7), transmitters=5, points=150, sfns=1
+    )
+    domains, multipliers = (
+        problem.variables.domains,
+        problem.first_dual().soft,
+    )
+    stepper = Stepper(problem, domains.baseline, EVERY_TERM, np.random.default_rng(seed))
     spreads = []
-    for variable in goal.choices.free_delays:
-        trial, counts = stepper.chain.state.level.copy(), []
-        for step in range(*ladders.start[variable : variable + 2]):
+    for variable in problem.variables.free_delays:
+        trial, counts = stepper.chain.state.value_index.copy(), []
+        for step in range(*domains.start[variable : variable + 2]):
             trial[variable] = step
-            counts.append(people_at(goal, trial))
-        stepper.retimer.sweep(np.array([variable]), prices, 0.0)
-        assert people_at(goal, stepper.chain.state.level) == max(counts)
+            counts.append(people_at(problem, trial))
+        stepper.retimer.sweep(np.array([variable]), multipliers, 0.0)
+        assert people_at(problem, stepper.chain.state.value_index) == max(counts)
         spreads.append(np.ptp(counts))
     assert max(spreads) > 0
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_tidier_skips_no_point_that_a_change_flips(tmp_path, seed):
+def test_the_polisher_skips_no_point_that_a_change_flips(tmp_path, seed):
     """Many sites on few channels, so that changes also reorder the six servers."""
     demands = Demands(step_db=1, delays=True, least_power_percent=[None, 40][seed % 2])
-    goal = goal_of(tmp_path, seed, demands, transmitters=14, points=200, channels=(30, 31)[: 1 + seed % 3])
-    start = goal.choices.ladders.start
-    level = np.random.default_rng(seed).integers(np.maximum(start[:-1], start[1:] - 25), start[1:])
+    problem = problem_of(
+        tmp_path, seed, demands, transmitters=14, points=200, channels=(30, 31)[: 1 + seed % 3]
+    )
+    start = problem.variables.domains.start
+    index = np.random.default_rng(seed).integers(np.maximum(start[:-1], start[1:] - 25), start[1:])
 
-    class Checked(Tidier):
+    class Checked(Polisher):
         changes = 0
 
         def _try(self, *arguments, **options):
             is_taken = super()._try(*arguments, **options)
             if is_taken:
                 self.changes += 1
-                recount = assess(goal.region, goal.choices.powers(self.level), threads=1)
-                assert (self._covered == recount.covered[goal.points]).all()
+                recount = assess(problem.region, problem.variables.powers(self.index), threads=1)
+                assert (self.tracker.covered == recount.covered[problem.samples.place]).all()
             return is_taken
 
-    tidier = Checked(goal, level)
-    tidier.run()
-    assert tidier.changes > 20
+    polisher = Checked(problem, index)
+    polisher.run()
+    assert polisher.changes > 20
 
 
-def test_the_tidier_sees_that_a_servers_delay_times_the_other_signals(tmp_path):
+def test_the_polisher_sees_that_a_servers_delay_times_the_other_signals(tmp_path):
     """Only the first site's window holds the rest, and they weigh far more than its own signal."""
     count = 21
     delays_us = [0.0] + [500.0] * 5 + [0.0] * 15
@@ -101,23 +113,25 @@ def test_the_tidier_sees_that_a_servers_delay_times_the_other_signals(tmp_path):
     point = {"x_km": [0], "y_km": [0], "population": [100]}
     settings = {"guard": "1/32", "protection_ratio_db": 0}
     path = write_region(tmp_path, transmitters=sites, points=point, fields=fields, settings=settings)
-    goal = goal_in(dvbplan.read_region(path), Demands(delays=True))
-    level = goal.choices.ladders.start[1:] - 1
-    assert people_at(goal, level) == 0
-    tidier = Tidier(goal, level)
-    tidier.run()
-    assert people_at(goal, tidier.level) == 100 and tidier._covered.all()
+    problem = problem_in(dvbplan.read_region(path), Demands(delays=True))
+    index = problem.variables.domains.start[1:] - 1
+    assert people_at(problem, index) == 0
+    polisher = Polisher(problem, index)
+    polisher.run()
+    assert people_at(problem, polisher.index) == 100 and polisher.tracker.covered.all()
 
 
 def test_a_sample_of_the_points_weighs_as_all_of_them(tmp_path):
-    goal = goal_of(tmp_path, 0, Demands(), points=600)
-    people = goal.region.points.population
-    is_west = goal.region.points.area == 0
-    estimates = []
+    problem = problem_of(tmp_path, 0, Demands(), points=600)
+    people = problem.region.points.population
+    is_west = problem.region.points.area == 0
+    estimates, today = [], problem.solution(problem.variables.domains.baseline, problem.first_dual())
     for seed in range(200):
-        sample = goal.thinned(100, np.random.default_rng(seed))
-        assert len(sample.points) == 100 and people.argmax() in sample.points
-        estimates.append(sample.count(goal.choices.ladders.home, is_west[sample.points])[OBJECTIVE])
+        sample = thin(problem, today, 100, np.random.default_rng(seed))
+        assert len(sample.samples.place) == 100 and people.argmax() in sample.samples.place
+        estimates.append(
+            sample.count(problem.variables.domains.baseline, is_west[sample.samples.place])[OBJECTIVE]
+        )
     assert np.mean(estimates) == pytest.approx(people[is_west].sum(), rel=0.02)
 
 

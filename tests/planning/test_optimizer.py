@@ -7,11 +7,14 @@ import dvbplan
 from dvbplan.planning.demands import Demands
 from dvbplan.planning.evaluator import assess
 from dvbplan.planning.optimizer import optimize_powers
-from dvbplan.region.model import OFF_DBW, Powers
+from dvbplan.planning.parameters import SearchParameters
+from dvbplan.region.model import Powers
 from tests import oracle
+from tests.monte_carlo import powers_of
 from tests.planning import brute_force
 from tests.regions import random_region, write_region
 
+QUICK = SearchParameters(effort=0.1)
 ALONE_AND_IN_PAIRS = [
     (),
     (),
@@ -19,11 +22,6 @@ ALONE_AND_IN_PAIRS = [
     *itertools.combinations(brute_force.DEMANDS, 1),
     *itertools.combinations(brute_force.DEMANDS, 2),
 ]
-
-
-def powers_of(plan):
-    table = plan.transmitters
-    return Powers(table.erp_dbw.fillna(OFF_DBW).to_numpy(), table.delay_us.to_numpy())
 
 
 def scores_of(plan, region, options):
@@ -68,7 +66,7 @@ def region(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def outcome(region):
-    return optimize_powers(region, Demands(delays=True), effort=0.1, threads=2)
+    return optimize_powers(region, Demands(delays=True), parameters=QUICK, threads=2)
 
 
 def test_powers_are_unchanged_at_a_limit_or_on_a_step(region, outcome):
@@ -78,7 +76,7 @@ def test_powers_are_unchanged_at_a_limit_or_on_a_step(region, outcome):
 
 
 def test_every_change_gains_something(region, outcome):
-    """Neither undoing it nor taking a step back keeps the coverage."""
+    """Neither undoing it nor turning it down a step keeps the coverage."""
     today, plan = Powers.today(region), outcome.result.powers
     changed = np.flatnonzero((plan.erp_dbw != today.erp_dbw) | (plan.delay_us != today.delay_us))
     assert len(changed) > 3
@@ -86,8 +84,8 @@ def test_every_change_gains_something(region, outcome):
         now_dbw, home_dbw = plan.erp_dbw[site], today.erp_dbw[site]
         trials = {(home_dbw, today.delay_us[site]), (home_dbw, plan.delay_us[site])}
         trials.add((now_dbw, today.delay_us[site]))
-        if np.isfinite(now_dbw):
-            trials.add((round(now_dbw + 0.1 * np.sign(home_dbw - now_dbw), 1), plan.delay_us[site]))
+        if np.isfinite(now_dbw) and now_dbw != home_dbw:
+            trials.add((round(now_dbw - 0.1, 1), plan.delay_us[site]))
         for erp_dbw, delay_us in trials - {(now_dbw, plan.delay_us[site])}:
             trial = Powers(plan.erp_dbw.copy(), plan.delay_us.copy())
             trial.erp_dbw[site], trial.delay_us[site] = erp_dbw, delay_us
@@ -95,7 +93,7 @@ def test_every_change_gains_something(region, outcome):
 
 
 def test_threads_change_nothing(region, outcome):
-    alone = optimize_powers(region, Demands(delays=True), effort=0.1, threads=1).result.powers
+    alone = optimize_powers(region, Demands(delays=True), parameters=QUICK, threads=1).result.powers
     assert alone.erp_dbw.tolist() == outcome.result.powers.erp_dbw.tolist()
     assert alone.delay_us.tolist() == outcome.result.powers.delay_us.tolist()
 
@@ -103,7 +101,7 @@ def test_threads_change_nothing(region, outcome):
 def test_no_powers_cover_a_point_above_the_ceiling(tmp_path):
     path, _ = brute_force.tiny_region(tmp_path, 1, sites=3, points=60)
     region = dvbplan.read_region(path)
-    reachable = optimize_powers(region, Demands(step_db=6), effort=0.1).reachable
+    reachable = optimize_powers(region, Demands(step_db=6), parameters=QUICK).reachable
     ever_covered = np.any([covered for _, covered in oracle.every_plan(region, 6, lowest_dbw=10)], axis=0)
     assert not reachable.all()
     assert (reachable >= ever_covered).all()
@@ -186,6 +184,7 @@ def test_degenerate_regions_get_a_true_count(tmp_path, change, options):
         ({"max_changes": 1.5}, "whole number"),
         ({"max_total_erp_kw": -1}, "budget"),
         ({"delay_step_us": 1}, "--delays"),
+        ({"method": "greedy"}, "'greedy'"),
         ({"seed": -1}, "seed"),
         ({"time_limit": float("inf")}, "time limit"),
     ],
@@ -195,7 +194,7 @@ def test_bad_options_are_named(region, options, words):
         dvbplan.optimize(region, **options)
 
 
-@pytest.mark.parametrize(("name", "least_percent"), [("wales", 98.2), ("wales-sfn", 96.8)])
+@pytest.mark.parametrize(("name", "least_percent"), [("wales", 98.7), ("wales-sfn", 97.2)])
 def test_wales_is_planned_well(shared_data, tmp_path, name, least_percent):
     region = dvbplan.read_region(shared_data / f"wales/{name}.gpkg")
     plan = dvbplan.optimize(region)

@@ -1,4 +1,4 @@
-"""Exact search along one variable's ladder, with the level drawn at a temperature."""
+"""Exact search along one variable's domain, with the index drawn at a temperature."""
 
 import math
 from typing import NamedTuple
@@ -8,37 +8,37 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets
 from dvbplan.compiled import bare_kernel, inlined_kernel
-from dvbplan.rtr.discrete.problem import MOVED, OBJECTIVE, Ladders, Rows, Tallies
+from dvbplan.rtr.discrete.problem import OBJECTIVE, Activities, Domains, Rows
 
-_NEGLIGIBLE = 20.0  # temperatures below the best score, where a level's odds no longer count
+_NEGLIGIBLE = 20.0  # temperatures below the best score, where an index's odds no longer count
 _ROUNDING = 1e-13
 
 
 class State(NamedTuple):
     """Where a chain stands, and the best place it has seen (the ratchet)."""
 
-    level: Offsets
+    value_index: Offsets
     slack: Floats  # of each row
     is_open: Mask  # each row's gate
     holding: Indices  # rows of each clause
-    tally: Floats
-    shortfall: Floats  # the number of tallies below their need, and their summed lack in units
-    best_level: Offsets
-    best: Floats  # its lack and its objective
+    activity: Floats
+    violations: Floats  # the number of activities below their bound, and their summed violation in units
+    best_index: Offsets
+    best: Floats  # its violation and its objective
     random: NDArray[np.uint64]
 
 
-class Prices(NamedTuple):
-    """A state scores `price * tally - penalty * max(0, need - tally)`, summed over the tallies."""
+class Multipliers(NamedTuple):
+    """A state scores Σ multiplier·activity − penalty·max(0, bound − activity)."""
 
-    price: Floats
+    multiplier: Floats
     penalty: Floats
 
 
 class Events(NamedTuple):
-    """Going up a ladder, clause[i] is won (sign 1) or lost (-1) on arriving at level[i]."""
+    """Going up a domain, clause[i] is won (sign 1) or lost (-1) on arriving at index[i]."""
 
-    level: Offsets
+    value_index: Offsets
     clause: Indices
     sign: Indices
 
@@ -46,11 +46,11 @@ class Events(NamedTuple):
 class Scratch(NamedTuple):
     events: Events
     next_event: Indices
-    first_event: Indices  # by level; -1 between uses
-    score: Floats  # by level
-    trial_tally: Floats  # equal to the state's between uses
+    first_event: Indices  # by index; -1 between uses
+    score: Floats  # by index
+    trial_activity: Floats  # equal to the state's between uses
     varying: Indices  # entries of one column
-    kept_level: Offsets
+    kept_index: Offsets
 
 
 @inlined_kernel()
@@ -65,7 +65,7 @@ def _uniform(random: NDArray[np.uint64]) -> float:
 
 @inlined_kernel()
 def _first_reaching(values: Floats, low: int, high: int, threshold: float) -> int:
-    """The first level of low..high at or above the threshold, else high + 1."""
+    """The first index of low..high at or above the threshold, else high + 1."""
     count = high - low + 1
     while count > 1:
         half = count >> 1
@@ -76,11 +76,11 @@ def _first_reaching(values: Floats, low: int, high: int, threshold: float) -> in
 
 @bare_kernel()
 def find_events(
-    rows: Rows, ladders: Ladders, state: State, scratch: Scratch, variable: int, low: int, high: int
+    rows: Rows, domains: Domains, state: State, scratch: Scratch, variable: int, low: int, high: int
 ) -> int:
-    """List the clauses won and lost as a variable goes from level `low` to `high`; count the events."""
-    now = ladders.value[state.level[variable]]
-    down, up = ladders.value[low] - now, ladders.value[high] - now
+    """List the clauses won and lost as a variable goes from index `low` to `high`; count the events."""
+    now = domains.value[state.value_index[variable]]
+    down, up = domains.value[low] - now, domains.value[high] - now
     entries = slice(rows.start[variable], rows.start[variable + 1])
     column_row, column_value, varying = rows.row[entries], rows.value[entries], scratch.varying
     varying_count = 0
@@ -107,42 +107,46 @@ def find_events(
             else:
                 holds_from = min(holds_from, threshold)
             i += 1
-        if steady > 0 or holds_from <= max(holds_to, ladders.value[low]):
+        if steady > 0 or holds_from <= max(holds_to, domains.value[low]):
             continue
         if holds_to > -np.inf:
-            lost = _first_reaching(ladders.value, low, high, holds_to)
-            lost += lost <= high and ladders.value[lost] == holds_to
+            lost = _first_reaching(domains.value, low, high, holds_to)
+            lost += lost <= high and domains.value[lost] == holds_to
             if lost <= high:
-                events.level[count], events.clause[count], events.sign[count] = lost, clause, -1
+                events.value_index[count], events.clause[count], events.sign[count] = lost, clause, -1
                 count += 1
-        if holds_from <= ladders.value[high]:
-            won = _first_reaching(ladders.value, low, high, holds_from)
-            events.level[count], events.clause[count], events.sign[count] = won, clause, 1
+        if holds_from <= domains.value[high]:
+            won = _first_reaching(domains.value, low, high, holds_from)
+            events.value_index[count], events.clause[count], events.sign[count] = won, clause, 1
             count += 1
     return count
 
 
 @inlined_kernel()
-def _try_adding(tallies: Tallies, prices: Prices, trial_tally: Floats, tally: int, amount: float) -> float:
-    """Add to a trial tally, and return the change of score."""
-    lack = tallies.need[tally] - trial_tally[tally]
-    trial_tally[tally] += amount
-    return prices.price[tally] * amount - prices.penalty[tally] * (max(lack - amount, 0.0) - max(lack, 0.0))
+def _try_adding(
+    activities: Activities, multipliers: Multipliers, trial_activity: Floats, activity: int, amount: float
+) -> float:
+    """Add to a trial activity, and return the change of score."""
+    violation = activities.bound[activity] - trial_activity[activity]
+    trial_activity[activity] += amount
+    return multipliers.multiplier[activity] * amount - multipliers.penalty[activity] * (
+        max(violation - amount, 0.0) - max(violation, 0.0)
+    )
 
 
 @inlined_kernel()
-def _moves_alone(ladders: Ladders, state: State, variable: int) -> bool:
-    partner = ladders.partner[variable]
-    return ladders.counts_as_moved[variable] and (
-        partner < 0 or state.level[partner] == ladders.home[partner]
+def _moves_alone(domains: Domains, state: State, variable: int) -> bool:
+    partner = domains.partner[variable]
+    return domains.counts_as_moved[variable] and (
+        partner < 0 or state.value_index[partner] == domains.baseline[partner]
     )
 
 
 @bare_kernel()
-def draw_level(
-    ladders: Ladders,
-    tallies: Tallies,
-    prices: Prices,
+def draw_index(
+    domains: Domains,
+    activities: Activities,
+    multipliers: Multipliers,
     state: State,
     scratch: Scratch,
     variable: int,
@@ -151,90 +155,112 @@ def draw_level(
     event_count: int,
     temperature: float,
 ) -> int:
-    """Score every level of low..high from the events, and draw one with odds exp(score / temperature).
+    """Score every index of low..high from the events, and draw one with odds exp(score / temperature).
 
-    At temperature 0, take the best level that is nearest to home.
+    At temperature 0, take the best index that is nearest to baseline.
     """
-    events, score, trial_tally = scratch.events, scratch.score, scratch.trial_tally
+    events, score, trial_activity = scratch.events, scratch.score, scratch.trial_activity
     for event in range(event_count):
-        scratch.next_event[event] = scratch.first_event[events.level[event]]
-        scratch.first_event[events.level[event]] = event
-    now = state.level[variable]
-    home = ladders.home[variable] if _moves_alone(ladders, state, variable) else -1
+        scratch.next_event[event] = scratch.first_event[events.value_index[event]]
+        scratch.first_event[events.value_index[event]] = event
+    now = state.value_index[variable]
+    baseline = domains.baseline[variable] if _moves_alone(domains, state, variable) else -1
     score[now] = top = 0.0
     for way in (1, -1):
         total = 0.0
-        for level in range(now + way, (high if way > 0 else low) + way, way):
-            event = scratch.first_event[max(level, level - way)]
+        for index in range(now + way, (high if way > 0 else low) + way, way):
+            event = scratch.first_event[max(index, index - way)]
             while event >= 0:
                 clause, sign = events.clause[event], events.sign[event] * way
-                for k in range(tallies.clause_start[clause], tallies.clause_start[clause + 1]):
-                    amount = sign * tallies.clause_amount[k]
-                    total += _try_adding(tallies, prices, trial_tally, tallies.clause_tally[k], amount)
+                for k in range(activities.clause_start[clause], activities.clause_start[clause + 1]):
+                    amount = sign * activities.clause_amount[k]
+                    total += _try_adding(
+                        activities, multipliers, trial_activity, activities.clause_activity[k], amount
+                    )
                 event = scratch.next_event[event]
-            for i in range(len(tallies.level_tally)):
-                amount = tallies.level_amount[level, i] - tallies.level_amount[level - way, i]
-                total += _try_adding(tallies, prices, trial_tally, tallies.level_tally[i], amount)
-            if home in (level, level - way):
-                total += _try_adding(tallies, prices, trial_tally, MOVED, 1.0 if level == home else -1.0)
-            score[level] = total
+            for i in range(len(activities.value_activity)):
+                amount = activities.value_amount[index, i] - activities.value_amount[index - way, i]
+                total += _try_adding(
+                    activities, multipliers, trial_activity, activities.value_activity[i], amount
+                )
+            if baseline in (index, index - way):
+                total += _try_adding(
+                    activities,
+                    multipliers,
+                    trial_activity,
+                    activities.moved,
+                    1.0 if index == baseline else -1.0,
+                )
+            score[index] = total
             top = max(top, total)
-        trial_tally[MOVED] = state.tally[MOVED]
-        for tally in tallies.level_tally:
-            trial_tally[tally] = state.tally[tally]
+        trial_activity[activities.moved] = state.activity[activities.moved]
+        for activity in activities.value_activity:
+            trial_activity[activity] = state.activity[activity]
         for event in range(event_count):
             clause = events.clause[event]
-            for k in range(tallies.clause_start[clause], tallies.clause_start[clause + 1]):
-                trial_tally[tallies.clause_tally[k]] = state.tally[tallies.clause_tally[k]]
+            for k in range(activities.clause_start[clause], activities.clause_start[clause + 1]):
+                trial_activity[activities.clause_activity[k]] = state.activity[activities.clause_activity[k]]
     for event in range(event_count):
-        scratch.first_event[events.level[event]] = -1
+        scratch.first_event[events.value_index[event]] = -1
 
     if temperature == 0:
-        tie = top - _ROUNDING * abs(state.tally[OBJECTIVE])
-        nearest, home = -1, ladders.home[variable]
-        for level in range(low, high + 1):
-            if score[level] >= tie and (nearest < 0 or abs(level - home) < abs(nearest - home)):
-                nearest = level
+        tie = top - _ROUNDING * abs(state.activity[OBJECTIVE])
+        nearest, baseline = -1, domains.baseline[variable]
+        for index in range(low, high + 1):
+            if score[index] >= tie and (nearest < 0 or abs(index - baseline) < abs(nearest - baseline)):
+                nearest = index
         return nearest
     total, odds, last_score = 0.0, 0.0, np.inf
-    for level in range(low, high + 1):
-        if score[level] != last_score:
-            last_score = score[level]
+    for index in range(low, high + 1):
+        if score[index] != last_score:
+            last_score = score[index]
             below = (top - last_score) / temperature
             odds = math.exp(-below) if below < _NEGLIGIBLE else 0.0
         total += odds
-        score[level] = total
+        score[index] = total
     return min(_first_reaching(score, low, high, (1 - _uniform(state.random)) * total), high)
 
 
 @inlined_kernel()
-def _add(tallies: Tallies, state: State, scratch: Scratch, tally: Integer, amount: float) -> None:
-    lack_before = max(tallies.need[tally] - state.tally[tally], 0.0)
-    state.tally[tally] += amount
-    scratch.trial_tally[tally] = state.tally[tally]
-    lack = max(tallies.need[tally] - state.tally[tally], 0.0)
-    state.shortfall[0] += int(lack > 0) - int(lack_before > 0)
-    state.shortfall[1] += (lack - lack_before) / tallies.unit[tally]
+def _add(activities: Activities, state: State, scratch: Scratch, activity: Integer, amount: float) -> None:
+    violation_before = max(activities.bound[activity] - state.activity[activity], 0.0)
+    state.activity[activity] += amount
+    scratch.trial_activity[activity] = state.activity[activity]
+    violation = max(activities.bound[activity] - state.activity[activity], 0.0)
+    state.violations[0] += int(violation > 0) - int(violation_before > 0)
+    state.violations[1] += (violation - violation_before) / activities.unit[activity]
 
 
 @inlined_kernel()
 def _flip_row(
-    rows: Rows, tallies: Tallies, state: State, scratch: Scratch, row: Integer, holds: bool
+    rows: Rows, activities: Activities, state: State, scratch: Scratch, row: Integer, holds: bool
 ) -> None:
     clause, sign = rows.clause[row], 1 if holds else -1
     state.holding[clause] += sign
     if state.holding[clause] == int(holds):
-        for k in range(tallies.clause_start[clause], tallies.clause_start[clause + 1]):
-            _add(tallies, state, scratch, np.int64(tallies.clause_tally[k]), sign * tallies.clause_amount[k])
+        for k in range(activities.clause_start[clause], activities.clause_start[clause + 1]):
+            _add(
+                activities,
+                state,
+                scratch,
+                np.int64(activities.clause_activity[k]),
+                sign * activities.clause_amount[k],
+            )
 
 
 @bare_kernel()
-def set_level(
-    rows: Rows, ladders: Ladders, tallies: Tallies, state: State, scratch: Scratch, variable: int, level: int
+def set_index(
+    rows: Rows,
+    domains: Domains,
+    activities: Activities,
+    state: State,
+    scratch: Scratch,
+    variable: int,
+    index: int,
 ) -> None:
-    """Move a variable, and bring rows, clauses and tallies up to date."""
-    before, x = state.level[variable], ladders.value[level]
-    change = x - ladders.value[before]
+    """Move a variable, and bring rows, clauses and activities up to date."""
+    before, x = state.value_index[variable], domains.value[index]
+    change = x - domains.value[before]
     entries = slice(rows.start[variable], rows.start[variable + 1])
     column_row, column_value = rows.row[entries], rows.value[entries]
     for entry in range(len(column_row)):
@@ -246,19 +272,25 @@ def set_level(
         if rows.gate_variable[row] == variable:
             is_open = state.is_open[row] = x >= rows.gate_value[row]
         if held != ((slack >= 0) & is_open):
-            _flip_row(rows, tallies, state, scratch, np.int64(row), not held)
-    for i in range(len(tallies.level_tally)):
-        amount = tallies.level_amount[level, i] - tallies.level_amount[before, i]
-        _add(tallies, state, scratch, np.int64(tallies.level_tally[i]), amount)
-    if _moves_alone(ladders, state, variable):
-        home = ladders.home[variable]
-        _add(tallies, state, scratch, np.int64(MOVED), float(int(level == home) - int(before == home)))
-    state.level[variable] = level
+            _flip_row(rows, activities, state, scratch, np.int64(row), not held)
+    for i in range(len(activities.value_activity)):
+        amount = activities.value_amount[index, i] - activities.value_amount[before, i]
+        _add(activities, state, scratch, np.int64(activities.value_activity[i]), amount)
+    if _moves_alone(domains, state, variable):
+        baseline = domains.baseline[variable]
+        _add(
+            activities,
+            state,
+            scratch,
+            np.int64(activities.moved),
+            float(int(index == baseline) - int(before == baseline)),
+        )
+    state.value_index[variable] = index
 
 
 @bare_kernel()
 def shift_rows(
-    rows: Rows, tallies: Tallies, state: State, scratch: Scratch, shifted: Indices, changes: Floats
+    rows: Rows, activities: Activities, state: State, scratch: Scratch, shifted: Indices, changes: Floats
 ) -> None:
     """Add to the slack of rows whose coefficients the caller has changed."""
     for i in range(len(shifted)):
@@ -266,25 +298,27 @@ def shift_rows(
         held = state.slack[row] >= 0
         state.slack[row] += changes[i]
         if state.is_open[row] and held != (state.slack[row] >= 0):
-            _flip_row(rows, tallies, state, scratch, np.int64(row), not held)
+            _flip_row(rows, activities, state, scratch, np.int64(row), not held)
 
 
 @bare_kernel()
 def ratchet(state: State) -> None:
-    """Keep this state if it lacks less than the best so far, or as little and has the better objective."""
-    lack = round(state.shortfall[1], 10) if state.shortfall[0] > 0 else 0.0
-    if lack < state.best[0] or (lack == state.best[0] and state.tally[OBJECTIVE] > state.best[1]):
-        state.best[0], state.best[1] = lack, state.tally[OBJECTIVE]
-        for variable in range(len(state.level)):
-            state.best_level[variable] = state.level[variable]
+    """Keep this state if it is less violated than the best so far, or as little with a better objective."""
+    violation = round(state.violations[1], 10) if state.violations[0] > 0 else 0.0
+    if violation < state.best[0] or (
+        violation == state.best[0] and state.activity[OBJECTIVE] > state.best[1]
+    ):
+        state.best[0], state.best[1] = violation, state.activity[OBJECTIVE]
+        for variable in range(len(state.value_index)):
+            state.best_index[variable] = state.value_index[variable]
 
 
 @bare_kernel()
 def sweep(
     rows: Rows,
-    ladders: Ladders,
-    tallies: Tallies,
-    prices: Prices,
+    domains: Domains,
+    activities: Activities,
+    multipliers: Multipliers,
     state: State,
     scratch: Scratch,
     variables: Offsets,
@@ -292,41 +326,43 @@ def sweep(
     highs: Offsets,
     temperature: float,
 ) -> None:
-    """Draw each of these variables anew, between its low and its high level."""
+    """Draw each of these variables anew, between its low and its high index."""
     for i in range(len(variables)):
         variable, low, high = variables[i], lows[i], highs[i]
-        count = find_events(rows, ladders, state, scratch, variable, low, high)
-        level = draw_level(ladders, tallies, prices, state, scratch, variable, low, high, count, temperature)
-        if level != state.level[variable]:
-            set_level(rows, ladders, tallies, state, scratch, variable, level)
+        count = find_events(rows, domains, state, scratch, variable, low, high)
+        index = draw_index(
+            domains, activities, multipliers, state, scratch, variable, low, high, count, temperature
+        )
+        if index != state.value_index[variable]:
+            set_index(rows, domains, activities, state, scratch, variable, index)
             ratchet(state)
 
 
 @bare_kernel()
-def mix(
+def crossover(
     rows: Rows,
-    ladders: Ladders,
-    tallies: Tallies,
-    prices: Prices,
+    domains: Domains,
+    activities: Activities,
+    multipliers: Multipliers,
     state: State,
     scratch: Scratch,
-    donor: Offsets,
+    parent: Offsets,
     variables: Offsets,
     groups: Offsets,
 ) -> None:
-    """Give each group, a range of `variables`, the donor's levels; keep them if the priced tallies rise."""
+    """Give each group, a range of `variables`, the parent's indices; keep them if the Lagrangian rises."""
     for group in range(len(groups)):
         gain = 0.0
         for is_undoing in (False, True):
-            for tally in range(len(state.tally)):
-                gain -= prices.price[tally] * state.tally[tally]
+            for activity in range(len(state.activity)):
+                gain -= multipliers.multiplier[activity] * state.activity[activity]
             for variable in variables[groups[group, 0] : groups[group, 1]]:
-                level = scratch.kept_level[variable] if is_undoing else donor[variable]
-                scratch.kept_level[variable] = state.level[variable]
-                if level != state.level[variable]:
-                    set_level(rows, ladders, tallies, state, scratch, variable, level)
-            for tally in range(len(state.tally)):
-                gain += prices.price[tally] * state.tally[tally]
+                index = scratch.kept_index[variable] if is_undoing else parent[variable]
+                scratch.kept_index[variable] = state.value_index[variable]
+                if index != state.value_index[variable]:
+                    set_index(rows, domains, activities, state, scratch, variable, index)
+            for activity in range(len(state.activity)):
+                gain += multipliers.multiplier[activity] * state.activity[activity]
             if gain >= 0:
                 break
         ratchet(state)

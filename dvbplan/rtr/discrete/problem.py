@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets, Singles
 
-OBJECTIVE = 0  # the tally that is maximised
-MOVED = 1  # the tally that loses 1 for each variable, or pair of partners, away from home
+OBJECTIVE = 0  # the activity that is maximised
 
 
 class Rows(NamedTuple):
@@ -23,23 +22,24 @@ class Rows(NamedTuple):
     gate_value: Floats
 
 
-class Ladders(NamedTuple):
-    """Variable j takes one of the ascending `value[start[j]:start[j + 1]]`; a level indexes `value`."""
+class Domains(NamedTuple):
+    """Variable j takes one of the ascending `value[start[j]:start[j + 1]]`, named by its index there."""
 
     start: Offsets
     value: Floats
-    home: Offsets  # a level
+    baseline: Offsets  # an index
     partner: Indices  # -1: none
     counts_as_moved: Mask
 
 
-class Tallies(NamedTuple):
-    """Sums over the clauses that hold and the levels taken. Each must reach its `need`."""
+class Activities(NamedTuple):
+    """Sums over the clauses that hold and the indices taken. Each must reach its `bound`."""
 
-    need: Floats  # -inf: free
+    bound: Floats  # -inf: free
     unit: Floats  # shortfalls are compared in these
-    clause_start: Offsets  # clause c adds clause_amount[k] to clause_tally[k], for k in its range
-    clause_tally: Indices
+    clause_start: Offsets  # clause c adds clause_amount[k] to clause_activity[k], for k in its range
+    clause_activity: Indices
     clause_amount: Floats
-    level_tally: Indices  # a level adds level_amount[level, i] to level_tally[i]
-    level_amount: Floats
+    value_activity: Indices  # an index adds value_amount[index, i] to value_activity[i]
+    value_amount: Floats
+    moved: int  # the activity that loses 1 for each variable, or pair of partners, away from its baseline

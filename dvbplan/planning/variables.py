@@ -1,4 +1,4 @@
-"""The powers and delays that a plan may give each transmitter, as the engine's ladders.
+"""The powers and delays that a plan may give each transmitter, as the engine's domains.
 
 Variable j is the power of transmitter j, and variable n + j its delay.
 """
@@ -14,7 +14,7 @@ from dvbplan.planning.links import from_db
 from dvbplan.planning.network import Emission, network_of
 from dvbplan.planning.row_kernels import Freedom
 from dvbplan.region.model import OFF_DBW, Powers, Region
-from dvbplan.rtr.discrete.problem import Ladders
+from dvbplan.rtr.discrete.problem import Domains
 
 DEPTH_DB = 60.0  # steps go this far below the maximum; beneath them is only the lower limit, or off
 _DELAY_STEPS_PER_GUARD = 40
@@ -22,10 +22,12 @@ _MOST_DELAY_STEPS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
-    ladders: Ladders  # powers over the grids' ERP, then delays in µs
-    setting: Floats  # the same levels as written out: dBW, then µs
+class Variables:
+    domains: Domains  # powers over the grids' ERP, then delays in µs
+    setting: Floats  # the same indices as written out: dBW, then µs
     freedom: Freedom
+    own_kw: Floats  # for each transmitter, the ERP of its grids; 0 unless it is an own one
+    step_db: float
     forced_changes: int  # transmitters that cannot stay as they are today
 
     @property
@@ -35,7 +37,7 @@ class Choices:
 
     @property
     def free_variables(self) -> Offsets:
-        return np.flatnonzero(np.diff(self.ladders.start) > 1)
+        return np.flatnonzero(np.diff(self.domains.start) > 1)
 
     @property
     def free_powers(self) -> Offsets:
@@ -45,23 +47,31 @@ class Choices:
     def free_delays(self) -> Offsets:
         return self.free_variables[self.free_variables >= self.count]
 
-    def powers(self, level: Offsets) -> Powers:
-        return Powers(*self.setting[level].reshape(2, -1))
+    def powers(self, index: Offsets) -> Powers:
+        return Powers(*self.setting[index].reshape(2, -1))
 
-    def emission(self, level: Offsets) -> Emission:
-        return Emission(*self.ladders.value[level].reshape(2, -1))
+    def emission(self, index: Offsets) -> Emission:
+        return Emission(*self.domains.value[index].reshape(2, -1))
 
-    def with_powers(self, level: Offsets, power: Floats) -> Offsets:
-        """These levels, with each power on the step at or just below the one given."""
-        level, start = level.copy(), self.ladders.start
+    def total_erp_kw(self, index: Offsets) -> float:
+        return float(self.own_kw @ self.emission(index).power)
+
+    def by_value(self, by_transmitter: Floats) -> Floats:
+        """A transmitter's number on each value of its power, and 0 on those of its delay."""
+        return np.repeat(np.append(by_transmitter, np.zeros(self.count)), np.diff(self.domains.start))
+
+    def with_powers(self, index: Offsets, power: Floats, *, nearest: bool = False) -> Offsets:
+        """These indices, with each power on the step at or below the one given, or on the `nearest` in dB."""
+        index, start = index.copy(), self.domains.start
         for j in self.free_powers:
-            steps = self.ladders.value[start[j] : start[j + 1]]
-            level[j] = start[j] + max(np.searchsorted(steps, power[j] * (1 + 1e-9), side="right") - 1, 0)
-        return level
+            steps = self.domains.value[start[j] : start[j + 1]]
+            edges = np.sqrt(steps[:-1] * steps[1:]) if nearest else steps[1:]
+            index[j] = start[j] + np.searchsorted(edges, power[j] * (1 + 1e-9), side="right")
+        return index
 
 
-def list_choices(region: Region, demands: Demands, start: Powers, held: Mask) -> Choices:
-    """Held and foreign transmitters stay as in `start`. Home is `start`, or the limit nearest to it."""
+def list_variables(region: Region, demands: Demands, start: Powers, held: Mask) -> Variables:
+    """Only own transmitters that are not held may change. The baseline is `start`, or the nearest limit."""
     transmitters = region.transmitters
     is_fixed = held | ~transmitters.is_own
     limits = zip(start.erp_dbw, transmitters.erp_min_dbw, transmitters.erp_max_dbw, is_fixed, strict=True)
@@ -78,13 +88,14 @@ def list_choices(region: Region, demands: Demands, start: Powers, held: Mask) ->
     power = [from_db(steps - grid) for steps, grid in zip(erp_dbw, transmitters.grid_erp_dbw, strict=True)]
     first = np.concatenate([[0], np.cumsum([len(steps) for steps in settings])])
     setting, wanted = np.concatenate(settings), np.concatenate([start.erp_dbw, start.delay_us])
-    home = first[:-1] + [_closest(steps, value) for steps, value in zip(settings, wanted, strict=True)]
-    is_forced = (setting[home] != wanted).reshape(2, count).any(axis=0)
+    baseline = first[:-1] + [_closest(steps, value) for steps, value in zip(settings, wanted, strict=True)]
+    is_forced = (setting[baseline] != wanted).reshape(2, count).any(axis=0)
     partner = np.roll(np.arange(2 * count, dtype=np.int32), count)
-    ladders = Ladders(first, np.concatenate(power + delay_us), home, partner, ~np.tile(is_forced, 2))
-    lowest, highest = ladders.value[first[:count]], ladders.value[first[1 : count + 1] - 1]
+    domains = Domains(first, np.concatenate(power + delay_us), baseline, partner, ~np.tile(is_forced, 2))
+    lowest, highest = domains.value[first[:count]], domains.value[first[1 : count + 1] - 1]
     freedom = Freedom(lowest, highest, highest * transmitters.may_serve, bool(is_timed.any()))
-    return Choices(ladders, setting, freedom, int(is_forced.sum()))
+    own_kw = transmitters.is_own * from_db(transmitters.grid_erp_dbw) / 1000
+    return Variables(domains, setting, freedom, own_kw, demands.step_db, int(is_forced.sum()))
 
 
 def _closest(steps: Floats, value: float) -> int:
