@@ -11,11 +11,11 @@ import scipy.sparse as sp
 from measuring import THREADS, Table
 
 from dvbplan import rtr
-from dvbplan.rtr.annealing import anneal
+from dvbplan.rtr.annealing.coordinate import anneal
 from dvbplan.rtr.layout import lay_out
-from dvbplan.rtr.lines import refresh_slack
-from dvbplan.rtr.relaxation import Rule, relax, relax_in_decibels
-from dvbplan.rtr.steps import new_scratch
+from dvbplan.rtr.relaxation.kernels import Rule, relax, relax_in_decibels
+from dvbplan.rtr.search.breakpoints import new_scratch
+from dvbplan.rtr.search.line_search import refresh_slack
 from dvbplan.rtr.system import System, checked_system
 
 PLANTED = [(engine_planted.powers, 54_896, 1_681), (engine_planted.mixed, 54_896, 1_681)]

@@ -17,9 +17,9 @@ from measuring import RESULTS, print_table, transposed
 from playwright.sync_api import Browser, Page, sync_playwright
 
 import dvbplan
-from dvbplan.planning.coverage import Outcome
-from dvbplan.planning.evaluator import assess
-from dvbplan.region.powers import read_powers
+from dvbplan.coverage.coverage import Outcome
+from dvbplan.coverage.evaluator import assess
+from dvbplan.io.formats.powers import read_powers
 from dvbplan.report.map import render_map
 
 QUIET_BROWSER = [

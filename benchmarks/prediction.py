@@ -21,11 +21,11 @@ from prediction_scenes import TERRAIN, scene_and_sites
 
 import dvbplan
 from dvbplan.arrays import Floats
-from dvbplan.planning.evaluator import assess
+from dvbplan.coverage.evaluator import assess
+from dvbplan.io.field_store import pack
+from dvbplan.io.region.reading import read_without_grids
+from dvbplan.model import Powers
 from dvbplan.propagation.site import predict_site
-from dvbplan.region.field_store import pack
-from dvbplan.region.model import Powers
-from dvbplan.region.reading import read_without_grids
 
 SAMPLED_SITES = 40
 POINTS_OF_100_M = 400  # in a cell of 2 km

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
+from dvbplan.io.region.reading import read_without_grids
 from dvbplan.propagation.site import Scene, Site, predict_site
 from dvbplan.propagation.tasks import tasks_for
-from dvbplan.propagation.terrain import load_terrain
-from dvbplan.propagation.tiles import find_tiles
-from dvbplan.region.reading import read_without_grids
+from dvbplan.propagation.terrain.ground import load_terrain
+from dvbplan.propagation.terrain.tiles import find_tiles
 
 TERRAIN = "gb/terrain-200m.tif"
 

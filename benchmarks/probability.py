@@ -9,10 +9,10 @@ from measuring import print_table, transposed
 
 from dvbplan import read_region
 from dvbplan.arrays import Floats, Indices
-from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage
-from dvbplan.planning.evaluator import assess, signals
-from dvbplan.planning.probability import location_probability
-from dvbplan.region.model import Powers
+from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage
+from dvbplan.coverage.evaluator import assess, signals
+from dvbplan.coverage.probability import location_probability
+from dvbplan.model import Powers
 
 SAMPLE_POINTS = 3000
 DRAWS = 40_000

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from dvbplan.api.planning import evaluate, export_inequalities, optimize
     from dvbplan.api.prediction import Prediction, export_grid, predict
     from dvbplan.api.studies import Study, study_outages, study_scenarios, study_tradeoff, whatif
-    from dvbplan.region.model import Region
-    from dvbplan.region.reading import read_region
+    from dvbplan.io.region.reading import read_region
+    from dvbplan.model import Region
 
 __all__ = [
     "InputError",
@@ -47,7 +47,7 @@ __all__ = [
 _MODULE_OF = {
     "Plan": "api.plan",
     "Prediction": "api.prediction",
-    "Region": "region.model",
+    "Region": "model.region",
     "Study": "api.studies",
     "check_region": "api.inputs",
     "copy_example": "api.example",
@@ -57,7 +57,7 @@ _MODULE_OF = {
     "init_region": "api.inputs",
     "optimize": "api.planning",
     "predict": "api.prediction",
-    "read_region": "region.reading",
+    "read_region": "io.region.reading",
     "study_outages": "api.studies",
     "study_scenarios": "api.studies",
     "study_tradeoff": "api.studies",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dvbplan.region.model import Powers
+from dvbplan.model import Powers
 from tests import oracle
 
 

@@ -7,7 +7,7 @@ from collections import namedtuple
 import numpy as np
 from pyproj import Geod
 
-from dvbplan.region.model import Powers
+from dvbplan.model import Powers
 
 WGS84 = Geod(ellps="WGS84")
 LIGHT_M_PER_US = 299.792458

@@ -13,8 +13,8 @@ import pyogrio
 import dvbplan
 import dvbplan.rtr
 from dvbplan.cli import main
-from dvbplan.region import schema
-from dvbplan.region.settings import KEYS
+from dvbplan.io.region import schema
+from dvbplan.model.settings import KEYS
 from tests.regions import random_region
 
 RECORD = Path(__file__).with_name("surface.txt")

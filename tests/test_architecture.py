@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,19 @@ import dvbplan
 from tests.regions import write_region
 
 PACKAGE = Path(dvbplan.__file__).parent
-LAYERS = ["cli", "api", "report", "planning", "propagation", "region", "radio", "rtr"]
+LAYERS = [
+    "cli",
+    "api",
+    "report",
+    "studies",
+    "optimization",
+    "coverage",
+    "propagation",
+    "io",
+    "model",
+    "radio",
+    "rtr",
+]
 HEAVY = {"numba", "geopandas", "pandas", "scipy", "rasterio", "pyogrio", "folium", "matplotlib", "highspy"}
 # These two are the package's doors, and stand above all layers.
 SOURCES = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent != PACKAGE or "__" not in path.name]
@@ -60,8 +73,18 @@ def test_imports_point_down_the_layers():
     assert not upward
 
 
+def test_no_folder_is_a_long_flat_list():
+    sizes = Counter(path.parent for path in SOURCES if path.name != "__init__.py")
+    assert not {module_name(folder): size for folder, size in sizes.items() if size > 15}
+
+
+def test_each_package_says_what_lives_there():
+    doors = {path.with_name("__init__.py") for path in SOURCES}
+    assert not [door for door in doors if not ast.get_docstring(ast.parse(door.read_text("utf-8")))]
+
+
 def test_the_commands_leave_the_work_to_the_public_functions():
-    workers = ("dvbplan.planning.", "dvbplan.propagation.")
+    workers = ("dvbplan.studies.", "dvbplan.optimization.", "dvbplan.coverage.", "dvbplan.propagation.")
     assert not [
         (p.name, name)
         for p in (PACKAGE / "cli").glob("*.py")

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from dvbplan.errors import InputError
-from dvbplan.planning.scenario_files import Sources
-from dvbplan.region.local_files import AnyPath
-from dvbplan.region.model import Powers
+from dvbplan.io.local_files import AnyPath
+from dvbplan.model import Powers
+from dvbplan.studies.scenario_files import Sources
 
 if TYPE_CHECKING:
     from dvbplan.api.plan import Plan

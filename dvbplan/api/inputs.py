@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dvbplan.errors import InputError
-from dvbplan.region.building.attachments import GridOptions
-from dvbplan.region.building.builder import Request, build_region
-from dvbplan.region.findings import Finding, Findings
-from dvbplan.region.geometry import parse_crs
-from dvbplan.region.local_files import AnyPath
-from dvbplan.region.model import Region
-from dvbplan.region.reading import examine_region
+from dvbplan.io.findings import Finding, Findings
+from dvbplan.io.geometry import parse_crs
+from dvbplan.io.importing.builder import Request, build_region
+from dvbplan.io.importing.sites.attachments import GridOptions
+from dvbplan.io.local_files import AnyPath
+from dvbplan.io.region.reading import examine_region
+from dvbplan.model import Region
 
 __all__ = ["RegionReport", "check_region", "init_region"]
 

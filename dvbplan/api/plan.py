@@ -10,8 +10,8 @@ import geopandas as gpd
 import pandas as pd
 
 from dvbplan import outputs
-from dvbplan.planning.coverage import Outcome
-from dvbplan.planning.prediction_error import under_error
+from dvbplan.coverage.coverage import Outcome
+from dvbplan.coverage.prediction_error import under_error
 from dvbplan.report import files, layers, tables
 from dvbplan.report.files import PLAN_FILES
 from dvbplan.report.headlines import Headlines, as_html, headlines, percent

@@ -7,13 +7,13 @@ import os
 from typing import TYPE_CHECKING, Literal
 
 from dvbplan.api.given_powers import given_powers
+from dvbplan.coverage.coverage import Objective, Outcome
 from dvbplan.errors import InputError
-from dvbplan.planning.coverage import Objective, Outcome
-from dvbplan.planning.demands import Demands, check_number
-from dvbplan.planning.scenario_files import Sources
+from dvbplan.io.region.reading import as_region
+from dvbplan.model import Powers, Region
+from dvbplan.optimization.demands import Demands, check_number
 from dvbplan.progress import ProgressCallback, ignore_progress
-from dvbplan.region.model import Powers, Region
-from dvbplan.region.reading import as_region
+from dvbplan.studies.scenario_files import Sources
 
 if TYPE_CHECKING:
     from dvbplan.api.plan import Plan
@@ -66,8 +66,8 @@ def optimize(
     region = as_region(region)
 
     from dvbplan.api.plan import Plan
-    from dvbplan.planning.optimizer import optimize_powers
-    from dvbplan.planning.parameters import SearchParameters
+    from dvbplan.optimization.optimizer import optimize_powers
+    from dvbplan.optimization.parameters import SearchParameters
 
     report = progress or ignore_progress
     return Plan(
@@ -99,8 +99,8 @@ def evaluate(
     given = given_powers(sources, powers)
 
     from dvbplan.api.plan import Plan
-    from dvbplan.planning.constraints import missed_obligations
-    from dvbplan.planning.evaluator import assess, reassess
+    from dvbplan.coverage.evaluator import assess, reassess
+    from dvbplan.optimization.constraints import missed_obligations
 
     baseline = assess(sources.region, Powers.today(sources.region), threads)
     result = baseline if powers is None else reassess(baseline, given, threads)
@@ -114,6 +114,6 @@ def export_inequalities(plan: "Plan", path: AnyPath, *, big_m: bool = False) -> 
 
     With `big_m` the file is a mixed-integer model that any MIP solver takes.
     """
-    from dvbplan.planning.export import export_system
+    from dvbplan.optimization.export import export_system
 
     export_system(plan._outcome, path, big_m)

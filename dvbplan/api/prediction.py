@@ -8,21 +8,21 @@ from typing import Literal, get_args
 import numpy as np
 
 from dvbplan.errors import InputError
+from dvbplan.io.findings import listing, quoted
+from dvbplan.io.geometry import parse_crs
+from dvbplan.io.local_files import AnyPath
+from dvbplan.io.region.geopackage import is_as_written
+from dvbplan.io.region.reading import as_region, read_without_grids
+from dvbplan.model import Region
+from dvbplan.model.settings import FORMAT_VERSION
 from dvbplan.outputs import check_file, staged_file
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.propagation.belt import off_terrain_warnings, outside_on_terrain, with_outside
 from dvbplan.propagation.limits import LOWEST_ANTENNA_M, checked_patterns
-from dvbplan.propagation.terrain import load_terrain
-from dvbplan.propagation.tiles import find_tiles
-from dvbplan.propagation.voids import Treatment
+from dvbplan.propagation.terrain.ground import load_terrain
+from dvbplan.propagation.terrain.tiles import find_tiles
+from dvbplan.propagation.terrain.voids import Treatment
 from dvbplan.radio.link_budget import ROOFTOP_M
-from dvbplan.region.findings import listing, quoted
-from dvbplan.region.geometry import parse_crs
-from dvbplan.region.geopackage import is_as_written
-from dvbplan.region.local_files import AnyPath
-from dvbplan.region.model import Region
-from dvbplan.region.reading import as_region, read_without_grids
-from dvbplan.region.settings import FORMAT_VERSION
 from dvbplan.report.rasters import Band, write_rasters
 from dvbplan.threads import thread_count
 from dvbplan.version import __version__
@@ -91,7 +91,7 @@ def predict(
     terrain_warnings += off_terrain_warnings(source, mapped, ground)
 
     # Only now, so that bad input is refused without the wait for numba.
-    from dvbplan.propagation.run import run_prediction
+    from dvbplan.propagation.predict import run_prediction
     from dvbplan.propagation.site import Scene
     from dvbplan.propagation.tasks import tasks_for
 

@@ -17,20 +17,20 @@ import pandas as pd
 
 from dvbplan import outputs
 from dvbplan.api.given_powers import given_powers, with_plans_as_powers
+from dvbplan.coverage.coverage import Objective
 from dvbplan.errors import InputError
-from dvbplan.planning.budgets import DEFAULT_EFFORT, DEFAULT_POINTS, check_budgets, choose_budgets
-from dvbplan.planning.coverage import Objective
-from dvbplan.planning.demands import Demands, check_number
-from dvbplan.planning.scenario_files import Sources
-from dvbplan.planning.scenarios import Scenario, apply_scenario, read_changes
+from dvbplan.io.region.reading import as_region
+from dvbplan.model import Region
+from dvbplan.optimization.demands import Demands, check_number
 from dvbplan.progress import ProgressCallback, ignore_progress
-from dvbplan.region.model import Region
-from dvbplan.region.reading import as_region
+from dvbplan.studies.budgets import DEFAULT_EFFORT, DEFAULT_POINTS, check_budgets, choose_budgets
+from dvbplan.studies.scenario_files import Sources
+from dvbplan.studies.scenarios import Scenario, apply_scenario, read_changes
 
 if TYPE_CHECKING:
     from dvbplan.api.plan import Plan
-    from dvbplan.planning.studies import Comparison, Workers
     from dvbplan.report.headlines import Headlines
+    from dvbplan.studies.studies import Comparison, Workers
 
 __all__ = ["Study", "study_outages", "study_scenarios", "study_tradeoff", "whatif"]
 
@@ -141,7 +141,8 @@ def whatif(
     applied = apply_scenario(sources.region, before, Scenario("", changes, reoptimize))
 
     from dvbplan.api.plan import Plan
-    from dvbplan.planning import baselines, studies
+    from dvbplan.coverage import baselines
+    from dvbplan.studies import studies
 
     outcome = studies.judge_scenario(
         baselines.baseline_coverage(sources.region, before, threads),
@@ -172,7 +173,8 @@ def study_outages(
     if not np.isfinite(before.erp_dbw[sources.region.transmitters.is_own]).any():
         raise InputError("Every own transmitter is off already. Give a plan with some on, with --powers.")
 
-    from dvbplan.planning import baselines, studies
+    from dvbplan.coverage import baselines
+    from dvbplan.studies import studies
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
@@ -207,7 +209,8 @@ def study_tradeoff(
     else:
         budgets = check_budgets(sources.region, budgets_kw)
 
-    from dvbplan.planning import baselines, studies, tradeoff
+    from dvbplan.coverage import baselines
+    from dvbplan.studies import studies, tradeoff
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
@@ -239,7 +242,8 @@ def study_scenarios(
         scenarios = with_plans_as_powers(sources, scenarios)
     applied = [(each, apply_scenario(sources.region, before, each)) for each in sources.scenarios(scenarios)]
 
-    from dvbplan.planning import baselines, studies
+    from dvbplan.coverage import baselines
+    from dvbplan.studies import studies
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)

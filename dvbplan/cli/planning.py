@@ -20,7 +20,7 @@ _FILE = click.Path(path_type=Path)
 def _checked_export(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
     """Refuse a wrong name, or a file of the user's, before the work, not after it."""
     if path is not None:
-        from dvbplan.rtr.writing import check_destination
+        from dvbplan.rtr.formats.writing import check_destination
 
         check_destination(path)
     return path

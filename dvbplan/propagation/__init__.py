@@ -1,1 +1,1 @@
-"""Fields from terrain, by Recommendation ITU-R P.1812."""
+"""Fields from terrain: the paths of each transmitter, their profiles, and the cache of results."""

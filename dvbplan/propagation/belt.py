@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from dvbplan.arrays import Mask
-from dvbplan.propagation.mosaic import Extent, lattice_for, mosaic
-from dvbplan.propagation.tiles import Source
-from dvbplan.region.model import Region
+from dvbplan.model import Region
+from dvbplan.propagation.terrain.mosaic import Extent, lattice_for, mosaic
+from dvbplan.propagation.terrain.tiles import Source
 
 SURVEY_STEP_M = 1000.0
 MOST_SURVEY_SIDE = 4000  # cells

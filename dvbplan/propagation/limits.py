@@ -3,10 +3,10 @@
 import numpy as np
 
 from dvbplan.errors import InputError
-from dvbplan.region.findings import Findings, Rows
-from dvbplan.region.geometry import distance_km
-from dvbplan.region.model import Region
-from dvbplan.region.patterns import Pattern, load_pattern
+from dvbplan.io.findings import Findings, Rows
+from dvbplan.io.formats.patterns import Pattern, load_pattern
+from dvbplan.io.geometry import distance_km
+from dvbplan.model import Region
 
 LOWEST_ANTENNA_M = 1.0
 SHORTEST_KM, LONGEST_KM = 0.25, 3000.0

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from dvbplan.region import field_store
-from dvbplan.region.field_store import FieldRow
-from dvbplan.region.geopackage import mark_as_written, open_geopackage
-from dvbplan.region.model import Region
-from dvbplan.region.patterns import keep_pattern_files
+from dvbplan.io import field_store
+from dvbplan.io.field_store import FieldRow
+from dvbplan.io.formats.patterns import keep_pattern_files
+from dvbplan.io.region.geopackage import mark_as_written, open_geopackage
+from dvbplan.model import Region
 
 GRID_COLUMNS = ("grid", "interference_grid")
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Indices, Singles
 from dvbplan.compiled import bare_kernel, inlined_kernel
-from dvbplan.propagation.analysis import (
+from dvbplan.propagation.p1812.analysis import (
     AHEAD_KM,
     BEHIND_KM,
     COASTAL,
@@ -17,7 +17,7 @@ from dvbplan.propagation.analysis import (
     Single,
     analyse,
 )
-from dvbplan.propagation.lanes import (
+from dvbplan.propagation.simd import (
     LANES,
     Lanes,
     bits,
@@ -31,7 +31,7 @@ from dvbplan.propagation.lanes import (
     store,
     store_indices,
 )
-from dvbplan.propagation.terrain import STRIP_COLUMNS, UNITS_PER_M
+from dvbplan.propagation.terrain.ground import STRIP_COLUMNS, UNITS_PER_M
 
 COASTAL_HEIGHT_M = 100.0  # land near the sea is coastal up to here
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask, Singles
-from dvbplan.propagation.analysis import LONGEST_INLAND_KM, LONGEST_LAND_KM, PATH_ROWS, empty_profile
+from dvbplan.io.formats.patterns import Pattern
 from dvbplan.propagation.limits import LONGEST_KM, SHORTEST_KM
-from dvbplan.propagation.p1812 import Paths, Wave
+from dvbplan.propagation.p1812.analysis import LONGEST_INLAND_KM, LONGEST_LAND_KM, PATH_ROWS, empty_profile
+from dvbplan.propagation.p1812.loss import Paths, Wave
 from dvbplan.propagation.profiles import analyse_paths
-from dvbplan.propagation.terrain import STRIP_COLUMNS, Terrain
-from dvbplan.region.patterns import Pattern
+from dvbplan.propagation.terrain.ground import STRIP_COLUMNS, Terrain
 
 MEDIAN_PERCENT, INTERFERENCE_PERCENT = 50.0, 1.0
 FEWEST_STEPS = 4

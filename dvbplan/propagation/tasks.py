@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dvbplan.propagation.p1812 import Wave
+from dvbplan.io.field_store import FieldRow, needed_floor_dbuv_m, pack
+from dvbplan.io.findings import listing
+from dvbplan.io.formats.patterns import Pattern
+from dvbplan.io.region.reach import outside_range_km
+from dvbplan.model import Region
+from dvbplan.propagation.p1812.loss import Wave
 from dvbplan.propagation.site import Scene, Site, predict_site
-from dvbplan.region.field_store import FieldRow, needed_floor_dbuv_m, pack
-from dvbplan.region.findings import listing
-from dvbplan.region.model import Region
-from dvbplan.region.patterns import Pattern
-from dvbplan.region.reach import outside_range_km
 from dvbplan.version import __version__
 
 

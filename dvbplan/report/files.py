@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dvbplan.planning.coverage import Outcome
-from dvbplan.planning.probability import location_probability
+from dvbplan.coverage.coverage import Outcome
+from dvbplan.coverage.probability import location_probability
 from dvbplan.report import tables
 from dvbplan.report.layers import write_geopackage
 from dvbplan.report.map import render_map

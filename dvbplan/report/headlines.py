@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dvbplan.planning.wording import rounded_up, within_limits
+from dvbplan.optimization.wording import rounded_up, within_limits
 from dvbplan.report.sentences import extra_power_sentence, figure, under_error_meaning
 
 Summary = Mapping[str, Any]

@@ -7,7 +7,7 @@ import geopandas as gpd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from dvbplan.planning.coverage import Outcome
+from dvbplan.coverage.coverage import Outcome
 from dvbplan.report import tables
 
 

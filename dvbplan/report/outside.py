@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from dvbplan.arrays import Indices, Mask
-from dvbplan.planning.coverage import Outcome
-from dvbplan.planning.evaluator import outside_covered
-from dvbplan.region.model import Region
+from dvbplan.coverage.coverage import Outcome
+from dvbplan.coverage.evaluator import outside_covered
+from dvbplan.model import Region
 
 
 def outside_changes(outcome: Outcome) -> tuple[Mask, Mask]:

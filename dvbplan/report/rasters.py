@@ -13,7 +13,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from dvbplan.arrays import Floats, Offsets
-from dvbplan.region.model import Points
+from dvbplan.model import Points
 
 NODATA = -9999.0
 _TILE = 128

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from dvbplan.arrays import Floats, Mask
-from dvbplan.planning.coverage import Coverage, Objective, Outcome, Reason, Shortfall
-from dvbplan.planning.prediction_error import UnderError, under_error
-from dvbplan.planning.probability import expected_population
+from dvbplan.coverage.coverage import Coverage, Objective, Outcome, Reason, Shortfall
+from dvbplan.coverage.prediction_error import UnderError, under_error
+from dvbplan.coverage.probability import expected_population
+from dvbplan.model import Region
 from dvbplan.radio.units import dbw_to_kw
-from dvbplan.region.model import Region
 from dvbplan.report.outside import outside_figures
 from dvbplan.report.tables import holding_back_table
 from dvbplan.version import __version__

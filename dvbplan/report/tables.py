@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.arrays import Floats, Indices, Mask
-from dvbplan.planning.coverage import NO_TRANSMITTER, Coverage, Outcome, Reason
-from dvbplan.planning.prediction_error import under_error
-from dvbplan.planning.probability import location_probability
-from dvbplan.region.model import NO_AREA, Region
-from dvbplan.region.powers import sites_to_list
+from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage, Outcome, Reason
+from dvbplan.coverage.prediction_error import under_error
+from dvbplan.coverage.probability import location_probability
+from dvbplan.io.formats.powers import sites_to_list
+from dvbplan.model import NO_AREA, Region
 
 OUTSIDE_ANY_AREA = "outside any area"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

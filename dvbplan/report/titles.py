@@ -1,6 +1,6 @@
 """What the pages call a region."""
 
-from dvbplan.region.model import Region
+from dvbplan.model import Region
 
 
 def region_title(region: Region) -> str:

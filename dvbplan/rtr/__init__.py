@@ -4,23 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dvbplan.rtr.formats.reading import Problem, read_system
+    from dvbplan.rtr.formats.writing import write_system
     from dvbplan.rtr.method import Method
-    from dvbplan.rtr.reading import Problem, read_system
     from dvbplan.rtr.result import Result, Status
     from dvbplan.rtr.solver import solve
-    from dvbplan.rtr.writing import write_system
 
 __all__ = ["Method", "Problem", "Result", "Status", "read_system", "solve", "write_system"]
 
 # Imported on first use, so that importing the package loads neither scipy nor numba.
 _MODULE_OF = {
     "Method": "method",
-    "Problem": "reading",
+    "Problem": "formats.reading",
     "Result": "result",
     "Status": "result",
-    "read_system": "reading",
+    "read_system": "formats.reading",
     "solve": "solver",
-    "write_system": "writing",
+    "write_system": "formats.writing",
 }
 
 

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import lsqr
 
 from dvbplan.arrays import Floats, Mask
 from dvbplan.rtr.geometry import Geometry, gram, inverse_root
-from dvbplan.rtr.pace import Steps, paced
+from dvbplan.rtr.search.schedule import Steps, paced
 
 WIDEST = 0.5
 _NARROWEST = 1e-7

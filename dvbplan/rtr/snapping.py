@@ -6,7 +6,7 @@ from scipy.sparse.linalg import lsqr
 
 from dvbplan.arrays import Floats
 from dvbplan.rtr.geometry import Geometry
-from dvbplan.rtr.pace import Steps
+from dvbplan.rtr.search.schedule import Steps
 from dvbplan.rtr.system import System
 
 _NUDGED_ENTRIES = 2e7

@@ -102,8 +102,8 @@ def _check_numbers(time_limit: Any, seed: Any, threads: Any, effort: Any, target
 def _solve(system: System, start: Floats | None, options: _Options, started: float) -> Result:
     # Imported here, so that bad input is refused without loading numba.
     from dvbplan.rtr.presolve import reduce_system, unreduced
-    from dvbplan.rtr.search import Search
-    from dvbplan.rtr.standing import Standing
+    from dvbplan.rtr.search.incumbent import Standing
+    from dvbplan.rtr.search.multistart import Search
 
     x = np.clip(0.0 if start is None else start, system.lower, system.upper)
     reduction = reduce_system(system, x) if options.method.preprocess else unreduced(system)
@@ -122,7 +122,7 @@ def _solve(system: System, start: Floats | None, options: _Options, started: flo
     if min(reduction.core.matrix.shape) > 0 and not standing.must_stop():
         bound = None
         if options.bound:
-            from dvbplan.rtr.bounds.schedule import tighten
+            from dvbplan.rtr.bounds.tightening import tighten
 
             bound = partial(tighten, reduction, standing, options.effort, options.threads)
         search = Search(

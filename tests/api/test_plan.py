@@ -13,10 +13,10 @@ from pytest import approx
 from dvbplan import InputError, read_region
 from dvbplan.api.plan import PLAN_FILES, Plan
 from dvbplan.cli.common import print_plan
-from dvbplan.planning.coverage import Outcome, Shortfall
-from dvbplan.planning.evaluator import assess
-from dvbplan.region.model import Powers
-from dvbplan.region.powers import read_powers
+from dvbplan.coverage.coverage import Outcome, Shortfall
+from dvbplan.coverage.evaluator import assess
+from dvbplan.io.formats.powers import read_powers
+from dvbplan.model import Powers
 from dvbplan.report import files
 from tests import oracle
 from tests.regions import random_region, write_region

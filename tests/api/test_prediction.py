@@ -18,8 +18,8 @@ from rasterio.transform import from_origin
 import dvbplan
 from dvbplan import InputError
 from dvbplan.cli import main
+from dvbplan.io.field_store import needed_floor_dbuv_m
 from dvbplan.propagation import site
-from dvbplan.region.field_store import needed_floor_dbuv_m
 from tests.local_cluster import two_workers
 from tests.propagation.landscapes import bare_region, dense, hills, lattice, write_terrain
 from tests.regions import write_grid, write_layer, write_region
@@ -195,7 +195,7 @@ def test_a_killed_run_resumes_and_a_broken_resume_file_does_no_harm(tmp_path, te
     region, output = bare_region(tmp_path), tmp_path / "new.gpkg"
     (tmp_path / "new.gpkg.dvbplan-resume").write_bytes(b"torn" * 1000)
     script = (
-        "import os, sys, dvbplan, dvbplan.propagation.reuse as reuse; reuse.SECONDS_BETWEEN_COMMITS = 0\n"
+        "import os, sys, dvbplan, dvbplan.propagation.cache as reuse; reuse.SECONDS_BETWEEN_COMMITS = 0\n"
         "dvbplan.predict(*sys.argv[1:], threads=1, progress=lambda p: p.detail[:1] == '1' and os._exit(9))"
     )
     assert subprocess.run([sys.executable, "-c", script, region, terrain, output]).returncode == 9

@@ -6,8 +6,8 @@ import pytest
 
 import dvbplan
 from dvbplan import InputError
-from dvbplan.region.model import Powers
-from dvbplan.region.powers import read_powers
+from dvbplan.io.formats.powers import read_powers
+from dvbplan.model import Powers
 from tests import oracle
 from tests.local_cluster import two_workers
 from tests.regions import random_region, write_region

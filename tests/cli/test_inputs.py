@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from dvbplan import check_region
 from dvbplan.cli import main
-from tests.region.building.user_files import CORNER, PEOPLE, write_areas, write_sites
+from tests.io.importing.user_files import CORNER, PEOPLE, write_areas, write_sites
 from tests.regions import CRS, write_grid, write_layer
 
 INIT = [
@@ -27,7 +27,7 @@ INIT = [
 FAILING_RUNS = """
 import os, resource, signal, sys
 from dvbplan.cli import main
-from dvbplan.region.building import builder, writing
+from dvbplan.io.importing import builder, writing
 assert "numba" not in sys.modules
 for most_bytes in (100, 20_000, 60_000, 90_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, resource.RLIM_INFINITY))

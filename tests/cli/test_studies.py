@@ -7,8 +7,8 @@ from click.testing import CliRunner
 
 from dvbplan.cli import main
 from dvbplan.cli.tables import print_table
-from dvbplan.planning import studies, tradeoff
-from dvbplan.planning.budgets import DEFAULT_EFFORT, DEFAULT_POINTS
+from dvbplan.studies import studies, tradeoff
+from dvbplan.studies.budgets import DEFAULT_EFFORT, DEFAULT_POINTS
 from tests.doc_commands import run_page
 from tests.regions import write_region
 

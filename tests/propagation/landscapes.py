@@ -5,9 +5,9 @@ from rasterio.transform import from_origin
 from scipy import ndimage
 
 import dvbplan
-from dvbplan.propagation.terrain import load_terrain
-from dvbplan.propagation.tiles import find_tiles
-from dvbplan.region.reading import read_without_grids
+from dvbplan.io.region.reading import read_without_grids
+from dvbplan.propagation.terrain.ground import load_terrain
+from dvbplan.propagation.terrain.tiles import find_tiles
 from tests.regions import X0, Y0, write_grid, write_region
 
 

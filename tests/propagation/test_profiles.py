@@ -7,12 +7,12 @@ import pytest
 from pyproj import Geod
 from scipy import ndimage
 
-from dvbplan.propagation import analysis as row
-from dvbplan.propagation.p1812 import Wave
+from dvbplan.io.region.reading import read_without_grids
+from dvbplan.propagation.p1812 import analysis as row
+from dvbplan.propagation.p1812.loss import Wave
 from dvbplan.propagation.site import SKETCH_STEPS, Scene, Site, rays_to, trace
-from dvbplan.region.reading import read_without_grids
 from tests.propagation.landscapes import bare_region, hills, lattice, terrain_of, write_terrain
-from tests.propagation.validation import analysed
+from tests.propagation.p1812.validation import analysed
 
 WAVE = Wave(0.6, False, 45.0, 325.0)
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import dvbplan
-from dvbplan.planning.evaluator import assess
-from dvbplan.region.model import Powers
+from dvbplan.coverage.evaluator import assess
+from dvbplan.model import Powers
 from tests.propagation.landscapes import dense
 
 

@@ -5,6 +5,7 @@ import itertools
 import pytest
 from pytest import approx
 
+from dvbplan.model.settings import parse_settings
 from dvbplan.radio.link_budget import (
     Installation,
     height_loss_db,
@@ -13,7 +14,6 @@ from dvbplan.radio.link_budget import (
 )
 from dvbplan.radio.modes import Mode
 from dvbplan.radio.required_cn import required_cn_db
-from dvbplan.region.settings import parse_settings
 
 T2_FIXED = {"fft": "32k", "guard": "1/128", "pilot_pattern": "pp7", "modulation": "256qam"}
 T2_OUTDOOR = {"fft": "32k", "guard": "1/16", "pilot_pattern": "pp4", "modulation": "64qam"}

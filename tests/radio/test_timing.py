@@ -1,8 +1,8 @@
 import pytest
 from pytest import approx
 
+from dvbplan.model.settings import parse_settings
 from dvbplan.radio.modes import T2_PILOTS
-from dvbplan.region.settings import parse_settings
 
 
 def window(**given):

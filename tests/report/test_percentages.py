@@ -1,6 +1,6 @@
 import pytest
 
-from dvbplan.planning.wording import rounded_up
+from dvbplan.optimization.wording import rounded_up
 from dvbplan.report.headlines import percent
 
 

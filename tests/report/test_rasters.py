@@ -3,7 +3,7 @@ import pytest
 import rasterio
 from pyproj import CRS, Transformer
 
-from dvbplan.region.model import Points
+from dvbplan.model import Points
 from dvbplan.report.rasters import NODATA, Band, write_rasters
 
 UTM = "EPSG:32632"

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from dvbplan import InputError, rtr
-from dvbplan.rtr.cycles import cooled
 from dvbplan.rtr.layout import lay_out
-from dvbplan.rtr.lines import move_along, move_variable, refresh_slack
-from dvbplan.rtr.relaxation import Rule, relax
-from dvbplan.rtr.steps import draw_point, new_scratch
+from dvbplan.rtr.relaxation.cycles import cooled
+from dvbplan.rtr.relaxation.kernels import Rule, relax
+from dvbplan.rtr.search.breakpoints import draw_point, new_scratch
+from dvbplan.rtr.search.line_search import move_along, move_variable, refresh_slack
 from dvbplan.rtr.system import checked_system
 
 PAPER = rtr.Method.preset("paper")

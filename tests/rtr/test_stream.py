@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from dvbplan.rtr.stream import RowBlock, StreamParameters, StreamProblem, relax_stream
+from dvbplan.rtr.relaxation.stream import RowBlock, StreamParameters, StreamProblem, relax_stream
 
 SIGMA_DB = 4.0
 

@@ -4,7 +4,7 @@ import html
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dvbplan.planning.coverage import Outcome
+    from dvbplan.coverage.coverage import Outcome
 
 __all__ = ["render_frame", "render_map"]
 

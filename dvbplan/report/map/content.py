@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from dvbplan.arrays import Floats, Offsets
-from dvbplan.planning.coverage import Coverage, Outcome
-from dvbplan.planning.prediction_error import under_error
-from dvbplan.planning.probability import location_probability
-from dvbplan.region.model import NO_AREA, Powers, Region
-from dvbplan.region.powers import sites_to_list
-from dvbplan.region.schema import ERP_DBW
+from dvbplan.coverage.coverage import Coverage, Outcome
+from dvbplan.coverage.prediction_error import under_error
+from dvbplan.coverage.probability import location_probability
+from dvbplan.io.formats.powers import sites_to_list
+from dvbplan.io.region.schema import ERP_DBW
+from dvbplan.model import NO_AREA, Powers, Region
 from dvbplan.report.map.geometry import describe_borders, describe_cells, unwrapped
 from dvbplan.report.map.packing import finite_list, pack, pack_floats
 from dvbplan.report.outside import describe_belt, outside_changes

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Offsets
-from dvbplan.region.model import Region, Samples
+from dvbplan.model import Region, Samples
 from dvbplan.report.map.packing import pack
 
 # The browser needs about 20 bytes for each pair of a test point and a transmitter, and a phone must cope.

@@ -7,7 +7,7 @@ import shapely
 from pyproj import Geod, Transformer
 
 from dvbplan.arrays import Floats, Offsets
-from dvbplan.region.model import Points, Region
+from dvbplan.model import Points, Region
 from dvbplan.report.map.packing import pack
 
 MAX_BORDER_VERTICES = 200_000

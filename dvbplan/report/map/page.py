@@ -10,7 +10,7 @@ import folium
 from jinja2 import Environment
 from xstatic.pkg import leaflet
 
-from dvbplan.planning.coverage import Outcome
+from dvbplan.coverage.coverage import Outcome
 from dvbplan.report.map.basemap import find_basemap
 from dvbplan.report.map.content import ceilings_dbw, describe_outcome
 from dvbplan.report.map.fields import FieldsTooLargeError, describe_fields

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dvbplan.planning.studies import Comparison
 from dvbplan.report.study import tables
 from dvbplan.report.study.page import render_report
 from dvbplan.report.study.workbook import about_table, write_workbook
 from dvbplan.report.tables import write_csv
+from dvbplan.studies.studies import Comparison
 
 
 def write_study(comparison: Comparison, summary: Mapping[str, Any], folder: Path) -> None:

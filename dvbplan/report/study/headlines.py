@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from dvbplan.planning.prediction_error import under_error
-from dvbplan.planning.studies import Comparison
+from dvbplan.coverage.prediction_error import under_error
 from dvbplan.report.headlines import Headlines, TextTable, percent
 from dvbplan.report.outside import describe_belt
 from dvbplan.report.sentences import under_error_meaning
 from dvbplan.report.study.tables import case_table
 from dvbplan.report.summary import amount, objective_measure
+from dvbplan.studies.studies import Comparison
 
 _OUTAGES_SHOWN = 15
 _OUTSIDE_COLUMNS = {"Gained outside": "outside_gained_population", "Lost outside": "outside_lost_population"}

@@ -12,7 +12,7 @@ from pyproj import CRS, Transformer
 from scipy.spatial import KDTree
 
 from dvbplan.arrays import Floats, Indices, Mask
-from dvbplan.region.model import Region
+from dvbplan.model import Region
 
 # Blue against orange, and light against dark, can be told apart with any colour vision.
 COLOURS = {"covered": "#dfe6ec", "not covered": "#aeb8c2", "gained": "#1d5c99", "lost": "#e06a10"}

@@ -8,16 +8,16 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from dvbplan.planning.baselines import baseline_coverage
-from dvbplan.planning.coverage import Coverage
-from dvbplan.planning.prediction_error import under_error
-from dvbplan.planning.studies import Comparison
-from dvbplan.region.model import Powers
+from dvbplan.coverage.baselines import baseline_coverage
+from dvbplan.coverage.coverage import Coverage
+from dvbplan.coverage.prediction_error import under_error
+from dvbplan.model import Powers
 from dvbplan.report.headlines import percent
 from dvbplan.report.study import headlines
 from dvbplan.report.study.maps import CLOSE_UP_PERCENT, COLOURS, MapFrame
 from dvbplan.report.summary import amount, amount_under_error
 from dvbplan.report.titles import region_title
+from dvbplan.studies.studies import Comparison
 
 _BARS = 15
 _OUTAGE_MAPS = 6

@@ -7,17 +7,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dvbplan.arrays import Floats, Mask
-from dvbplan.planning.baselines import changed_coverage
-from dvbplan.planning.evaluator import covers, outside_covered, verdicts
-from dvbplan.planning.network import emission_of
-from dvbplan.planning.prediction_error import UnderError, under_error
-from dvbplan.planning.samples import Samples
-from dvbplan.planning.studies import Case, Comparison
+from dvbplan.coverage.baselines import changed_coverage
+from dvbplan.coverage.evaluator import covers, outside_covered, verdicts
+from dvbplan.coverage.network import emission_of
+from dvbplan.coverage.prediction_error import UnderError, under_error
+from dvbplan.coverage.samples import Samples
+from dvbplan.model import Region
 from dvbplan.progress import Progress, ProgressCallback
-from dvbplan.region.model import Region
 from dvbplan.report.outside import outside_amount
 from dvbplan.report.summary import amount_under_error
 from dvbplan.report.tables import AreaSums
+from dvbplan.studies.studies import Case, Comparison
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dvbplan.planning.budgets import total_erp_kw
-from dvbplan.planning.prediction_error import under_error
-from dvbplan.planning.studies import Case, Comparison
-from dvbplan.region.model import Powers, Region
-from dvbplan.region.powers import sites_to_list
+from dvbplan.coverage.prediction_error import under_error
+from dvbplan.io.formats.powers import sites_to_list
+from dvbplan.model import Powers, Region
 from dvbplan.report.outside import describe_belt
 from dvbplan.report.study.recounts import lost_outside_by_outage, recount
 from dvbplan.report.summary import amount, amount_under_error, plain
 from dvbplan.report.tables import AreaSums
+from dvbplan.studies.budgets import total_erp_kw
+from dvbplan.studies.studies import Case, Comparison
 from dvbplan.version import __version__
 
 FORMAT_VERSION = 2

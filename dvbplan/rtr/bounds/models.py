@@ -13,8 +13,8 @@ import scipy.sparse as sp
 
 from dvbplan.arrays import Floats
 from dvbplan.rtr.geometry import Geometry
-from dvbplan.rtr.legs import is_power_system
 from dvbplan.rtr.presolve import survey
+from dvbplan.rtr.search.restarts import is_power_system
 from dvbplan.rtr.system import System
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dvbplan.planning.coverage import Outcome
-from dvbplan.planning.evaluator import assess
-from dvbplan.region.model import Powers
-from dvbplan.region.powers import read_powers
-from dvbplan.region.reading import as_region
+from dvbplan.coverage.coverage import Outcome
+from dvbplan.coverage.evaluator import assess
+from dvbplan.io.formats.powers import read_powers
+from dvbplan.io.region.reading import as_region
+from dvbplan.model import Powers
 
 LAPTOP = {"viewport": {"width": 1280, "height": 760}}
 PHONE = {"viewport": {"width": 375, "height": 700}, "is_mobile": True, "has_touch": True}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dvbplan.planning.evaluator import assess
+from dvbplan.coverage.evaluator import assess
 from dvbplan.report.map import fields, render_map
 from tests import oracle
 from tests.regions import random_region, write_region

@@ -9,10 +9,10 @@ from PIL import Image
 from pyproj import CRS, Transformer
 
 from dvbplan import whatif
-from dvbplan.planning.coverage import Shortfall
-from dvbplan.planning.probability import location_probability
-from dvbplan.region.model import NO_AREA, Points
-from dvbplan.region.reading import read_region
+from dvbplan.coverage.coverage import Shortfall
+from dvbplan.coverage.probability import location_probability
+from dvbplan.io.region.reading import read_region
+from dvbplan.model import NO_AREA, Points
 from dvbplan.report.map import render_frame, render_map
 from tests.regions import random_region, write_region
 from tests.report.map.pages import LAPTOP, PHONE, PIXEL_AT, Reader, outcome_of

@@ -1,4 +1,4 @@
-// The coverage rule, term by term. Its twin is dvbplan/planning/rule.py.
+// The coverage rule, term by term. Its twin is dvbplan/coverage/rule.py.
 
 import { fromDb } from "./links.js";
 import { NO_SITE } from "./region.js";

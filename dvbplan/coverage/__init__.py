@@ -1,0 +1,1 @@
+"""The coverage rule: evaluating it, its inequalities, and location probability."""

@@ -1,0 +1,226 @@
+"""Compiled: which servers a test point may use, and the inequality for each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, Singles
+from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
+from dvbplan.coverage.links import Links
+from dvbplan.coverage.network import Emission, Network
+from dvbplan.coverage.rule import SERVERS_TRIED, Receiver, listen, rank, tune
+from dvbplan.coverage.samples import Samples
+
+_OUTSIDERS = 3  # servers that are not among the six now, but would be at full power
+MOST_ROWS = SERVERS_TRIED + _OUTSIDERS
+_LENIENCE = 1 - 1e-6  # rows are in float32, and must not deny a point that the rule covers by a tie
+_SAFE_FALL = 0.03  # a row far above its need is made accurate only down to this share of its useful sum
+
+
+class Freedom(NamedTuple):
+    """What the search may do with each transmitter. Powers are over the ERP of its grids."""
+
+    lowest: Floats
+    highest: Floats
+    server_highest: Floats  # 0 for a foreign one
+    may_delay: bool
+
+
+class Detail(NamedTuple):
+    """How faithful the inequalities are."""
+
+    negligible: float  # a term that cannot move by this share of its row's sums is held where it is
+    entries: int  # a point gets no further row once it has this many entries,
+    least_rows: int  # and this many rows
+
+
+class Candidates(NamedTuple):
+    """Work space: the servers considered for one point."""
+
+    link: Offsets
+    merit: Floats  # two columns: the margin now, and the margin at the server's full power
+    gate: Floats
+
+
+class RowBuffer(NamedTuple):
+    """Inequalities by rows. The last three are filled only when delays may change."""
+
+    end: Offsets  # of each row's entries
+    rhs: Floats
+    point: Indices  # its position among the points asked for
+    server: Indices
+    gate: Floats  # the server's power that keeps it among the six strongest
+    transmitter: Indices
+    value: Singles  # share * helpful - (1 - share) * harmful
+    helpful: Singles
+    harmful: Singles
+    lag_us: Singles  # travel time after the server's; infinite outside its SFN
+
+
+@inlined_kernel()
+def _list_candidates(
+    links: Links,
+    network: Network,
+    emission: Emission,
+    server_power: Floats,
+    freedom: Freedom,
+    point: Integer,
+    receiver: Receiver,
+    out: Candidates,
+) -> int:
+    """List the six servers of a point and a few outsiders, each with its merits; count them."""
+    candidate_link, merit, gate = out
+    heard = rank(links, server_power, point, np.int64(SERVERS_TRIED + 1), receiver)
+    count = insiders = min(heard, SERVERS_TRIED)
+    sixth = receiver.ranked_field[SERVERS_TRIED - 1] if heard >= SERVERS_TRIED else 0.0
+    for place in range(insiders):
+        candidate_link[place] = receiver.ranked_link[place]
+        gate[place] = receiver.ranked_field[SERVERS_TRIED] if heard > SERVERS_TRIED else 0.0
+    for place in range(rank(links, freedom.server_highest, point, np.int64(SERVERS_TRIED + 1), receiver)):
+        is_new = count < MOST_ROWS and receiver.ranked_field[place] > sixth
+        for known in range(insiders):
+            is_new &= candidate_link[known] != receiver.ranked_link[place]
+        if is_new:
+            candidate_link[count], gate[count] = receiver.ranked_link[place], sixth
+            count += 1
+    for place in range(count):
+        link = candidate_link[place]
+        server = links.transmitter[link]
+        useful, needed = tune(links, network, emission, point, link, receiver)
+        merit[place, 0] = useful / needed if place < insiders else 0.0
+        median = links.median[link] * receiver.error[link - links.start[point]]
+        merit[place, 1] = (useful + median * (freedom.highest[server] - server_power[server])) / needed
+        gate[place] = max(gate[place] / median, 1e-300)
+    return count
+
+
+@inlined_kernel(fastmath=REORDER)
+def _best_case(links: Links, network: Network, freedom: Freedom, link: int, receiver: Receiver) -> float:
+    """For a tuned receiver: the most that the rule's sum can be within the limits."""
+    first, end = receiver.span[0], receiver.span[1]
+    transmitters, median = links.transmitter[first:end], links.median[first:end]
+    interference = links.interference[first:end]
+    protection = network.protection[links.transmitter[link]] * receiver.least_ratio[0]
+    total = 0.0
+    for i in range(end - first):
+        is_timeable = freedom.may_delay & (receiver.sfn[i] == receiver.sfn[link - first])
+        share = 1.0 if is_timeable else receiver.share[i]
+        value = receiver.gain[i] * (share * median[i] - (1 - share) * protection * interference[i])
+        transmitter = np.uint32(transmitters[i])
+        total += max(value * freedom.highest[transmitter], value * freedom.lowest[transmitter])
+    return total
+
+
+@inlined_kernel(fastmath=REORDER)
+def _write_entries(
+    links: Links,
+    network: Network,
+    freedom: Freedom,
+    link: int,
+    negligible: float,
+    receiver: Receiver,
+    out: RowBuffer,
+    count: int,
+) -> tuple[int, float]:
+    """Append the terms of a tuned receiver. Returns the new count, and the sum of the terms held."""
+    first, end = receiver.span[0], receiver.span[1]
+    transmitters, median = links.transmitter[first:end], links.median[first:end]
+    interference = links.interference[first:end]
+    protection = network.protection[links.transmitter[link]] * receiver.least_ratio[0]
+    travel_us, held = links.travel_us[first:end], 0.0
+    for i in range(end - first):
+        transmitter, entry = np.uint32(transmitters[i]), np.uint64(count)
+        helpful, harmful = receiver.gain[i] * median[i], receiver.gain[i] * protection * interference[i]
+        value = receiver.share[i] * helpful - (1 - receiver.share[i]) * harmful
+        swing = abs(value) * (freedom.highest[transmitter] - freedom.lowest[transmitter])
+        out.transmitter[entry], out.value[entry] = transmitter, value
+        if freedom.may_delay:
+            out.helpful[entry], out.harmful[entry], out.lag_us[entry] = helpful, harmful, np.inf
+            if receiver.sfn[i] == receiver.sfn[link - first]:
+                out.lag_us[entry] = travel_us[i] - travel_us[link - first]
+                swing = (helpful + harmful) * freedom.highest[transmitter]
+        is_kept = (swing > negligible) | (i == link - first)
+        held += 0.0 if is_kept else value * receiver.power[i]
+        count += is_kept
+    return count, held
+
+
+@bare_kernel()
+def write_rows(
+    links: Links,
+    network: Network,
+    emission: Emission,
+    server_power: Floats,
+    freedom: Freedom,
+    detail: Detail,
+    samples: Samples,
+    position: int,
+    receiver: Receiver,
+    candidates: Candidates,
+    out: RowBuffer,
+) -> tuple[int, int]:
+    """Write inequalities for the points from `position` on, until the buffer is full.
+
+    A point's servers are taken in turn by their margin now and by their margin at full power. Rows that
+    no powers can satisfy are left out. Returns the next position and the number of rows.
+    """
+    merit, row, entry = candidates.merit, 0, 0
+    while position < len(samples.place):
+        point = np.int64(listen(links, network, samples, position, receiver))
+        room = MOST_ROWS * (links.start[point + 1] - links.start[point])
+        if entry + room > len(out.value) or row + MOST_ROWS > len(out.rhs):
+            break
+        first_row, first_entry = row, entry
+        count = _list_candidates(links, network, emission, server_power, freedom, point, receiver, candidates)
+        for turn in range(count):
+            if row - first_row >= detail.least_rows and entry - first_entry >= detail.entries:
+                break
+            best = 0
+            for place in range(count):
+                best = place if merit[place, turn % 2] > merit[best, turn % 2] else best
+            merit[best, 0] = merit[best, 1] = -1.0
+            link = candidates.link[best]
+            server = links.transmitter[link]
+            useful, needed = tune(links, network, emission, point, link, receiver)
+            min_field = network.min_field[server] * receiver.least_ratio[0] * _LENIENCE
+            if _best_case(links, network, freedom, link, receiver) < min_field:
+                continue
+            negligible = detail.negligible * max(needed, useful * _SAFE_FALL)
+            entry, held = _write_entries(links, network, freedom, link, negligible, receiver, out, entry)
+            out.end[row], out.rhs[row], out.point[row] = entry, min_field - held, position
+            out.server[row], out.gate[row] = server, candidates.gate[best]
+            row += 1
+        position += 1
+    return position, row
+
+
+@bare_kernel()
+def mark_reachable(
+    links: Links,
+    network: Network,
+    emission: Emission,
+    freedom: Freedom,
+    receiver: Receiver,
+    sfn_field: Floats,
+    points: Offsets,
+    out: Mask,
+) -> None:
+    """Mark each point that some own server could cover, were all powers chosen for that point alone."""
+    for point in points:
+        span = range(links.start[point], links.start[point + 1])
+        for link in span:
+            sfn_field[network.sfn[links.transmitter[link]]] = 0.0
+        for link in span:
+            transmitter = links.transmitter[link]
+            sfn_field[network.sfn[transmitter]] += links.median[link] * freedom.highest[transmitter]
+        for link in span:
+            server = links.transmitter[link]
+            min_field = network.min_field[server] * _LENIENCE
+            if (
+                freedom.server_highest[server] * links.median[link] > 0
+                and sfn_field[network.sfn[server]] >= min_field
+            ):
+                tune(links, network, emission, point, link, receiver)
+                if _best_case(links, network, freedom, link, receiver) >= min_field:
+                    out[point] = True
+                    break

@@ -1,0 +1,1 @@
+"""Readers of single file formats: tables, GIS files, antenna patterns and lists of powers."""

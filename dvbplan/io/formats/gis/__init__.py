@@ -1,0 +1,1 @@
+"""Raster and vector files, and a raster's values at given places."""

@@ -1,0 +1,168 @@
+"""Coordinate reference systems and the positions of a layer's rows."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import CRSError, ProjError
+
+from dvbplan.arrays import Floats
+from dvbplan.errors import InputError
+from dvbplan.io.findings import Findings, Rows, quoted
+
+Shapes = NDArray[np.object_]
+
+WGS84 = CRS.from_epsg(4326)
+POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+_GEOD = Geod(ellps="WGS84")
+
+
+def is_defined(crs: CRS | None) -> bool:
+    """False also for the placeholders that a GeoPackage has for an unknown CRS."""
+    if crs is None or crs.name.lower().startswith("undefined"):
+        return False
+    return bool(crs.is_geographic or crs.is_projected)
+
+
+def parse_crs(value: object, option: str) -> CRS:
+    try:
+        crs = CRS.from_user_input(value)
+    except CRSError:
+        crs = None
+    if crs is None or not is_defined(crs):
+        raise InputError(f"{option} {quoted(value)} is not a known map CRS. Give one such as EPSG:27700.")
+    return crs
+
+
+@lru_cache(maxsize=64)
+def _transformer(source_text: str, target_text: str) -> Transformer | None:
+    """None if the two are the same. Keyed by text, because hashing a CRS is slow."""
+    source, target = CRS(source_text), CRS(target_text)
+    if source.equals(target, ignore_axis_order=True):
+        return None
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError:
+        raise InputError(f"{source.name} cannot be converted to {target.name}. Check both CRSs.") from None
+
+
+def transform(source: CRS, target: CRS, x: Any, y: Any) -> tuple[Floats, Floats]:
+    """Eastings and northings, or longitudes and latitudes, in another CRS. Infinite where there are none."""
+    x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
+    transformer = _transformer(source.srs, target.srs)
+    if transformer is None:
+        return x, y
+    if x.size == 1:  # pyproj would take it for a scalar
+        east, north = transformer.transform(x.item(), y.item())
+        return np.full(x.shape, east), np.full(y.shape, north)
+    return transformer.transform(x, y)
+
+
+def transform_shapes(source: CRS, target: CRS, shapes: Shapes) -> Shapes:
+    return shapely.transform(shapes, lambda xy: np.column_stack(transform(source, target, *xy.T)))
+
+
+def distance_km(lon: Any, lat: Any, other_lon: Any, other_lat: Any) -> Floats:
+    ends = np.broadcast_arrays(lon, lat, other_lon, other_lat)
+    metres = _GEOD.inv(*(end.ravel().tolist() for end in ends))[2]
+    return np.reshape(metres, ends[0].shape) / 1000
+
+
+def local_crs(lon: float, lat: float) -> CRS:
+    """An equal-area projection in metres, centred near a place."""
+    return CRS(f"+proj=laea +lat_0={round(lat, 1)} +lon_0={round(lon, 1)} +datum=WGS84 +units=m")
+
+
+def is_true_to_scale(crs: CRS, lon: float, lat: float) -> bool:
+    """Whether a unit of `crs` is about a metre on the ground there, which Web Mercator's is not."""
+    if not crs.is_projected:
+        return False
+    x, y = transform(WGS84, crs, lon, lat)
+    steps_km = distance_km(lon, lat, *transform(crs, WGS84, [x + 1000, x], [y, y + 1000]))
+    return bool(np.all(np.abs(steps_km - 1) < 0.03))
+
+
+def likely_slips(lon: float, lat: float) -> Iterator[tuple[str, float, float]]:
+    """What may have gone wrong with a position, and where it would then be."""
+    yield "the sign of its longitude flipped (east is positive)", -lon, lat
+    yield "the sign of its latitude flipped (north is positive)", lon, -lat
+    if abs(lon) <= 90:
+        yield "its longitude and latitude swapped", lat, lon
+    yield "the signs of its longitude and latitude flipped", -lon, -lat
+
+
+def check_longitudes(lon: Floats) -> None:
+    if len(lon) and np.nanmax(lon) - np.nanmin(lon) > 180:
+        raise InputError(
+            f"longitudes run from {np.nanmin(lon):.1f}° to {np.nanmax(lon):.1f}°. A region cannot cross "
+            "180° or span half the globe. Keep one part; in `dvbplan init`, with --areas or --clip."
+        )
+
+
+def layer_crs(frame: pd.DataFrame) -> CRS:
+    if not hasattr(frame, "crs"):
+        raise InputError("this layer has no geometry. Save it as a layer of points or polygons.")
+    if not is_defined(frame.crs):
+        raise InputError(
+            "this layer has no CRS, or an undefined one. Assign the CRS of its coordinates, for example "
+            "with `ogr2ogr -a_srs EPSG:…` or QGIS's Assign Projection."
+        )
+    return frame.crs.to_2d()
+
+
+def positions(
+    frame: pd.DataFrame, rows: Rows, findings: Findings, *, cells: bool = False
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """x, y, longitude and latitude of each point, or of the centre of each cell. NaN where it is faulty."""
+    crs = layer_crs(frame)
+    shapes = frame.geometry.to_numpy()
+    kinds = shapely.get_type_id(shapes)
+    is_single = (shapely.get_num_geometries(shapes) == 1) & ~shapely.is_empty(shapes)
+    allowed = (shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT, *(POLYGONAL if cells else ()))
+    usable = is_single & np.isin(kinds, allowed)
+    wanted = "one point or one square" if cells else "one point"
+    findings.at_rows(
+        rows,
+        (
+            (
+                int(i),
+                f"its position is {f'a {shapes[i].geom_type}' if shapes[i] else 'missing'}. Give {wanted}.",
+            )
+            for i in np.flatnonzero(~usable)
+        ),
+    )
+    west, south, east, north = shapely.bounds(np.where(usable, shapes, None)).T
+    x, y = (west + east) / 2, (south + north) / 2
+    lon, lat = transform(crs, WGS84, x, y)
+    on_earth = (np.abs(lat) <= 90) & (lon >= -180) & (lon <= 360)
+    findings.at_rows(
+        rows,
+        (
+            (int(i), f"({x[i]:.10g}, {y[i]:.10g}) is no place in {crs.name}. Check the CRS and axis order.")
+            for i in np.flatnonzero(usable & ~on_earth)
+        ),
+    )
+    lon = np.where(lon > 180, lon - 360, lon)
+    return x, y, np.where(on_earth, lon, np.nan), np.where(on_earth, lat, np.nan)
+
+
+def repaired_polygons(shapes: Shapes) -> Shapes:
+    """Valid polygons; what has no surface comes back empty."""
+    shapes = shapes.copy()
+    for index in np.flatnonzero(~shapely.is_valid(shapes) | ~np.isin(shapely.get_type_id(shapes), POLYGONAL)):
+        shape = shapes[index]
+        if shape is None or not np.isfinite(shapely.get_coordinates(shape)).all():
+            shapes[index] = shapely.Polygon()
+            continue
+        shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+        if shapely.get_type_id(shape) not in POLYGONAL:
+            parts = shapely.get_parts(shape)
+            parts = parts[np.isin(shapely.get_type_id(parts), POLYGONAL)]
+            shape = shapely.union_all(parts) if len(parts) else shapely.Polygon()
+        shapes[index] = shape
+    return shapes

@@ -1,0 +1,1 @@
+"""Importing people, and the square cells that become test points."""

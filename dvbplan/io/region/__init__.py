@@ -1,0 +1,1 @@
+"""The region file: its schema, and reading and checking each layer."""

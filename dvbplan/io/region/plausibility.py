@@ -1,0 +1,85 @@
+"""Whether a grid can be the field of its transmitter, in dB(µV/m)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dvbplan.errors import InputError
+from dvbplan.io import geometry
+from dvbplan.io.formats.gis.sampling import Lattice
+from dvbplan.radio.units import KILOWATT_DBW, free_space_dbuv_m
+
+_ABOVE_FREE_SPACE_DB = 15.0  # ground reflection and ducting add less
+_LEAST_PEAK_NEAR_SITE_DBUV_M = 10.0  # for 1 kW; in dBm a peak is below 0
+_HIGHEST_FIELD_DBUV_M = 400.0
+_LOWEST_FIELD_DBUV_M = -900.0
+
+
+@dataclass(frozen=True)
+class Site:
+    lon: float
+    lat: float
+    grid_erp_dbw: float
+
+
+def check_range(lowest: float, highest: float) -> None:
+    if highest > _HIGHEST_FIELD_DBUV_M:
+        raise InputError(
+            f"it holds {highest:g}, which is no field in dB(µV/m). Declare its scale, or its nodata value."
+        )
+    if lowest < _LOWEST_FIELD_DBUV_M:
+        raise InputError(f"it holds {lowest:g}, which is no field in dB(µV/m). Declare that value as nodata.")
+
+
+def _gap_km(lattice: Lattice, lon: float, lat: float) -> float:
+    """About how far a place lies outside the lattice."""
+    row, column = lattice.cells(*geometry.transform(geometry.WGS84, lattice.crs, lon, lat))
+    if lattice.holds(row, column):
+        return 0.0
+    row, column = np.nan_to_num([row, column], posinf=0, neginf=0)
+    edge = lattice.lon_lat(np.clip(row, 0, lattice.shape[0]), np.clip(column, 0, lattice.shape[1]))
+    return float(np.nan_to_num(geometry.distance_km(lon, lat, *edge), nan=20_000))
+
+
+def _slip(lattice: Lattice, site: Site) -> str:
+    for slip, lon, lat in geometry.likely_slips(site.lon, site.lat):
+        if _gap_km(lattice, lon, lat) == 0:
+            return f"It would fit with {slip}."
+    return ""
+
+
+def doubt_about(lattice: Lattice, peak: tuple[float, int, int] | None, site: Site) -> str | None:
+    """A warning, if there is cause. Raises InputError if the site is not where the grid was computed for.
+
+    A site may well lie outside its grid, as a neighbour does. It is misplaced if the grid is stronger than
+    anything that could come from there.
+    """
+    excess_db, peak_km, peak_dbuv_m = -np.inf, np.inf, np.nan
+    if peak is not None:
+        peak_dbuv_m, row, column = peak
+        lon, lat = lattice.lon_lat([row + 0.5, row], [column + 0.5, column])
+        peak_km, half_cell_km = geometry.distance_km([site.lon, lon[1]], [site.lat, lat[1]], lon[0], lat[0])
+        nearest_km = max(peak_km - half_cell_km, 0.01)
+        excess_db = peak_dbuv_m - free_space_dbuv_m(nearest_km, site.grid_erp_dbw)
+
+    gap_km = _gap_km(lattice, site.lon, site.lat)
+    if gap_km > 20 and (excess_db > 0 or peak is None or gap_km > 1000):
+        slip = _slip(lattice, site)
+        if slip or gap_km > 1000 or (gap_km > 200 and excess_db > _ABOVE_FREE_SPACE_DB):
+            raise InputError(
+                f"the site, at longitude {site.lon:.4f} and latitude {site.lat:.4f}, is {gap_km:,.0f} km "
+                f"from this grid. {slip or 'Check its position, both CRSs, and that this is its grid.'}"
+            )
+    if excess_db > _ABOVE_FREE_SPACE_DB:
+        return (
+            f"it holds {peak_dbuv_m:.1f} dB(µV/m) at {peak_km:.1f} km from the site, {excess_db:.0f} dB "
+            f"above free space for grid_erp_dbw {site.grid_erp_dbw:g}. Is it a path loss, or for another ERP "
+            "or position?"
+        )
+    weakest_dbuv_m = _LEAST_PEAK_NEAR_SITE_DBUV_M + site.grid_erp_dbw - KILOWATT_DBW
+    if peak_dbuv_m < weakest_dbuv_m and (peak_km < 15 or (gap_km == 0 and peak_dbuv_m < weakest_dbuv_m - 20)):
+        return (
+            f"its highest value is {peak_dbuv_m:.1f}, {peak_km:.1f} km from the site, which looks like dBm "
+            "and not dB(µV/m). `dvbplan init --grid-unit dbm` converts such grids."
+        )
+    return None

@@ -1,0 +1,330 @@
+"""From a region file to a Region, with every check on the way."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from dvbplan.arrays import Floats
+from dvbplan.errors import InputError
+from dvbplan.io import geometry
+from dvbplan.io.field_store import read_stored_fields, stored_ids
+from dvbplan.io.findings import Findings, Rows, listing
+from dvbplan.io.formats.patterns import load_pattern
+from dvbplan.io.local_files import AnyPath, is_file, named_path
+from dvbplan.io.region import places, schema
+from dvbplan.io.region.columns import Columns
+from dvbplan.io.region.geopackage import GeoPackage, open_geopackage
+from dvbplan.io.region.grids import file_digest, read_grids
+from dvbplan.io.region.outside import predates_prediction, read_outside, warn_of_unknown_fields
+from dvbplan.io.region.transmitters import TransmitterLayer, read_transmitters
+from dvbplan.model import Points, Region
+from dvbplan.model.settings import Settings, parse_settings
+
+# "check" is for a region that may be on its way to prediction: it needs sound patterns, but no grids yet.
+Purpose = Literal["plan", "check", "no-grids"]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """For a region not yet in place: where it is going, and the rows that its transmitters came from."""
+
+    destination: Path
+    transmitter_rows: Rows
+
+
+def read_region(
+    path: AnyPath, *, settings: Mapping[str, object] | None = None, threads: int | None = None
+) -> Region:
+    """Read and check a region file, with its grids. `settings` override those in the file.
+
+    Raises InputError with all its faults. What is legal but suspicious is in the result's `warnings`.
+    """
+    return _read_or_raise(path, settings, "plan", threads)
+
+
+def read_without_grids(path: AnyPath, *, settings: Mapping[str, object] | None = None) -> Region:
+    """A region with no fields, whether or not it names any."""
+    return _read_or_raise(path, settings, "no-grids", None)
+
+
+def as_region(region: Region | AnyPath) -> Region:
+    return region if isinstance(region, Region) else read_region(region)
+
+
+def _read_or_raise(
+    path: AnyPath, settings: Mapping[str, object] | None, purpose: Purpose, threads: int | None
+) -> Region:
+    findings = Findings()
+    region = examine_region(path, settings, purpose, findings, threads)
+    findings.raise_errors(path)
+    assert region is not None
+    return region
+
+
+def examine_region(
+    path: AnyPath,
+    overrides: Mapping[str, object] | None,
+    purpose: Purpose,
+    findings: Findings,
+    threads: int | None = None,
+    draft: Draft | None = None,
+) -> Region | None:
+    """Read as much as can be read, so that `findings` gets every fault. None if there is any."""
+    package = open_geopackage(path)
+    home, rows = (draft.destination, draft.transmitter_rows) if draft else (package.path, None)
+    package = replace(package, folder=home.parent)
+    settings = _read_settings(package, overrides or {}, findings)
+    layer, points = None, None
+    areas, protected = places.NO_AREAS, places.NO_PROTECTED_POINTS
+    pattern_files: list[Path] = []
+    with findings.catching("transmitters"):
+        layer = read_transmitters(package.read(schema.TRANSMITTERS), settings, findings, rows)
+        pattern_files = _check_patterns(layer, home, purpose, findings)
+    with findings.catching("test_points"):
+        frame = package.read(schema.TEST_POINTS)
+        points = places.read_points(frame, findings)
+        settings = settings if points is None else _with_cell_size(settings, frame, points, findings)
+    if "areas" in package.layers:
+        with findings.catching("areas"):
+            areas = places.read_areas(package.read(schema.AREAS), points.crs if points else None, findings)
+    if "protected_points" in package.layers:
+        with findings.catching("protected_points"):
+            frame = package.read(schema.PROTECTED_POINTS)
+            transmitters = layer.transmitters if layer else None
+            protected = places.read_protected_points(frame, transmitters, settings, findings)
+    outside, settings = read_outside(package, points, settings, findings)
+
+    if layer is not None and points is None and purpose != "no-grids":
+        read_grids(
+            package, layer, places.NO_POINTS, outside, protected, findings, threads
+        )  # for their faults
+    if layer is None or points is None:
+        return None
+    points = replace(points, area=places.assign_areas(points, areas, settings.cell_m, findings))
+    for part in (layer.transmitters, points, areas, protected, outside):
+        _freeze(part)
+    region = Region(
+        path=package.path,
+        settings=settings,
+        transmitters=layer.transmitters,
+        points=points,
+        areas=areas,
+        protected=protected,
+        outside=outside,
+        fields=(),
+        protected_fields=(),
+        outside_fields=(),
+        input_files=(package.path, *pattern_files),
+        input_hashes={"region": file_digest(package.path).hex()},
+        warnings=(),
+        overridden_settings=settings.among(overrides or {}),
+    )
+    if purpose != "no-grids":
+        with findings.catching("transmitters"):
+            region = _with_fields(region, package, layer, purpose, findings, threads)
+    if findings.errors:
+        return None
+    warn_of_distant_sites(layer, points, findings)
+    return replace(region, warnings=findings.warnings)
+
+
+def _freeze(part: object) -> None:
+    for field in fields(part):  # type: ignore[arg-type]
+        value = getattr(part, field.name)
+        if isinstance(value, np.ndarray) and value.dtype != object:  # shapely needs its arrays writable
+            value.flags.writeable = False
+
+
+def _read_settings(package: GeoPackage, overrides: Mapping[str, object], findings: Findings) -> Settings:
+    """The settings; for faulty ones the defaults, so that the other layers can still be checked."""
+    given: dict[str, object] = {}
+    if "settings" in package.layers:
+        with findings.catching("settings"):
+            columns = Columns(package.read(schema.SETTINGS), schema.SETTINGS, findings)
+            if "value" not in columns:
+                raise InputError("the column value is missing. Add or rename one.")
+            pairs = zip(columns.texts("key"), columns.texts("value"), strict=True)
+            rows = list(dict.fromkeys((key.lower(), value) for key, value in pairs if key))
+            given = dict(rows)
+            if repeated := [key for key, count in Counter(key for key, _ in rows).items() if count > 1]:
+                raise InputError(f"{listing(repeated)} has more than one value. Keep one row for each key.")
+    # Nothing else can be judged in a file of a newer format, and --set does not make it an older one.
+    try:
+        parse_settings({"format_version": given.get("format_version")})
+    except InputError as error:
+        raise InputError(f"{package.path.name}: {error}") from None
+    given |= {str(key).strip().lower(): value for key, value in overrides.items()}
+    settings = _valid_settings(given, findings)
+    for warning in settings.warnings:
+        findings.warn("settings", warning)
+    if not given.get("system") and "settings" not in package.layers:
+        findings.warn("settings", "this layer is missing, so the defaults for DVB-T apply.")
+    return settings
+
+
+def _valid_settings(given: Mapping[str, object], findings: Findings) -> Settings:
+    """Each setting that a fault names is dropped, so that the next fault shows."""
+    try:
+        return parse_settings(given)
+    except InputError as error:
+        findings.error("settings", str(error))
+        faulty = given.keys() & set(re.findall(r"[Ss]etting '?(\w+)", str(error)))
+    if not faulty or "system" in faulty:  # the others mean nothing without it
+        return parse_settings({})
+    return _valid_settings({key: value for key, value in given.items() if key not in faulty}, findings)
+
+
+def _with_cell_size(settings: Settings, frame: pd.DataFrame, points: Points, findings: Findings) -> Settings:
+    apparent_m = places.apparent_cell_m(frame, points)
+    if "cell_m" not in settings.model_fields_set:
+        cell_m = apparent_m or settings.cell_m
+        findings.warn("settings", f"cell_m is not set; going by the test points, it is taken as {cell_m:g}.")
+        return settings.model_copy(update={"cell_m": cell_m})
+    if apparent_m and apparent_m < 0.55 * settings.cell_m:
+        findings.warn(
+            "settings",
+            f"cell_m is {settings.cell_m:g}, but test points are {apparent_m:g} m apart. Their squares "
+            "overlap, so territory is overstated.",
+        )
+    return settings
+
+
+def _check_patterns(layer: TransmitterLayer, path: Path, purpose: Purpose, findings: Findings) -> list[Path]:
+    """The pattern files beside the region."""
+    files, fault_of = [], {}
+    patterns = layer.transmitters.pattern
+    for pattern in dict.fromkeys(filter(None, patterns)):
+        try:
+            if is_file(file := named_path(pattern, path.parent)):
+                files.append(file)
+            if purpose == "check":
+                load_pattern(pattern, path)
+        except InputError as error:
+            fault_of[pattern] = str(error) if "pattern" in str(error) else f"pattern {error}"
+    findings.at_rows(layer.rows, ((i, fault_of[text]) for i, text in enumerate(patterns) if text in fault_of))
+    return files
+
+
+def _with_fields(
+    region: Region,
+    package: GeoPackage,
+    layer: TransmitterLayer,
+    purpose: Purpose,
+    findings: Findings,
+    threads: int | None,
+) -> Region:
+    predicted_ids = stored_ids(package.path)
+    gridless = [index for index, name in enumerate(layer.grid) if name is None]
+    predicted = [index for index in gridless if region.transmitters.id[index] in predicted_ids]
+    if len(gridless) == len(layer.grid) and not predicted:
+        report = findings.error if purpose == "plan" else findings.warn
+        report(
+            "transmitters",
+            "there are no field strengths to plan with yet: the column grid is missing or empty. Compute "
+            "them with `dvbplan predict`, or name each transmitter's raster there.",
+        )
+        unfit = ~(region.transmitters.height_m >= schema.LOWEST_ANTENNA_M)
+        if purpose == "check" and unfit.any():
+            findings.warn(
+                "transmitters",
+                f"prediction needs a height_m of {schema.LOWEST_ANTENNA_M:g} or more, which these lack: "
+                f"{listing(region.transmitters.id[index] for index in np.flatnonzero(unfit))}. Give them one "
+                "(in `dvbplan init`: --fill height_m=30).",
+            )
+        return region
+    unknown_field = "grid is empty, so its signal and interference are unknown. Name a grid, or run predict."
+    findings.at_rows(layer.rows, ((index, unknown_field) for index in sorted({*gridless} - {*predicted})))
+
+    if predicted and predates_prediction(region):
+        findings.warn(
+            "outside_points",
+            "this layer is ignored, since the fields were predicted without it. To count its people, run "
+            "`dvbplan predict` on this file.",
+        )
+        region = replace(region, outside=places.NO_OUTSIDE_POINTS)
+    grids = read_grids(package, layer, region.points, region.outside, region.protected, findings, threads)
+    if findings.errors:
+        return region
+    at_points, at_protected = list(grids.fields), list(grids.protected_fields)
+    at_outside = list(grids.outside_fields)
+    stored = read_stored_fields(region, predicted)
+    for position, index in enumerate(predicted):
+        at_points[index], at_protected[index] = stored.fields[position], stored.protected_fields[position]
+        at_outside[index] = stored.outside_fields[position]
+    for warning in stored.warnings:
+        findings.warn("", warning)
+    region = replace(
+        region,
+        fields=tuple(at_points),
+        protected_fields=tuple(at_protected),
+        outside_fields=tuple(at_outside) if len(region.outside) else (),
+        input_files=region.input_files + grids.files,
+        input_hashes=region.input_hashes | ({"grids": grids.sha256} if grids.sha256 else {}),
+    )
+    _check_reach(region, findings)
+    if len(region.outside):
+        warn_of_unknown_fields(region, len(predicted) < len(layer.grid), findings)
+    return region
+
+
+def _check_reach(region: Region, findings: Findings) -> None:
+    transmitters, points, protected = region.transmitters, region.points, region.protected
+    heard = np.zeros(len(points), bool)
+    known = np.zeros(len(protected), bool)
+    for index in np.flatnonzero(transmitters.may_serve):
+        heard[region.fields[index].places] = True
+    for index in np.flatnonzero(transmitters.is_own):
+        field = region.protected_fields[index]
+        reached = field.places[~np.isnan(field.interference.dbuv_m())]
+        frequency_mhz = protected.frequency_mhz[reached]
+        known[reached[np.isnan(frequency_mhz) | (frequency_mhz == transmitters.frequency_mhz[index])]] = True
+    if not any(len(region.fields[index].places) for index in np.flatnonzero(transmitters.is_own)):
+        findings.error("test_points", "no own transmitter's grid has a value at any. Check every CRS.")
+    elif not heard.all():
+        findings.warn(
+            "test_points",
+            f"{(~heard).sum():,} of them, with {points.population[~heard].sum():,.0f} people, have no value "
+            "in any own transmitter's grid, nor a neighbour's, and cannot be covered.",
+        )
+    # Most neighbours of a clipped region are far away, and are expected to be silent in it.
+    suspects = np.flatnonzero(transmitters.role != "neighbour")
+    if silent := [transmitters.id[index] for index in suspects if not len(region.fields[index].places)]:
+        findings.warn(
+            "transmitters",
+            f"these have no field at any test point, so neither serve nor interfere: {listing(silent)}.",
+        )
+    in_use_mhz = transmitters.frequency_mhz[transmitters.is_own]
+    at_stake = np.isnan(protected.frequency_mhz) | np.isin(protected.frequency_mhz, in_use_mhz)
+    findings.at_rows(
+        Rows("protected_points", range(1, len(protected) + 1), protected.name),
+        (
+            (int(index), "no own transmitter's grid reaches it, so the field there is unknown. Extend them.")
+            for index in np.flatnonzero(at_stake & ~known)
+        ),
+    )
+
+
+def warn_of_distant_sites(layer: TransmitterLayer, points: Points, findings: Findings) -> None:
+    """Name own sites that are far from the test points' extent, and the slip that would explain it."""
+
+    def gap_km(lon: Floats | float, lat: Floats | float) -> Floats:
+        return geometry.distance_km(lon, lat, np.clip(lon, west, east), np.clip(lat, south, north))
+
+    west, east, south, north = points.lon.min(), points.lon.max(), points.lat.min(), points.lat.max()
+    sites = layer.transmitters
+    gaps_km = gap_km(sites.lon, sites.lat)
+    doubts = []
+    for index in np.flatnonzero(sites.is_own & (gaps_km > 100)).tolist():
+        slips = geometry.likely_slips(sites.lon[index], sites.lat[index])
+        fits = [f" It would fit with {slip}." for slip, lon, lat in slips if gap_km(lon, lat) < 20]
+        if fits or gaps_km[index] > 300:
+            doubts.append(
+                (index, f"it is over {gaps_km[index]:,.0f} km from the test points.{''.join(fits[:1])}")
+            )
+    findings.at_rows(layer.rows, doubts, "warning")

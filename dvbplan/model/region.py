@@ -1,0 +1,29 @@
+"""A region in memory: checked, read-only arrays in the order of its file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from dvbplan.model.fields import Field
+from dvbplan.model.network import Transmitters
+from dvbplan.model.places import Areas, OutsidePoints, Points, ProtectedPoints
+from dvbplan.model.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A network, its fields and the people it serves. Make one with `read_region`; treat it as opaque."""
+
+    path: Path
+    settings: Settings
+    transmitters: Transmitters
+    points: Points
+    areas: Areas
+    protected: ProtectedPoints
+    outside: OutsidePoints
+    fields: tuple[Field, ...]  # at the test points, by transmitter; empty when read without grids
+    protected_fields: tuple[Field, ...]  # the same at the protected points
+    outside_fields: tuple[Field, ...]  # and at the outside points; empty if there are none
+    input_files: tuple[Path, ...]  # no output may replace one of these
+    input_hashes: dict[str, str]  # SHA-256: "region", and "grids" if any lie beside it
+    warnings: tuple[str, ...]
+    overridden_settings: tuple[str, ...] = ()  # keys that were set for this run, apart from free text

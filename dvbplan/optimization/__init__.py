@@ -1,0 +1,1 @@
+"""Choosing an assignment: its variables, objective and constraints, and the search."""

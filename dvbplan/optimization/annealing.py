@@ -1,0 +1,155 @@
+"""Simulated annealing on the steps of the powers and delays, with several servers for each sample.
+
+A move scores every value of one variable exactly, on inequalities written around the present plan, and draws
+one with odds exp(score / temperature): a heat-bath step. The best servers depend on the plan, so the
+inequalities are written again for each round of sweeps.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from dvbplan.arrays import Floats, Offsets
+from dvbplan.coverage.inequalities import for_engine, write_inequalities
+from dvbplan.coverage.links import links_of
+from dvbplan.coverage.network import network_of
+from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
+from dvbplan.optimization.parameters import AnnealingParameters
+from dvbplan.optimization.problem import PlanningProblem, Solution
+from dvbplan.optimization.retiming import Retimer
+from dvbplan.optimization.sampling import thin
+from dvbplan.rtr.discrete.chain import Chain
+from dvbplan.rtr.discrete.kernels import Multipliers
+from dvbplan.rtr.discrete.problem import OBJECTIVE
+
+_EVERY_TERM = Detail(negligible=0.0, entries=1 << 30, least_rows=MOST_ROWS)
+_MOST_QUENCHING_SWEEPS = 30
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """One chain, from a temperature down to the cold end."""
+
+    start: Solution
+    rounds: int
+    sweeps: int  # in one round
+    temperature: float
+    detail: Detail
+    parents: tuple[Solution, ...] = ()  # for crossover before the first sweep
+    is_strict: bool = False  # constraints are hard from the start, rather than priced by multipliers
+    sample_size: int | None = None  # work on so few samples, and report only the end
+
+
+def anneal(
+    problem: PlanningProblem,
+    cooling: Cooling,
+    parameters: AnnealingParameters,
+    random: Generator,
+    time_used: Callable[[], float],
+) -> Iterator[tuple[float, Solution | None]]:
+    """Yield the share done and the best plan of each round. Cooling follows `time_used` if that is ahead."""
+    index, dual, done = cooling.start.index, cooling.start.dual.copy(), 0.0
+    sample = (
+        problem if cooling.sample_size is None else thin(problem, cooling.start, cooling.sample_size, random)
+    )
+    shared_total = problem.amounts.sum(axis=0) * ~problem.is_must
+    for round_number in range(cooling.rounds):
+        power = problem.within_rows(problem.variables.emission(index).power)
+        index = problem.variables.with_powers(index, power)
+        stepper = Stepper(sample, index, _affordable(sample, cooling.detail, parameters), random)
+        state = stepper.chain.state
+        for parent in cooling.parents if round_number == 0 else ():
+            stepper.chain.crossover(parent.index, *_neighbourhoods(problem, random), dual.soft)
+        for sweep in range(cooling.sweeps):
+            done = max((round_number + (sweep + 1) / cooling.sweeps) / cooling.rounds, min(time_used(), 1.0))
+            temperature = cooling.temperature * (parameters.cold / cooling.temperature) ** done
+            is_hard = cooling.is_strict or done > 1 - parameters.hard_share / cooling.rounds
+            multipliers = dual.hard() if is_hard else dual.soft
+            worth = _mean_worth(problem, multipliers.multiplier * shared_total, state.activity)
+            with_delays = sweep % parameters.sweeps_per_delay_sweep == 0
+            stepper.sweep(multipliers, temperature * worth, with_delays=with_delays)
+            if temperature <= parameters.warm and not is_hard:
+                dual.update(state.activity, sample.activities.bound)
+            if done >= 1:
+                break
+        index = state.value_index
+        is_counted = done >= 1 or cooling.sample_size is None
+        yield done, problem.solution(state.best_index, dual) if is_counted else None
+        if done >= 1:
+            break
+
+
+def quench(
+    problem: PlanningProblem,
+    start: Solution,
+    parameters: AnnealingParameters,
+    random: Generator,
+    threads: int,
+) -> Solution:
+    """Take every gain that is one move away, and move towards the baseline wherever that loses nothing."""
+    stepper = Stepper(
+        problem, start.index, _affordable(problem, parameters.fine, parameters), random, threads
+    )
+    for _ in range(_MOST_QUENCHING_SWEEPS):
+        before = stepper.chain.state.value_index.copy()
+        stepper.sweep(start.dual.hard(), 0.0, with_delays=True)
+        if (stepper.chain.state.value_index == before).all():
+            break
+    return problem.solution(stepper.chain.state.value_index, start.dual, threads)
+
+
+class Stepper:
+    """The engine's chain on the inequalities around one plan."""
+
+    def __init__(
+        self, problem: PlanningProblem, index: Offsets, detail: Detail, random: Generator, threads: int = 1
+    ) -> None:
+        region, variables = problem.region, problem.variables
+        emission = variables.emission(index)
+        by_row = write_inequalities(region, emission, variables.freedom, detail, problem.samples, threads)
+        system = for_engine(by_row, problem.rows, problem.sample_count)
+        self.chain = Chain(system.rows, variables.domains, problem.activities, index, random)
+        self._powers, self._delays = variables.free_powers, variables.free_delays
+        if len(self._delays):
+            self.retimer = Retimer(self.chain, system, network_of(region).window, detail.negligible)
+
+    def sweep(self, multipliers: Multipliers, temperature: float, *, with_delays: bool) -> None:
+        if with_delays and len(self._delays):
+            self.retimer.sweep(self._delays, multipliers, temperature)
+        self.chain.sweep(self._powers, multipliers, temperature)
+
+
+def link_count(problem: PlanningProblem) -> int:
+    """The terms in all the samples' sums, which is the measure of a problem's size."""
+    return int(np.diff(links_of(problem.region).start)[problem.samples.place].sum())
+
+
+def _affordable(problem: PlanningProblem, detail: Detail, parameters: AnnealingParameters) -> Detail:
+    return _EVERY_TERM if link_count(problem) <= parameters.exact_up_to_links else detail
+
+
+def _mean_worth(problem: PlanningProblem, priced_totals: Floats, activity: Floats) -> float:
+    """What a test point is worth at the present multipliers, in the objective's unit."""
+    is_costly = problem.coverage_activity != OBJECTIVE
+    worth = max(priced_totals.max(), abs(activity[OBJECTIVE])) if is_costly else priced_totals[OBJECTIVE]
+    return float(worth or 1.0) / max(problem.place_count, 1)
+
+
+def _neighbourhoods(problem: PlanningProblem, random: Generator) -> tuple[Offsets, Offsets]:
+    """The free transmitters, halved again and again along random bearings: their order, and the parts."""
+    transmitters, sites = problem.region.transmitters, problem.variables.free_powers.copy()
+    east, north = transmitters.lon * np.cos(np.radians(transmitters.lat.mean())), transmitters.lat
+    parts, pending = [], [(0, len(sites))]
+    while pending:
+        first, end = pending.pop()
+        if end - first < 2:
+            continue
+        bearing, part = random.uniform(0, np.pi), sites[first:end]
+        along = east[part] * np.sin(bearing) + north[part] * np.cos(bearing)
+        part[:] = part[np.argsort(along, kind="stable")]
+        cut = first + max(int((end - first) * random.uniform(0.3, 0.7)), 1)
+        parts += [(first, cut), (cut, end)]
+        pending += parts[-2:]
+    return sites, np.array(parts, np.int64).reshape(-1, 2)

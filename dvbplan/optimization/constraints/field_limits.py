@@ -1,0 +1,72 @@
+"""Cross-border limits: the summed 1 % field of own transmitters at each protected point."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dvbplan.arrays import Floats, Offsets
+from dvbplan.coverage.coverage import Coverage, Shortfall
+from dvbplan.coverage.links import from_db
+from dvbplan.coverage.network import emission_of
+from dvbplan.model import Region
+from dvbplan.optimization.blocks import Block
+from dvbplan.optimization.constraints.base import Constraint, Reach
+
+_NEAR_DB = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class ProtectedFields:
+    """`share @ power <= 1`, with a row for each protected point and frequency that reaches it."""
+
+    share: sparse.csr_array  # each transmitter's field at the ERP of its grids, over the limit
+    point: Offsets
+    frequency_mhz: Floats
+
+
+class FieldLimits(Constraint):
+    """No protected point gets more than its `max_field_dbuv_m`, with the fields as predicted."""
+
+    def blocks(self) -> Iterator[Block]:
+        share = protected_fields(self.context.region).share
+        if share.shape[0]:
+            # A limit that even the lowest powers exceed is eased to just above them, so plans come near it.
+            least = share @ self.context.variables.freedom.lowest
+            eased = np.where(least > 1, least * 10 ** (_NEAR_DB / 10), 1.0)
+            yield Block(np.ones(len(least)), rows=sparse.csr_array(sparse.diags_array(1 / eased) @ share))
+
+    def shortfalls(self, result: Coverage, reach: Reach) -> Iterator[Shortfall]:
+        region = self.context.region
+        fields, protected = protected_fields(region), region.protected
+        excess = fields.share @ emission_of(region, result.powers).power
+        is_proved = fields.share @ self.context.variables.freedom.lowest > 1
+        for row in np.flatnonzero(excess > 1):
+            name, excess_db = protected.name[fields.point[row]], float(10 * np.log10(excess[row]))
+            allowed = float(protected.max_field_dbuv_m[fields.point[row]])
+            finding = (
+                f"Protected point '{name}' allows {allowed:g} dB(µV/m) and gets {allowed + excess_db:.2f} "
+                f"on {fields.frequency_mhz[row]:g} MHz, {excess_db:.3g} dB too much."
+            )
+            proof = "the lowest powers allowed already exceed it" if is_proved[row] else None
+            yield Shortfall("protected_point", name, allowed, allowed + excess_db, "dB(µV/m)", finding, proof)
+
+
+def protected_fields(region: Region) -> ProtectedFields:
+    transmitters, protected = region.transmitters, region.protected
+    frequencies_mhz, channel = np.unique(transmitters.frequency_mhz, return_inverse=True)
+    keys, columns, values = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+    for j in np.flatnonzero(transmitters.is_own) if len(protected) else ():
+        field = region.protected_fields[j]
+        value = from_db(field.interference.dbuv_m() - protected.max_field_dbuv_m[field.places])
+        guarded_mhz = protected.frequency_mhz[field.places]
+        counts = (value > 0) & (np.isnan(guarded_mhz) | (guarded_mhz == transmitters.frequency_mhz[j]))
+        keys.append(field.places[counts].astype(np.int64) * len(frequencies_mhz) + channel[j])
+        columns.append(np.full(counts.sum(), j))
+        values.append(value[counts])
+    row_keys, rows = np.unique(np.concatenate(keys), return_inverse=True)
+    shape = (len(row_keys), len(transmitters))
+    matrix = sparse.csr_array((np.concatenate(values), (rows, np.concatenate(columns))), shape)
+    point, row_channel = np.divmod(row_keys, len(frequencies_mhz))
+    return ProtectedFields(matrix, point, frequencies_mhz[row_channel])

@@ -1,0 +1,109 @@
+"""Every tuning constant of the search. One set serves all regions; an ablation passes another."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from dvbplan.coverage.row_kernels import Detail
+from dvbplan.rtr.relaxation.stream import StreamParameters
+
+MethodName = Literal["rtr", "annealing"]
+
+
+@dataclass(frozen=True)
+class SampleParameters:
+    """How many samples stand in for the whole problem.
+
+    Attributes
+    ----------
+    pool_draws
+        Draws of the prediction error on which plans are compared and demands are checked.
+    safety_errors
+        A demand under error is held this many standard errors above its bound, so that it also holds on the
+        draws of the report, which the search never sees.
+    working_samples, working_samples_per_variable
+        Annealing works on the larger of these numbers of samples.
+    near_db, far_share
+        Those are drawn by importance: the odds halve at this margin, and fall no lower than this share.
+    """
+
+    pool_draws: int = 1 << 19
+    safety_errors: float = 2.5
+    working_samples: int = 60_000
+    working_samples_per_variable: int = 60
+    near_db: float = 2.0
+    far_share: float = 0.03
+
+
+@dataclass(frozen=True)
+class AnnealingParameters:
+    """How simulated annealing runs. Temperatures are in units of the mean worth of a test point.
+
+    Attributes
+    ----------
+    sweeps
+        Sweeps over all variables between two writings of the inequalities.
+    restarts, restart_samples
+        Chains that start hot, and the samples that each works on.
+    hot_shares
+        Their first temperature, in shares of the total worth that fall to one variable.
+    warm, cool, cold
+        The first temperature of crossover and of refining, and the last of every chain. Above `warm`, noise
+        violates constraints at any price, so the multipliers stand still.
+    rough, fine
+        How faithful the inequalities are before refining, and in it.
+    exact_up_to_links
+        A problem this small keeps every term.
+    hard_share
+        The share of a chain's last round in which constraints are hard.
+    sweeps_per_delay_sweep
+        A sweep over the delays costs many times one over the powers.
+    small_links, most_repeats
+        Below this many links a search is so cheap that it is repeated, up to this often.
+    """
+
+    sweeps: int = 30
+    restarts: int = 8
+    restart_samples: int = 4000
+    hot_shares: float = 5.0
+    warm: float = 5.0
+    cool: float = 1.0
+    cold: float = 0.05
+    rough: Detail = Detail(negligible=0.02, entries=16, least_rows=2)
+    fine: Detail = Detail(negligible=0.003, entries=30, least_rows=3)
+    exact_up_to_links: int = 20_000
+    hard_share: float = 0.3
+    sweeps_per_delay_sweep: int = 4
+    small_links: int = 200_000
+    most_repeats: int = 4
+
+
+@dataclass(frozen=True)
+class SearchParameters:
+    """The whole search.
+
+    Attributes
+    ----------
+    method
+        One method alone, or None for RTR and then annealing.
+    effort
+        Multiplies the work, where no time limit sets it.
+    relaxation
+        For RTR from the baseline and from full power. Its `block_rows` is the least.
+    rows_per_variable
+        A block has this many rows for each free power.
+    relaxation_detail
+        How faithful its rows are.
+    lone_length
+        With no annealing to follow, RTR runs this many times as long.
+    sampling, annealing
+        See their classes.
+    """
+
+    method: MethodName | None = None
+    effort: float = 1.0
+    relaxation: StreamParameters = StreamParameters(block_rows=128)
+    rows_per_variable: int = 5
+    relaxation_detail: Detail = Detail(negligible=0.01, entries=0, least_rows=1)
+    lone_length: float = 3.0
+    sampling: SampleParameters = SampleParameters()
+    annealing: AnnealingParameters = AnnealingParameters()

@@ -1,0 +1,126 @@
+"""Local search by the evaluator itself: meet the constraints, and undo every change that gains nothing."""
+
+import numpy as np
+
+from dvbplan.arrays import Floats, Offsets
+from dvbplan.coverage.incremental import Tracker
+from dvbplan.optimization.problem import PlanningProblem, Rank
+from dvbplan.rtr.discrete.problem import OBJECTIVE
+from dvbplan.rtr.relaxation.stream import row_entries
+
+_FIRST_BATCH_SAMPLES = 24
+_BATCH_GROWTH = 4
+
+
+class Polisher:
+    """Tries one transmitter at a time, evaluating again only the samples whose verdict could change.
+
+    `index` is a whole, recounted plan at every moment, so an interrupted run can still use it.
+    """
+
+    def __init__(self, problem: PlanningProblem, index: Offsets, threads: int = 1) -> None:
+        self.index, self._problem, self._domains = index, problem, problem.variables.domains
+        self.tracker = Tracker(problem.region, problem.samples, problem.variables.emission(index), threads)
+        self._amounts = problem.amounts[: problem.sample_count]
+        self._weight = self._amounts @ (1 / problem.activities.unit)
+        self._sample_activity = self.tracker.covered @ self._amounts
+        self.rank = problem.rank(problem.count_variables(index) + self._sample_activity)
+        self._hearers = self.tracker.hearers(0)
+        sites = np.unique(problem.variables.free_variables % problem.variables.count)
+        erp_kw = problem.variables.own_kw * self.tracker.emission.power
+        self._sites = sites[np.argsort(-erp_kw[sites], kind="stable")].tolist()
+
+    def repair(self) -> None:
+        """Lessen the violation of the constraints by small steps, shared among all the transmitters.
+
+        Near an optimum every power buys a constraint at the same price, so many small steps cost least.
+        """
+        stride, longest = 1, np.diff(self._domains.start).max()
+        while self.rank[0] < 0 and stride < longest:
+            before = self.rank[0]
+            for site in self._sites:
+                first, end = self._domains.start[site : site + 2]
+                for target in np.clip(self.index[site] + np.array([stride, -stride]), first, end - 1):
+                    if self.rank[0] < 0 and target != self.index[site]:
+                        self._try(site, [site], [target], (self.rank[0], np.inf, np.inf))
+            stride *= 2 if self.rank[0] < before / 2 else 1
+
+    def run(self, *, may_explore: bool = True) -> None:
+        """Go on until no transmitter can go back to its baseline, nor a changed power down, at no loss.
+
+        `may_explore` also takes other steps that gain. On a sample of draws those would mostly fit its noise.
+        """
+        sites, turn, unchanged_for = self._sites, 0, 0
+        while unchanged_for < len(sites):
+            site, before = sites[turn % len(sites)], self.index
+            # Other steps gain coverage seldom, so they are tried once; they often save cost.
+            is_costly = self._problem.coverage_activity != OBJECTIVE
+            explores = self.rank[0] < 0 or (may_explore and (turn < len(sites) or is_costly))
+            self._restore(site)
+            for variable in (site, site + self._problem.variables.count):
+                self._walk(site, variable, 1, explores)
+                self._walk(site, variable, -1, explores)
+            unchanged_for = unchanged_for + 1 if self.index is before else 0
+            turn += 1
+
+    def _restore(self, site: int) -> None:
+        baseline = self._domains.baseline
+        away = [v for v in (site, site + self._problem.variables.count) if self.index[v] != baseline[v]]
+        for variables in [away] * (len(away) > 1) + [[variable] for variable in away]:
+            if self._try(site, variables, baseline[variables].tolist(), self.rank, if_equal=True):
+                return
+
+    def _walk(self, site: int, variable: int, stride: int, explores: bool) -> None:
+        """Strides double while they succeed, and then halve."""
+        first, end = self._domains.start[variable : variable + 2]
+        is_growing = True
+        while stride:
+            target = self.index[variable] + stride
+            is_preferred = self._is_preferred(site, variable, target)
+            is_growing &= (
+                first <= target < end
+                and (is_preferred or explores)
+                and self._try(site, [variable], [target], self.rank, if_equal=is_preferred)
+            )
+            stride = stride * 2 if is_growing else int(stride / 2)
+
+    def _is_preferred(self, site: int, variable: int, target: int) -> bool:
+        """At equal rank: less of a power that changes anyway, or a delay nearer its baseline."""
+        now, baseline = self.index[variable], self._domains.baseline[variable]
+        if variable == site:
+            return bool(now != baseline and target < now)
+        return bool(abs(target - baseline) < abs(now - baseline))
+
+    def _try(
+        self, site: int, variables: list[int], targets: list[int], to_beat: Rank, *, if_equal: bool = False
+    ) -> bool:
+        """Takes every doubtful sample as covered until it is evaluated, and gives up once even that loses."""
+        problem, tracker, index = self._problem, self.tracker, self.index.copy()
+        index[variables] = targets
+        new = problem.variables.emission(index)
+        if site != self._hearers.site:
+            self._hearers = tracker.hearers(site)
+        doubts = tracker.doubts(self._hearers, new)
+        doubtful = doubts.sample[np.argsort(-self._weight[doubts.sample], kind="stable")]
+        own_activity = problem.count_variables(index)
+        sample_activity = self._sample_activity + self._activity_of(doubtful[~tracker.covered[doubtful]])
+        judged, first, size = [], 0, _FIRST_BATCH_SAMPLES
+        while True:
+            rank = problem.rank(own_activity + sample_activity)
+            if rank < to_beat or (rank == to_beat and not if_equal):
+                return False
+            if first >= len(doubtful):
+                break
+            batch = doubtful[first : first + size]
+            found = tracker.judge(new, batch)
+            sample_activity -= self._activity_of(batch[found.useful < found.needed])
+            judged.append((batch, found))
+            first, size = first + size, size * _BATCH_GROWTH
+        tracker.accept(new, doubts, judged)
+        self.index, self.rank, self._sample_activity = index, rank, sample_activity
+        return True
+
+    def _activity_of(self, samples: Offsets) -> Floats:
+        entries, _ = row_entries(self._amounts, samples)
+        activity, amount = self._amounts.indices[entries], self._amounts.data[entries]
+        return np.bincount(activity, amount, len(self._sample_activity)).astype(np.float64)

@@ -1,0 +1,83 @@
+"""The planner's side of RTR: test points as a stream of rows, and the relaxed powers as a plan."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from dvbplan.arrays import Floats, Mask, Offsets
+from dvbplan.coverage.evaluator import ratio_db, verdicts
+from dvbplan.coverage.inequalities import write_inequalities
+from dvbplan.coverage.links import from_db
+from dvbplan.coverage.network import Emission, network_of
+from dvbplan.coverage.row_kernels import Detail
+from dvbplan.optimization.problem import PlanningProblem
+from dvbplan.optimization.variables import DEPTH_DB
+from dvbplan.rtr.discrete.multipliers import DualAscent
+from dvbplan.rtr.relaxation.stream import RowBlock, StreamParameters, StreamProblem, relax_stream
+
+
+@dataclass(frozen=True, eq=False)
+class CoverageRows:
+    """The engine's source of rows. A row is a sample, with an error drawn afresh and with its best server."""
+
+    problem: PlanningProblem
+    delay_us: Floats
+    influence: Floats  # by place
+    detail: Detail
+
+    def nearness(self, x: Floats, width_db: float) -> Floats:
+        problem, samples = self.problem, self.problem.samples
+        found = verdicts(problem.region, Emission(x, self.delay_us), samples, in_full=False, threads=1)
+        spread_db = np.hypot(width_db, problem.is_uncertain * network_of(problem.region).errors.sigma_db)
+        return np.asarray(np.exp(-np.square(ratio_db(found) / spread_db) / 2) * self.influence[samples.place])
+
+    def draw(self, x: Floats, clauses: Offsets, clearance_db: float, rng: Generator) -> tuple[Mask, RowBlock]:
+        problem, region, emission = self.problem, self.problem.region, Emission(x, self.delay_us)
+        samples, is_uncertain = problem.samples.take(clauses), problem.is_uncertain[clauses]
+        if is_uncertain.any():
+            drawn = network_of(region).errors.draw(samples.place[is_uncertain], rng)
+            samples.key[is_uncertain], samples.shared_error[is_uncertain] = drawn.key, drawn.shared_error
+        clearance = 10 ** (clearance_db / 10)
+        samples.least_ratio[:] *= clearance
+        found = verdicts(region, emission, samples, in_full=False, threads=1)
+        short = np.flatnonzero(found.useful < found.needed).astype(np.int32)
+        freedom = problem.variables.freedom._replace(may_delay=False)
+        rows = write_inequalities(region, emission, freedom, self.detail, samples.take(short))
+        holds = found.useful * clearance >= found.needed
+        return holds, RowBlock(rows.end, rows.transmitter, rows.value, rows.rhs, short[rows.point])
+
+
+def relax(
+    problem: PlanningProblem,
+    start: Offsets,
+    dual: DualAscent,
+    source: CoverageRows,
+    parameters: StreamParameters,
+    random: Generator,
+    time_used: Callable[[], float],
+) -> Iterator[tuple[float, Offsets, DualAscent]]:
+    """Run RTR on the powers. Yields, after each cycle, the share done, the plan and the multipliers.
+
+    Delays, closing a site and the number of changes are discrete, and are left to annealing.
+    """
+    variables, freedom = problem.variables, problem.variables.freedom
+    lower = np.maximum(freedom.lowest, freedom.highest * from_db(np.array(-DEPTH_DB)))
+    # A linear row is a clause to annealing, but here an activity of its own: minus its left-hand side.
+    as_activities = sparse.csr_array(problem.amounts[problem.sample_count :].T @ problem.rows)
+    bound, multiplier = problem.activities.bound.copy(), dual.soft.multiplier.copy()
+    bound[problem.row_activity], bound[problem.activities.moved] = -1.0, -np.inf
+    amounts = problem.amounts[: problem.sample_count]
+    stream = StreamProblem(source, lower, freedom.highest, amounts, problem.per_power - as_activities, bound)
+    power = variables.emission(start).power
+    for done in relax_stream(stream, power, multiplier, parameters, random, time_used):
+        yield done, _on_steps(problem, start, power), dual.starting_at(multiplier)
+
+
+def _on_steps(problem: PlanningProblem, start: Offsets, power: Floats) -> Offsets:
+    """The nearest steps; but the step below where that is needed to keep a linear row."""
+    variables = problem.variables
+    index = variables.with_powers(start, power, nearest=True)
+    return variables.with_powers(index, problem.within_rows(variables.emission(index).power))

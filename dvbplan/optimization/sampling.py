@@ -1,0 +1,147 @@
+"""Finite stand-ins for a problem: a pool of draws of the prediction error, and thinner samples of a pool."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from scipy import sparse
+
+from dvbplan.arrays import Floats, Offsets
+from dvbplan.coverage.evaluator import covers, margins_db, ratio_db, verdicts
+from dvbplan.coverage.network import Emission, network_of
+from dvbplan.coverage.prediction_error import draws_by_point
+from dvbplan.optimization.blocks import ROUNDING
+from dvbplan.optimization.parameters import SampleParameters
+from dvbplan.optimization.problem import PlanningProblem, Solution
+from dvbplan.rtr.discrete.chain import clause_activity
+
+_FULL_INFLUENCE_DB = 3.0
+_LEAST_INFLUENCE = 0.01
+_LEAST_MULTIPLIER = 0.1  # of its first value: a slack constraint keeps some samples, in case it tightens
+
+
+def place_influence(problem: PlanningProblem, threads: int) -> Floats:
+    """For each place from 0 to 1, how much a plan can move its margin. Test points count as 1.
+
+    Most people outside a region hardly hear its transmitters, and would otherwise use up the samples.
+    """
+    region, domains = problem.region, problem.variables.domains
+    outside = len(region.points) + np.arange(len(region.outside))
+    lowest_db, now_db, highest_db = (
+        margins_db(region, problem.variables.emission(index), outside, threads).clip(-99, 99)
+        for index in (domains.start[:-1], domains.baseline, domains.start[1:] - 1)
+    )
+    swing_db = np.maximum(abs(lowest_db - now_db), abs(highest_db - now_db))
+    return np.append(np.ones(len(region.points)), np.clip(swing_db / _FULL_INFLUENCE_DB, _LEAST_INFLUENCE, 1))
+
+
+def draw_pool(
+    problem: PlanningProblem,
+    baseline: Emission,
+    influence: Floats,
+    parameters: SampleParameters,
+    random: Generator,
+    threads: int,
+) -> PlanningProblem:
+    """The problem with its errors drawn, and its bounds made final. With no error it keeps its samples."""
+    pool, bound = problem, problem.activities.bound.copy()
+    if problem.is_uncertain.any():
+        amounts, uncertain = problem.amounts[: problem.sample_count], problem.is_uncertain
+        places = problem.samples.place[uncertain]
+        counts = _share_out(amounts[uncertain], influence[places], parameters.pool_draws)
+        drawn = network_of(problem.region).errors.draw_stratified(places, counts, random)
+        each_draw = (sparse.diags_array(1 / counts) @ amounts[uncertain]).tocsr()
+        pool = problem.with_samples(
+            problem.samples.take(~uncertain).followed_by(drawn),
+            sparse.vstack([amounts[~uncertain], each_draw[np.repeat(np.arange(len(counts)), counts)]]),
+        )
+        bound += parameters.safety_errors * _standard_errors(problem, counts)
+    if problem.is_relative.any():
+        covered = covers(problem.region, baseline, pool.samples, threads)
+        bound += problem.is_relative * clause_activity(pool.activities, covered)
+    return replace(pool.with_bounds(bound), is_relative=np.zeros(len(bound), np.bool_))
+
+
+def _share_out(amounts: sparse.csr_array, influence: Floats, draws: int) -> Offsets:
+    """Half of the draws go by the amounts themselves, and half evenly to the activities."""
+    influential = sparse.diags_array(influence) @ amounts
+    total = influential.sum(axis=0)
+    share = np.zeros(len(influence))
+    for part in (influential.sum(axis=1), influential @ (1 / np.where(total > 0, total, 1))):
+        share += part / part.sum() / 2
+    return np.maximum(np.rint(draws * share).astype(np.int64), 1)
+
+
+def _standard_errors(problem: PlanningProblem, pool_counts: Offsets) -> Floats:
+    """Of the difference between the pool's and the report's estimate of each activity that is at its bound.
+
+    A share p estimated from n draws at each place has a variance of at most about p·(1 − p)·Σ amount²/n.
+    """
+    region, uncertain = problem.region, np.flatnonzero(problem.is_uncertain)
+    amounts, bound = problem.amounts[uncertain], problem.activities.bound
+    report_counts = np.append(draws_by_point(region), np.full(len(region.outside), np.inf))
+    squares = (1 / pool_counts + 1 / report_counts[problem.samples.place[uncertain]]) @ amounts.power(2)
+    total = amounts.sum(axis=0)
+    share = np.clip(np.where(problem.is_relative, 0, bound) / np.where(total > 0, total, 1), 0, 1)
+    return np.asarray(np.sqrt(share * (1 - share) * squares))
+
+
+def thin_near(
+    problem: PlanningProblem,
+    plan: Solution,
+    influence: Floats,
+    parameters: SampleParameters,
+    random: Generator,
+    threads: int,
+) -> PlanningProblem:
+    """A working sample for moves around a plan: mostly those samples that it only just covers or misses.
+
+    Every clause that must hold is kept. The bounds are shifted by the sample's error at that plan, so that a
+    small move has nearly the same effect on a constraint as in the whole problem.
+    """
+    free_count = len(problem.variables.free_powers)
+    size = max(parameters.working_samples, parameters.working_samples_per_variable * free_count)
+    amounts = problem.amounts[: problem.sample_count]
+    is_kept = amounts @ problem.is_must > 0
+    if problem.sample_count <= size + is_kept.sum():
+        return problem
+    emission = problem.variables.emission(plan.index)
+    found = verdicts(problem.region, emission, problem.samples, in_full=False, threads=threads)
+    nearness = 1 / (1 + np.square(ratio_db(found) / parameters.near_db)) + parameters.far_share
+    odds = _worth(problem, plan) * nearness * influence[problem.samples.place]
+    kept, stands_for = _priority_sample(np.where(is_kept, np.inf, odds), size + is_kept.sum(), random)
+    sample = problem.with_samples(problem.samples.take(kept), sparse.diags_array(stands_for) @ amounts[kept])
+    covered = found.useful >= found.needed
+    error = clause_activity(sample.activities, covered[kept]) - clause_activity(problem.activities, covered)
+    return sample.with_bounds(problem.activities.bound + error)
+
+
+def thin(problem: PlanningProblem, plan: Solution, size: int, random: Generator) -> PlanningProblem:
+    """A small sample for rough work: all heavy samples, and some light ones that weigh for the rest."""
+    if problem.sample_count <= size:
+        return problem
+    amounts = problem.amounts[: problem.sample_count]
+    kept, stands_for = _priority_sample(_worth(problem, plan), size, random)
+    sample = sparse.diags_array(stands_for) @ amounts[kept]
+    total, sampled = amounts.sum(axis=0), sample.sum(axis=0)
+    sample = sample @ sparse.diags_array(total / np.where(sampled > 0, sampled, 1))
+    bound = np.where((total > 0) & (sampled == 0), -np.inf, problem.activities.bound)
+    bound[problem.is_must] *= 1 - ROUNDING
+    return problem.with_samples(problem.samples.take(kept), sample).with_bounds(bound)
+
+
+def _worth(problem: PlanningProblem, plan: Solution) -> Floats:
+    least = _LEAST_MULTIPLIER * problem.first_dual().soft.multiplier
+    multiplier = np.maximum(plan.dual.soft.multiplier, least)
+    return np.asarray(problem.amounts @ multiplier)[: problem.sample_count] + 1e-300
+
+
+def _priority_sample(odds: Floats, size: int, random: Generator) -> tuple[Offsets, Floats]:
+    """`size` items, and how many each stands for, so that every sum is estimated without bias.
+
+    Duffield, Lund and Thorup's priority sampling.
+    """
+    priority = odds / (1 - random.random(len(odds)))
+    threshold = np.partition(priority, -size - 1)[-size - 1]
+    kept = np.flatnonzero(priority > threshold)
+    return kept, np.maximum(threshold / odds[kept], 1)

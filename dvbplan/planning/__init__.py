@@ -1,1 +1,0 @@
-"""The evaluator, the inequalities, optimisation and studies."""

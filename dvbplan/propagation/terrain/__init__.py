@@ -1,0 +1,1 @@
+"""Ground and clutter heights: finding tiles, joining them, and filling voids."""

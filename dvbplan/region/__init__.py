@@ -1,1 +1,0 @@
-"""Frozen inputs: schema, reading, checking, building and writing."""

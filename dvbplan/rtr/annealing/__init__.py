@@ -1,0 +1,1 @@
+"""Simulated annealing by exact line searches, along single variables or oblique directions."""

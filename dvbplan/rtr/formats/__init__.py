@@ -1,0 +1,1 @@
+"""Reading and writing systems as LP and MPS files."""

@@ -1,0 +1,126 @@
+"""Which legs run, for how long, and on which threads."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
+
+import numpy as np
+
+from dvbplan.rtr.method import Method
+from dvbplan.rtr.presolve import Reduction
+from dvbplan.rtr.search.incumbent import Standing
+from dvbplan.rtr.search.restarts import Legs
+
+_POLL_S = 0.05
+_LEGS_PER_ROUND = 4
+_MOST_LEGS = 24
+_FIXED_WORK_ENTRIES = 4e6  # legs times nonzeros
+_FIRST_LENGTH = 0.12
+_LONGEST_TIME_SHARE = 0.25
+
+
+class Search:
+    """Each leg has its own random stream. Fixed work runs in rounds, and legs meet only between them."""
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        method: Method,
+        standing: Standing,
+        seed: int,
+        threads: int,
+        is_warm: bool,
+        report: Callable[[float], None],
+    ) -> None:
+        self._reduction, self._method, self._standing = reduction, method, standing
+        self._seed, self._threads, self._is_warm, self._report = seed, threads, is_warm, report
+        self._legs = Legs(reduction.core, method)
+        self._results = [(-math.inf, 1, self._legs.has_powers)]  # of fresh legs: weight, -rank, as powers
+        self._done = 0.0
+
+    def run_fixed(self, effort: float, bound: Callable[[], None] | None) -> None:
+        standing = self._standing
+        by_size = np.clip(_FIXED_WORK_ENTRIES / (self._reduction.core.matrix.nnz + 1), 2, _MOST_LEGS)
+        count = max(round(by_size * min(effort, 1) ** 2), 1) if self._method.ratchet != "none" else 1
+        length = max(effort, min(4 * effort, 1))
+        for first in range(0, count, _LEGS_PER_ROUND):
+            if standing.must_stop() or standing.suffices(standing.weight):
+                return
+            ranks = range(first, min(first + _LEGS_PER_ROUND, count))
+            self._run_all([self._plan(rank, length, first > 0, 1 / (count + 1)) for rank in ranks])
+        if bound and not standing.must_stop() and not standing.suffices(standing.weight):
+            self._run_all([bound])
+
+    def run_timed(self, bound: Callable[[], None] | None) -> None:
+        if self._method.ratchet == "none":  # nothing is kept, so there is nothing to choose among legs
+            self._run_all([self._plan(0, 1.0, False)])
+            return
+        ranks = itertools.count()
+        self._run_all(
+            [partial(self._work, ranks, None if place else bound) for place in range(self._threads)]
+        )
+
+    def _work(self, ranks: "itertools.count[int]", bound: Callable[[], None] | None) -> None:
+        """A quick leg for an early answer, and then legs of all the lengths that fit."""
+        standing, length = self._standing, _FIRST_LENGTH
+        limit_s = standing.deadline - standing.started
+        for turn in itertools.count():
+            if standing.must_stop():
+                return
+            rank, started = next(ranks), time.perf_counter()
+            self._plan(rank, length, turn > 1)()
+            longest = length * _LONGEST_TIME_SHARE * limit_s / (time.perf_counter() - started)
+            longest = min(max(longest, 1.0), 2.0 ** min(turn, 20))
+            length = longest ** np.random.default_rng([self._seed, rank, 1]).uniform(0.2, 1)
+            if bound and (turn >= 2 or standing.seconds() > 0.1 * limit_s) and not standing.must_stop():
+                bound()
+                bound = None
+
+    def _plan(self, rank: int, length: float, may_reheat: bool, share: float = 0.0) -> Callable[[], None]:
+        """Fix a leg's start and kind now, and return the job that runs it."""
+        method, standing, reduction = self._method, self._standing, self._reduction
+        reheats = (rank == 0 and self._is_warm) or (may_reheat and method.reheating and rank % 2 == 1)
+        start = standing.x[reduction.columns] if reheats else None
+        # Structure can mislead, so now and then powers are searched as any variables, and the winner goes on.
+        tries_other = self._legs.has_powers and method.smoothing and rank % 32 in (6, 7)
+        as_powers = max(self._results)[2] != tries_other
+
+        def run() -> None:
+            rng, best = np.random.default_rng([self._seed, rank]), -math.inf
+            for core_x in self._legs.leg(
+                start, length, standing.deadline, rng, as_powers=as_powers, fits=rank % 8 != 2
+            ):
+                if core_x is not None:
+                    best = max(
+                        best, standing.offer(reduction.expand(core_x), rank, always=method.ratchet == "none")
+                    )
+                if standing.suffices(best) or standing.must_stop():
+                    break
+            if not reheats:
+                self._results.append((best, -rank, as_powers))
+            self._done += share
+
+        return run
+
+    def _run_all(self, jobs: list[Callable[[], None]]) -> None:
+        """This thread only reports, so that the callback and an interrupt are always served."""
+        with ThreadPoolExecutor(self._threads) as pool:
+            try:
+                waiting = {pool.submit(_quietly, job) for job in jobs}
+                while waiting:
+                    self._report(self._done)
+                    finished, waiting = wait(waiting, _POLL_S, FIRST_EXCEPTION)
+                    for future in finished:
+                        future.result()
+            except BaseException:
+                self._standing.cancelled.set()
+                raise
+
+
+def _quietly(job: Callable[[], None]) -> None:
+    """Overflow in a wildly scaled system costs a trial point, which the recount rejects."""
+    with np.errstate(all="ignore"):
+        job()

@@ -1,0 +1,1 @@
+"""What-if questions: scenarios, outages, and the trade-off between ERP and coverage."""

@@ -1,0 +1,87 @@
+"""Finding a transmitter from what a planner calls it."""
+
+import difflib
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+
+from dvbplan.errors import InputError
+from dvbplan.io.formats.tabular.numbers import text_of
+from dvbplan.model import Transmitters
+
+_MOST_LISTED = 12
+_MOST_SUGGESTED = 3
+
+
+class SiteIndex:
+    """An id wins over a name, and an exact spelling over one that differs in case, spacing or accents."""
+
+    def __init__(self, transmitters: Transmitters) -> None:
+        self._transmitters = transmitters
+
+    def find(self, site: object) -> int:
+        """The position of the own transmitter that `site` names."""
+        text = text_of(site)
+        if text is None:
+            raise InputError("A site is empty; give a transmitter's id or name.")
+        found = self._matches(text)
+        if not found and text.startswith("'"):  # the guard that keeps "=..." text in a spreadsheet
+            found = self._matches(text[1:])
+        if not found:
+            raise InputError(f"No transmitter has the id or name '{text}'. {self._suggestion(text)}")
+        own = [index for index in found if self._transmitters.is_own[index]]
+        if not own:
+            kind = "a neighbour" if self._transmitters.may_serve[found[0]] else "a foreign transmitter"
+            raise InputError(
+                f"{label(self._transmitters, found[0])} is {kind}, which never changes. "
+                "To try another power for it, edit erp_dbw in a copy of the region."
+            )
+        if len(own) > 1:
+            listed = ", ".join(self._with_frequency(index) for index in own[:_MOST_LISTED])
+            more = f" and {len(own) - _MOST_LISTED} more" if len(own) > _MOST_LISTED else ""
+            raise InputError(f"'{text}' names {len(own)} transmitters. Give one of the ids: {listed}{more}.")
+        return own[0]
+
+    def _matches(self, text: str) -> list[int]:
+        transmitters = self._transmitters
+        for spellings in (transmitters.id, transmitters.name):
+            if found := [index for index, spelling in enumerate(spellings) if spelling == text]:
+                return found
+        return self._by_plain_spelling.get(_plain(text), [])
+
+    @cached_property
+    def _by_plain_spelling(self) -> dict[str, list[int]]:
+        spelt = defaultdict(list)
+        for index, names in enumerate(zip(self._transmitters.id, self._transmitters.name, strict=True)):
+            for spelling in dict.fromkeys(map(_plain, names)):
+                spelt[spelling].append(index)
+        return dict(spelt)
+
+    def _suggestion(self, text: str) -> str:
+        plain, spelt = _plain(text), self._by_plain_spelling
+        unpadded = [spelling for spelling in spelt if spelling.lstrip("0") == plain.lstrip("0")]
+        holding = [spelling for spelling in spelt if len(plain) > 2 and plain in spelling]
+        close = difflib.get_close_matches(plain, list(spelt), n=2 * _MOST_SUGGESTED, cutoff=0.7)
+        near = self._own(index for spelling in (*unpadded, *holding, *close) for index in spelt[spelling])
+        if near:
+            return f"Did you mean {' or '.join(near)}?"
+        return f"Sites are named like {', '.join(self._own(range(len(self._transmitters))))}."
+
+    def _own(self, indices: Iterable[int]) -> list[str]:
+        own = [index for index in dict.fromkeys(indices) if self._transmitters.is_own[index]]
+        return [label(self._transmitters, index) for index in own[:_MOST_SUGGESTED]]
+
+    def _with_frequency(self, index: int) -> str:
+        return f"{self._transmitters.id[index]} ({self._transmitters.frequency_mhz[index]:g} MHz)"
+
+
+def label(transmitters: Transmitters, index: int) -> str:
+    """A transmitter as messages and reports call it: its name, and its id if that differs."""
+    name, site_id = transmitters.name[index], transmitters.id[index]
+    return name if name == site_id else f"{name} ({site_id})"
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("’", "'"))
+    return " ".join("".join(letter for letter in letters if not unicodedata.combining(letter)).split())

@@ -1,0 +1,132 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import dvbplan
+from dvbplan.coverage.coverage import Reason
+from dvbplan.coverage.evaluator import assess, reassess, signals
+from dvbplan.coverage.links import links_of
+from dvbplan.model import OFF_DBW, Powers
+from dvbplan.radio.units import LIGHT_M_PER_US
+from tests import oracle
+from tests.regions import random_region, write_region
+
+NETWORKS = [
+    {"channels": (30,), "sfns": 1},
+    {"channels": (30, 31, 55), "sfns": 2, "settings": {"guard": "1/32", "fft": "2k"}},
+    {"channels": (30,), "sfns": 0, "settings": {"protection_ratio_db": 5}},
+    {"channels": (30,), "sfns": 2, "settings": {"reception": "portable-outdoor", "guard": "1/16"}},
+    {"channels": (7, 40), "sfns": 1, "settings": {"system": "dvb-t2", "fft": "8k", "guard": "1/16"}},
+    {"channels": ("12B",), "sfns": 1, "settings": {"system": "dab", "fft": None, "guard": None}},
+]
+
+
+def random_powers(region, rng):
+    sites = region.transmitters
+    erp_dbw = sites.erp_max_dbw - rng.uniform(0, 20, len(sites))
+    return Powers(
+        np.where(rng.random(len(sites)) < 0.2, OFF_DBW, erp_dbw), rng.uniform(-150, 150, len(sites))
+    )
+
+
+@pytest.mark.parametrize("seed", range(len(NETWORKS)))
+def test_margins_and_servers_are_the_oracles(tmp_path, seed):
+    region = dvbplan.read_region(random_region(tmp_path, seed, transmitters=11, foreign=2, **NETWORKS[seed]))
+    rule, rng = oracle.Oracle(region), np.random.default_rng(seed)
+    verdicts = set()
+    for powers in (Powers.today(region), random_powers(region, rng), random_powers(region, rng)):
+        found, expected_db = assess(region, powers), rule.margins_db(powers)
+        np.testing.assert_allclose(found.margin_db, expected_db, atol=1e-3)
+        assert (found.covered == (expected_db >= 0)).all()
+        for point, server in enumerate(found.server):
+            assert rule.margin_by_server_db(powers, point)[server] == pytest.approx(
+                expected_db[point], abs=1e-3
+            )
+        verdicts |= set(found.covered)
+    assert verdicts == {True, False}
+
+
+def test_the_listed_signals_are_the_oracles_terms(tmp_path):
+    region = dvbplan.read_region(random_region(tmp_path, 3, settings={"guard": "1/32"}))
+    coverage, rule = assess(region, Powers.today(region)), oracle.Oracle(region)
+    heard = signals(coverage, np.arange(len(region.points)))
+    for point, server in enumerate(coverage.server):
+        path = next(path for path in rule.paths[point] if path.transmitter == server)
+        terms, part = rule.terms(coverage.powers, point, path), slice(*heard.start[point : point + 2])
+        assert heard.transmitter[part].tolist() == [term.transmitter for term in terms]
+        useful = heard.share[part] * heard.median[part]
+        np.testing.assert_allclose(useful, [term.useful for term in terms], rtol=1e-4)
+
+
+def test_judging_again_equals_judging_afresh(tmp_path):
+    fields = np.random.default_rng(0).uniform(40, 90, (4, 30))
+    fields[np.random.default_rng(1).random(fields.shape) < 0.6] = np.nan
+    sites, points = {"x_km": [0, 9, 19, 29], "y_km": [1] * 4}, {"x_km": range(30), "y_km": [0] * 30}
+    region = dvbplan.read_region(write_region(tmp_path, transmitters=sites, points=points, fields=fields))
+    today = assess(region, Powers.today(region))
+    powers = Powers(np.array([30, OFF_DBW, 30, 30]), np.array([0, 0, 400.0, 0]))
+    again, afresh = reassess(today, powers), assess(region, powers)
+    assert (afresh.covered != today.covered).any()
+    for name in ("covered", "margin_db", "server", "reason", "worst_interferer"):
+        np.testing.assert_array_equal(getattr(again, name), getattr(afresh, name))
+
+
+def test_each_reason_and_its_worst_interferer(tmp_path):
+    nan = np.nan
+    sites = {
+        "x_km": [0, 0, 0],
+        "y_km": [1, 1, 1],
+        "role": ["own", "own", "foreign"],
+        "sfn": ["A", "A", None],
+        "delay_us": [0, 5000, 0],
+    }
+    fields = [[70, 50, 70, 70, nan], [nan, nan, 65, 40, nan], [nan, nan, 40, 65, 70]]
+    path = write_region(
+        tmp_path, transmitters=sites, points={"x_km": range(5), "y_km": [0] * 5}, fields=fields
+    )
+    region = dvbplan.read_region(path)
+    found = assess(region, Powers.today(region))
+    assert found.reason.tolist() == list(Reason)
+    assert found.worst_interferer.tolist() == [-1, -1, 1, 2, -1]
+    assert found.margin_db[:2] == pytest.approx([16, -4])
+
+
+def test_there_is_no_tolerance(tmp_path):
+    points = {"x_km": range(3), "y_km": [0] * 3}
+    fields = [[54 - 1e-9, 54, 54 + 1e-9]]
+    path = write_region(tmp_path, transmitters={"x_km": [0], "y_km": [1]}, points=points, fields=fields)
+    assert dvbplan.evaluate(path).test_points.covered.tolist() == [False, True, True]
+
+
+def test_a_seventh_server_is_not_tried(tmp_path):
+    """Six jam each other; the seventh has a clear channel."""
+    sites = {"x_km": [0] * 7, "y_km": [1] * 7, "channel": [30] * 6 + [40], "sfn": [None] * 7}
+    fields = [[80, 80]] * 5 + [[80, 69], [70, 70]]
+    path = write_region(tmp_path, transmitters=sites, points={"x_km": [0, 1], "y_km": [0, 0]}, fields=fields)
+    assert dvbplan.evaluate(path).test_points.covered.tolist() == [False, True]
+
+
+def test_paths_follow_the_geodesic(tmp_path):
+    path = random_region(tmp_path, 0, size_km=500, points=40)
+    region = dvbplan.read_region(path)
+    links, points, sites = links_of(region), region.points, region.transmitters
+    point, site = np.repeat(np.arange(len(points)), np.diff(links.start)), links.transmitter
+    azimuth, _, metres = oracle.WGS84.inv(
+        points.lon[point], points.lat[point], sites.lon[site], sites.lat[site]
+    )
+    assert metres.max() > 400_000
+    np.testing.assert_allclose(links.travel_us * LIGHT_M_PER_US, metres, atol=1)
+    np.testing.assert_allclose((links.bearing_deg - azimuth + 180) % 360, 180, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "people", "points"), [("wales", 2_843_425, 17_225), ("wales-sfn", 2_928_046, 14_359)]
+)
+def test_wales_agrees_with_a_separate_implementation(shared_data, name, people, points):
+    region = dvbplan.read_region(shared_data / f"wales/{name}.gpkg")
+    found = assess(region, Powers.today(region))
+    assert (found.population, found.covered.sum()) == (people, points)
+    expected = pd.read_csv(shared_data / "wales/expected.csv")
+    assert (expected.x == region.points.x).all() and (expected.y == region.points.y).all()
+    error_db = np.abs(found.margin_db - expected[f"{name.replace('-', '_')}_margin_db"])
+    assert (error_db <= 0.02).mean() >= 0.999

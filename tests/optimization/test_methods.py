@@ -1,0 +1,124 @@
+"""Which method makes the plan, and what it makes of neighbours and of people outside."""
+
+import numpy as np
+import pytest
+
+import dvbplan
+from dvbplan.optimization import annealing
+from dvbplan.rtr.relaxation import stream
+from tests import oracle
+from tests.monte_carlo import powers_of
+from tests.optimization import brute_force
+from tests.regions import random_region, write_region
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """The rows that RTR is given to step on, and the sweeps of annealing."""
+    counts = {"rows": 0, "sweeps": 0}
+    add_pulls, sweep = stream._add_pulls, annealing.Stepper.sweep
+
+    def counted_pulls(rows, *arguments):
+        counts["rows"] += len(rows.rhs)
+        return add_pulls(rows, *arguments)
+
+    def counted_sweep(*arguments, **options):
+        counts["sweeps"] += 1
+        return sweep(*arguments, **options)
+
+    monkeypatch.setattr(stream, "_add_pulls", counted_pulls)
+    monkeypatch.setattr(annealing.Stepper, "sweep", counted_sweep)
+    return counts
+
+
+def percent(plan, key="population"):
+    return 100 * plan.summary["plan"][key] / plan.summary["total"]["population"]
+
+
+@pytest.mark.parametrize(
+    ("method", "relaxes", "anneals"), [(None, True, True), ("rtr", True, False), ("annealing", False, True)]
+)
+def test_each_method_runs_just_when_it_is_asked_for(tmp_path, work, method, relaxes, anneals):
+    plan = dvbplan.optimize(random_region(tmp_path, 0), method=method, threads=1)
+    assert (work["rows"] > 0, work["sweeps"] > 0) == (relaxes, anneals)
+    assert plan.summary["gained"]["population"] > plan.summary["lost"]["population"]
+
+
+def test_rtr_runs_on_the_example(tmp_path, work):
+    plan = dvbplan.optimize(dvbplan.copy_example(tmp_path / "example"))
+    assert work["rows"] > 10_000
+    assert plan.summary["plan"]["population_under_error"] > plan.summary["baseline"]["population_under_error"]
+
+
+@pytest.mark.parametrize(("name", "least_percent"), [("wales", 98.2), ("wales-sfn", 96.6)])
+def test_rtr_alone_plans_wales(shared_data, work, name, least_percent):
+    assert percent(dvbplan.optimize(shared_data / f"wales/{name}.gpkg", method="rtr")) >= least_percent
+    assert work["rows"] > 10_000 and not work["sweeps"]
+
+
+@pytest.mark.parametrize(
+    "demand", ["least_power", "costs", "floors", "protected", "budget", "keep_served", "changes"]
+)
+def test_rtr_alone_serves_each_demand(tmp_path, demand):
+    """Its fine steps come near the best plan on the coarse steps of brute force, or pass it."""
+    path, options = brute_force.tiny_region(tmp_path, 11, (demand,))
+    region = dvbplan.read_region(path)
+    plan = dvbplan.optimize(region, method="rtr", threads=1, **options | {"step_db": 0.1})
+    scores = brute_force.score(region, options, powers_of(plan).erp_dbw[None], powers_of(plan).delay_us)
+    best = brute_force.optimum(region, options)
+    assert plan.demands_met and scores.is_feasible[0]
+    assert scores.objective[0] >= best - 0.1 * abs(best)
+
+
+def test_rtr_alone_says_that_it_chooses_no_delays(tmp_path):
+    plan = dvbplan.optimize(random_region(tmp_path, 0), method="rtr", delays=True, time_limit=0.1)
+    assert (plan.transmitters.delay_us == plan.transmitters.baseline_delay_us).all()
+    assert any("RTR alone" in warning for warning in plan.summary["warnings"])
+
+
+def test_a_changed_power_is_the_least_that_keeps_the_coverage(tmp_path):
+    sites = {"x_km": [0], "y_km": [1], "erp_dbw": [20.0], "erp_max_dbw": [40.0]}
+    plan = dvbplan.optimize(write_region(tmp_path, transmitters=sites, fields=[[70, 70, 58.05, 30]]))
+    assert plan.transmitters.erp_dbw[0] == 26
+
+
+def test_a_neighbour_serves_and_is_never_changed(tmp_path):
+    sites = {"x_km": [0, 3], "y_km": [1, 1], "role": ["own", "neighbour"], "erp_dbw": [20.0, 20.0]}
+    fields = [[60.05, 60.05, 20, 20], [20, 20, 70, 60]]
+    region = dvbplan.read_region(write_region(tmp_path, transmitters=sites, fields=fields))
+    plan = dvbplan.optimize(region)
+    assert plan.test_points.covered.tolist() == oracle.covered(region, powers_of(plan)).tolist()
+    assert plan.test_points.covered.tolist() == [True, True, True, False]
+    assert plan.transmitters.erp_dbw.tolist() == [24, 20]
+    assert plan.summary["plan"]["erp_kw"] == pytest.approx(10**2.4 / 1000)
+
+
+@pytest.mark.parametrize(
+    ("people_outside", "options", "is_raised"),
+    [(99, {}, True), (101, {}, False), (1, {"keep_served": True}, False)],
+)
+def test_a_loss_outside_weighs_as_one_inside(tmp_path, people_outside, options, is_raised):
+    """Raising the own site wins 100 people, and jams the neighbour at the outside point."""
+    sites = {"x_km": [0, 0], "y_km": [1, 1], "role": ["own", "neighbour"], "sfn": [None, None]}
+    path = write_region(
+        tmp_path,
+        transmitters=sites | {"erp_dbw": [20.0, 30.0]},
+        points={"x_km": [0], "y_km": [0]},
+        fields=[[56], [np.nan]],
+        outside={"x_km": [5], "y_km": [0], "population": [people_outside]},
+        outside_fields=[[55], [70]],
+    )
+    summary = dvbplan.optimize(path, **options).summary
+    assert summary["plan"]["population"] == 100 * is_raised
+    assert summary["outside"]["lost"]["population"] == people_outside * is_raised
+
+
+def test_an_outside_gain_is_no_reason_to_change(tmp_path):
+    path = write_region(
+        tmp_path,
+        transmitters={"x_km": [0], "y_km": [1], "erp_dbw": [20.0]},
+        fields=[[80] * 4],
+        outside={"x_km": [5], "y_km": [0], "population": [1000]},
+        outside_fields=[[58]],
+    )
+    assert dvbplan.optimize(path).summary["transmitters_changed"] == 0
