@@ -14,9 +14,9 @@ from dvbplan import rtr
 from dvbplan.rtr.annealing.coordinate import anneal
 from dvbplan.rtr.layout import lay_out
 from dvbplan.rtr.relaxation.kernels import Rule, relax, relax_in_decibels
-from dvbplan.rtr.search.breakpoints import new_scratch
+from dvbplan.rtr.search.breakpoints import new_workspace
 from dvbplan.rtr.search.line_search import refresh_slack
-from dvbplan.rtr.system import System, checked_system
+from dvbplan.rtr.system import LinearSystem, checked_system
 
 PLANTED = [(engine_planted.powers, 54_896, 1_681), (engine_planted.mixed, 54_896, 1_681)]
 PLANTED += [(engine_planted.dense, 250_233, 150)]
@@ -33,11 +33,11 @@ def best_seconds(job: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
-def sweeps(system: System, *, in_decibels: bool) -> dict[str, Callable[[], object]]:
+def sweeps(system: LinearSystem, *, in_decibels: bool) -> dict[str, Callable[[], object]]:
     """One pass over the matrix by each kernel, on one core."""
     layout, rng = lay_out(system, in_decibels=in_decibels), np.random.default_rng(0)
     rows, columns = system.matrix.shape
-    work, order, rule = new_scratch(rows), rng.permutation(rows), Rule(0.5, 0.5, True, False, True)
+    work, order, rule = new_workspace(rows), rng.permutation(rows), Rule(0.5, 0.5, True, False, True)
     x, plain_x, norms = np.full(columns, 0.3), np.full(columns, 0.3), sp.linalg.norm(system.matrix, axis=1)
     return {
         "scipy's `A @ x`": lambda: system.matrix @ x,

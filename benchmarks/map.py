@@ -18,7 +18,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 
 import dvbplan
 from dvbplan.coverage.coverage import Outcome
-from dvbplan.coverage.evaluator import assess
+from dvbplan.coverage.evaluator import evaluate
 from dvbplan.io.formats.powers import read_powers
 from dvbplan.report.map import render_map
 
@@ -73,7 +73,7 @@ def try_scenarios(page: Page, outcome: Outcome, count: int) -> dict[str, str]:
         download.value.save_as(RESULTS / "map-powers.csv")
         powers = read_powers(RESULTS / "map-powers.csv", region, warn=lambda _: None)
         start = time.perf_counter()
-        exact = assess(region, powers, threads=1).population
+        exact = evaluate(region, powers, threads=1).population
         evaluator_ms.append(1000 * (time.perf_counter() - start))
         shown = float(page.locator("#people data").last.inner_text().replace(",", ""))
         errors.append(abs(shown - exact) / exact)

@@ -21,10 +21,10 @@ from prediction_scenes import TERRAIN, scene_and_sites
 
 import dvbplan
 from dvbplan.arrays import Floats
-from dvbplan.coverage.evaluator import assess
+from dvbplan.coverage.evaluator import evaluate
 from dvbplan.io.field_store import pack
 from dvbplan.io.region.reading import read_without_grids
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from dvbplan.propagation.site import predict_site
 
 SAMPLED_SITES = 40
@@ -39,7 +39,7 @@ def dense_dbuv_m(region: dvbplan.Region, kind: str) -> Floats:
 
 
 def margins_db(region: dvbplan.Region) -> Floats:
-    return assess(region, Powers.today(region)).margin_db
+    return evaluate(region, Assignment.today(region)).margin_db
 
 
 def accuracy(data: Path, every: int) -> Table:

@@ -10,9 +10,9 @@ from measuring import print_table, transposed
 from dvbplan import read_region
 from dvbplan.arrays import Floats, Indices
 from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage
-from dvbplan.coverage.evaluator import assess, signals
+from dvbplan.coverage.evaluator import evaluate, signals
 from dvbplan.coverage.probability import location_probability
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 
 SAMPLE_POINTS = 3000
 DRAWS = 40_000
@@ -35,9 +35,9 @@ def monte_carlo(coverage: Coverage, points: Indices, rng: np.random.Generator) -
 
 def measure(path: Path) -> dict[str, str]:
     region, rng = read_region(path), np.random.default_rng(0)
-    location_probability(assess(region, Powers.today(region), threads=1))  # compiles
+    location_probability(evaluate(region, Assignment.today(region), threads=1))  # compiles
     started = time.process_time()
-    coverage = assess(region, Powers.today(region), threads=1)
+    coverage = evaluate(region, Assignment.today(region), threads=1)
     assessed = time.process_time()
     chance = location_probability(coverage)
     ended = time.process_time()

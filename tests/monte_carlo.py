@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from tests import oracle
 
 
@@ -36,4 +36,4 @@ def probability(region, powers, draws, seed=0, points=None):
 
 def powers_of(plan):
     table = plan.transmitters
-    return Powers(table.erp_dbw.fillna(-np.inf).to_numpy(), table.delay_us.to_numpy())
+    return Assignment(table.erp_dbw.fillna(-np.inf).to_numpy(), table.delay_us.to_numpy())

@@ -7,7 +7,7 @@ from collections import namedtuple
 import numpy as np
 from pyproj import Geod
 
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 
 WGS84 = Geod(ellps="WGS84")
 LIGHT_M_PER_US = 299.792458
@@ -141,7 +141,7 @@ def power_choices_dbw(region, j, step_db, lowest_dbw=None):
 
 
 def every_plan(region, step_db, lowest_dbw=None, delay_choices_us=None):
-    """Brute force for tiny regions: each possible `Powers` with the mask of the points that it covers.
+    """Brute force for tiny regions: each possible `Assignment` with the mask of the points that it covers.
 
     `delay_choices_us` has a list for each transmitter; without it the delays are today's.
     """
@@ -149,5 +149,5 @@ def every_plan(region, step_db, lowest_dbw=None, delay_choices_us=None):
     erp_choices = [power_choices_dbw(region, j, step_db, lowest_dbw) for j in range(len(sites))]
     for delays in itertools.product(*(delay_choices_us or [[delay] for delay in sites.delay_us])):
         for erps in itertools.product(*erp_choices):
-            powers = Powers(np.array(erps), np.array(delays, dtype=float))
+            powers = Assignment(np.array(erps), np.array(delays, dtype=float))
             yield powers, oracle.covered(powers)

@@ -73,6 +73,12 @@ def test_imports_point_down_the_layers():
     assert not upward
 
 
+def test_no_two_classes_share_a_name():
+    nodes = [node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    uses = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in uses.items() if count > 1]
+
+
 def test_no_folder_is_a_long_flat_list():
     sizes = Counter(path.parent for path in SOURCES if path.name != "__init__.py")
     assert not {module_name(folder): size for folder, size in sizes.items() if size > 15}

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 from dvbplan.errors import InputError
 from dvbplan.io.local_files import AnyPath
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from dvbplan.studies.scenario_files import Sources
 
 if TYPE_CHECKING:
     from dvbplan.api.plan import Plan
 
 
-def given_powers(sources: Sources, powers: "AnyPath | Plan | None") -> Powers:
+def given_powers(sources: Sources, powers: "AnyPath | Plan | None") -> Assignment:
     """Today's, if none are given."""
     region = sources.region
     if powers is None:
-        return Powers.today(region)
+        return Assignment.today(region)
     if isinstance(powers, str | os.PathLike):
         return sources.powers(powers)
     from dvbplan.api.plan import Plan

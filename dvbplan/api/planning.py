@@ -10,7 +10,7 @@ from dvbplan.api.given_powers import given_powers
 from dvbplan.coverage.coverage import Objective, Outcome
 from dvbplan.errors import InputError
 from dvbplan.io.region.reading import as_region
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 from dvbplan.optimization.demands import Demands, check_number
 from dvbplan.progress import ProgressCallback, ignore_progress
 from dvbplan.studies.scenario_files import Sources
@@ -99,11 +99,12 @@ def evaluate(
     given = given_powers(sources, powers)
 
     from dvbplan.api.plan import Plan
-    from dvbplan.coverage.evaluator import assess, reassess
+    from dvbplan.coverage.evaluator import evaluate as evaluate_coverage
+    from dvbplan.coverage.evaluator import reevaluate
     from dvbplan.optimization.constraints import missed_obligations
 
-    baseline = assess(sources.region, Powers.today(sources.region), threads)
-    result = baseline if powers is None else reassess(baseline, given, threads)
+    baseline = evaluate_coverage(sources.region, Assignment.today(sources.region), threads)
+    result = baseline if powers is None else reevaluate(baseline, given, threads)
     missed, warnings = missed_obligations(result), tuple(sources.warnings)
     outcome = Outcome(baseline, result, "evaluate", shortfalls=missed, warnings=warnings)
     return Plan(outcome, powers_file=sources.files.get("powers"))

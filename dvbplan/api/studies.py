@@ -144,10 +144,10 @@ def whatif(
     from dvbplan.coverage import baselines
     from dvbplan.studies import studies
 
-    outcome = studies.judge_scenario(
+    outcome = studies.evaluate_scenario(
         baselines.baseline_coverage(sources.region, before, threads),
         applied,
-        studies.Search(objective, seed, time_limit=time_limit, threads=threads),
+        studies.SearchOptions(objective, seed, time_limit=time_limit, threads=threads),
         reoptimize=reoptimize,
         progress=progress or ignore_progress,
     )
@@ -214,7 +214,7 @@ def study_tradeoff(
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
-    search = studies.Search(objective, seed, effort, threads=threads)
+    search = studies.SearchOptions(objective, seed, effort, threads=threads)
     return _finished(tradeoff.trace_tradeoff(baseline, budgets, search, workers), sources, workers)
 
 
@@ -247,7 +247,7 @@ def study_scenarios(
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
-    search = studies.Search(objective, seed, threads=threads)
+    search = studies.SearchOptions(objective, seed, threads=threads)
     return _finished(studies.compare_scenarios(baseline, applied, search, workers), sources, workers)
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage
-from dvbplan.coverage.evaluator import assess, changed_sites, judge_again
+from dvbplan.coverage.evaluator import changed_sites, evaluate, judge_again
 from dvbplan.coverage.network import network_of
 from dvbplan.coverage.rule import SERVERS_TRIED
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 
 _BASELINES_KEPT = 3
 _ROUNDING_DB = 1e-6
@@ -34,11 +34,11 @@ class _Known:
 _by_region: WeakKeyDictionary[Region, dict[bytes, _Known]] = WeakKeyDictionary()
 
 
-def powers_key(powers: Powers) -> bytes:
+def powers_key(powers: Assignment) -> bytes:
     return (np.concatenate([powers.erp_dbw, powers.delay_us]) + 0.0).tobytes()
 
 
-def _known(region: Region, powers: Powers) -> _Known:
+def _known(region: Region, powers: Assignment) -> _Known:
     recent, key = _by_region.setdefault(region, {}), powers_key(powers)
     known = recent[key] = recent.pop(key, _Known())
     for oldest in list(recent)[:-_BASELINES_KEPT]:
@@ -46,31 +46,31 @@ def _known(region: Region, powers: Powers) -> _Known:
     return known
 
 
-def baseline_coverage(region: Region, powers: Powers, threads: int | None = None) -> Coverage:
-    """`assess`, remembered for the last few baselines of a region."""
+def baseline_coverage(region: Region, powers: Assignment, threads: int | None = None) -> Coverage:
+    """`evaluate`, remembered for the last few baselines of a region."""
     known = _known(region, powers)
     if known.coverage is None:
-        known.coverage = replace(assess(region, powers, threads), region=None)  # type: ignore[arg-type]
+        known.coverage = replace(evaluate(region, powers, threads), region=None)  # type: ignore[arg-type]
     return replace(known.coverage, region=region)
 
 
-def sites_on(region: Region, powers: Powers) -> list[int]:
+def sites_on(region: Region, powers: Assignment) -> list[int]:
     return np.flatnonzero(region.transmitters.is_own & np.isfinite(powers.erp_dbw)).tolist()
 
 
-def gain_db(region: Region, powers: Powers, site: int) -> float:
+def gain_db(region: Region, powers: Assignment, site: int) -> float:
     """The site's power over that of its grids."""
     return float(powers.erp_dbw[site] - region.transmitters.grid_erp_dbw[site])
 
 
-def servers_tried(region: Region, powers: Powers) -> Tried:
+def servers_tried(region: Region, powers: Assignment) -> Tried:
     known = _known(region, powers)
     if known.tried is None:
         known.tried = _rank_servers(region, powers)
     return known.tried
 
 
-def _rank_servers(region: Region, powers: Powers) -> Tried:
+def _rank_servers(region: Region, powers: Assignment) -> Tried:
     # One more than the rule tries, so that a tie for the last place shows.
     shape = len(region.points), SERVERS_TRIED + 1
     servers, strongest = np.full(shape, NO_TRANSMITTER, np.int32), np.full(shape, -np.inf)
@@ -89,7 +89,7 @@ def _rank_servers(region: Region, powers: Powers) -> Tried:
     return Tried(np.take_along_axis(servers, order, axis=1), last, is_tied)
 
 
-def points_touched(region: Region, before: Powers, after: Powers) -> Offsets:
+def points_touched(region: Region, before: Assignment, after: Assignment) -> Offsets:
     """Every test point at which anything that the evaluator reports may differ.
 
     It hears a changed transmitter that is on the frequency of a server tried, or strong enough to be tried.
@@ -106,6 +106,6 @@ def points_touched(region: Region, before: Powers, after: Powers) -> Offsets:
     return np.flatnonzero(is_touched)
 
 
-def changed_coverage(baseline: Coverage, powers: Powers, threads: int | None = None) -> Coverage:
-    """What `assess` gives for these powers, bit for bit, with only the touched points judged again."""
+def changed_coverage(baseline: Coverage, powers: Assignment, threads: int | None = None) -> Coverage:
+    """What `evaluate` gives for these powers, bit for bit, with only the touched points judged again."""
     return judge_again(baseline, powers, points_touched(baseline.region, baseline.powers, powers), threads)

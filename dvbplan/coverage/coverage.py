@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 
 if TYPE_CHECKING:
     from dvbplan.coverage.prediction_error import UnderError
@@ -45,7 +45,7 @@ class Coverage:
     """The coverage rule's verdict on every test point, for one set of powers."""
 
     region: Region
-    powers: Powers
+    powers: Assignment
     covered: Mask
     margin_db: Floats  # NaN where no own transmitter is heard
     server: Indices  # the one with the best margin, or NO_TRANSMITTER

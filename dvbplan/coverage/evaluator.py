@@ -11,7 +11,7 @@ from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage, Reason
 from dvbplan.coverage.links import links_of
 from dvbplan.coverage.network import Emission, emission_of, network_of
 from dvbplan.coverage.samples import Samples
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 from dvbplan.threads import blocks, map_threads
 
 _BLOCK_POINTS = 512, 8192  # least and most
@@ -31,24 +31,24 @@ class Signals(NamedTuple):
     share: Floats
 
 
-def assess(region: Region, powers: Powers, threads: int | None = None) -> Coverage:
+def evaluate(region: Region, powers: Assignment, threads: int | None = None) -> Coverage:
     """Apply the coverage rule at every test point."""
     return Coverage(region, powers, *_columns(region, powers, np.arange(len(region.points)), threads))
 
 
-def reassess(baseline: Coverage, powers: Powers, threads: int | None = None) -> Coverage:
-    """The same as `assess`, but only the points that hear a changed transmitter are judged again."""
+def reevaluate(baseline: Coverage, powers: Assignment, threads: int | None = None) -> Coverage:
+    """The same as `evaluate`, but only the points that hear a changed transmitter are judged again."""
     hears_change = np.zeros(len(baseline.region.points), np.bool_)
     for site in changed_sites(baseline.powers, powers):
         hears_change[baseline.region.fields[site].places] = True
     return judge_again(baseline, powers, np.flatnonzero(hears_change), threads)
 
 
-def changed_sites(before: Powers, after: Powers) -> list[int]:
+def changed_sites(before: Assignment, after: Assignment) -> list[int]:
     return np.flatnonzero(after.differ_from(before)).tolist()
 
 
-def judge_again(baseline: Coverage, powers: Powers, points: Offsets, threads: int | None) -> Coverage:
+def judge_again(baseline: Coverage, powers: Assignment, points: Offsets, threads: int | None) -> Coverage:
     """The coverage at these powers, given that it differs from the baseline only at these points."""
     region = baseline.region
     names = ("covered", "margin_db", "server", "reason", "worst_interferer")
@@ -58,7 +58,7 @@ def judge_again(baseline: Coverage, powers: Powers, points: Offsets, threads: in
     return Coverage(region, powers, *columns, origin=baseline)
 
 
-def _columns(region: Region, powers: Powers, points: Offsets, threads: int | None) -> list[NDArray[Any]]:
+def _columns(region: Region, powers: Assignment, points: Offsets, threads: int | None) -> list[NDArray[Any]]:
     """The arrays of a `Coverage`, at these points."""
     emission = emission_of(region, powers)
     found = verdicts(region, emission, Samples.exact(points), in_full=True, threads=threads)

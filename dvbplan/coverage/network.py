@@ -9,7 +9,7 @@ import numpy as np
 from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.coverage.links import from_db
 from dvbplan.coverage.samples import ErrorModel
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 
 
 class Window(NamedTuple):
@@ -59,7 +59,7 @@ def relative_power(region: Region, erp_dbw: Floats) -> Floats:
     return from_db(erp_dbw - region.transmitters.grid_erp_dbw)
 
 
-def emission_of(region: Region, powers: Powers) -> Emission:
+def emission_of(region: Region, powers: Assignment) -> Emission:
     return Emission(relative_power(region, powers.erp_dbw), np.array(powers.delay_us, np.float64))
 
 

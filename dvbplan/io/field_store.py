@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from dvbplan.arrays import Floats, Indices, Mask, Singles
 from dvbplan.errors import InputError
 from dvbplan.io.findings import listing
-from dvbplan.model import Field, Points, ProtectedPoints, Region, Samples
+from dvbplan.model import Field, FieldValues, Points, ProtectedPoints, Region
 from dvbplan.model.settings import Settings
 
 FIELDS_TABLE = "dvbplan_fields"
@@ -282,7 +282,9 @@ class _Places:
             position = position[self.source]
             kept = np.flatnonzero(position >= 0).astype(np.int32)
             values = values[:, position[kept]]
-        return Field(kept, Samples(values[0], STEP_DB, offset_db), Samples(values[1], STEP_DB, offset_db))
+        return Field(
+            kept, FieldValues(values[0], STEP_DB, offset_db), FieldValues(values[1], STEP_DB, offset_db)
+        )
 
 
 class _Audit:

@@ -26,7 +26,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowLabels:
     """How messages refer to the rows of one table."""
 
     layer: str
@@ -52,7 +52,7 @@ class Findings:
 
     def at_rows(
         self,
-        rows: Rows,
+        rows: RowLabels,
         faults: Iterable[tuple[int, str]],
         severity: Literal["error", "warning"] = "error",
     ) -> None:

@@ -13,7 +13,7 @@ from pyproj.exceptions import CRSError, ProjError
 
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
-from dvbplan.io.findings import Findings, Rows, quoted
+from dvbplan.io.findings import Findings, RowLabels, quoted
 
 Shapes = NDArray[np.object_]
 
@@ -116,7 +116,7 @@ def layer_crs(frame: pd.DataFrame) -> CRS:
 
 
 def positions(
-    frame: pd.DataFrame, rows: Rows, findings: Findings, *, cells: bool = False
+    frame: pd.DataFrame, rows: RowLabels, findings: Findings, *, cells: bool = False
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """x, y, longitude and latitude of each point, or of the centre of each cell. NaN where it is faulty."""
     crs = layer_crs(frame)

@@ -1,7 +1,7 @@
 """A region in memory: its network, places, fields and settings, and the assignment that a plan chooses."""
 
-from dvbplan.model.assignment import Powers
-from dvbplan.model.fields import Field, Samples
+from dvbplan.model.assignment import Assignment
+from dvbplan.model.fields import Field, FieldValues
 from dvbplan.model.network import OFF_DBW, Transmitters
 from dvbplan.model.places import NO_AREA, Areas, OutsidePoints, Points, ProtectedPoints
 from dvbplan.model.region import Region
@@ -10,12 +10,12 @@ __all__ = [
     "NO_AREA",
     "OFF_DBW",
     "Areas",
+    "Assignment",
     "Field",
+    "FieldValues",
     "OutsidePoints",
     "Points",
-    "Powers",
     "ProtectedPoints",
     "Region",
-    "Samples",
     "Transmitters",
 ]

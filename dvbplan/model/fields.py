@@ -10,7 +10,7 @@ from dvbplan.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class FieldValues:
     """Grid values in the raster's own number type, which is both compact and exact. NaN is no signal."""
 
     raw: NDArray[Any]
@@ -26,5 +26,5 @@ class Field:
     """One transmitter's field at its `grid_erp_dbw`, at those places where either grid has a value."""
 
     places: Indices  # ascending
-    median: Samples  # 50 % of time
-    interference: Samples  # 1 % of time
+    median: FieldValues  # 50 % of time
+    interference: FieldValues  # 1 % of time

@@ -8,7 +8,7 @@ from scipy import sparse
 from dvbplan import rtr
 from dvbplan.coverage.coverage import Outcome, objective_weights
 from dvbplan.coverage.network import emission_of
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from dvbplan.optimization.blocks import Block, Covering
 from dvbplan.optimization.constraints.field_limits import protected_fields
 from dvbplan.optimization.demands import Demands
@@ -24,7 +24,7 @@ def export_system(outcome: Outcome, path: str | os.PathLike[str], big_m: bool) -
     A field limit is a row that weighs more than all test points together.
     """
     region, powers, demands = outcome.region, outcome.result.powers, Demands(outcome.objective)
-    start = Powers(region.transmitters.erp_dbw, powers.delay_us)
+    start = Assignment(region.transmitters.erp_dbw, powers.delay_us)
     variables = list_variables(region, demands, start, np.zeros(len(region.transmitters), np.bool_))
     weights, limits = objective_weights(region, outcome.objective), protected_fields(region).share
     coverage = Block(np.array([-np.inf]), covering=Covering.of_weights(weights))

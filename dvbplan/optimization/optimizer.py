@@ -6,11 +6,11 @@ import numpy as np
 
 from dvbplan.arrays import Mask
 from dvbplan.coverage.coverage import Coverage, Outcome
-from dvbplan.coverage.evaluator import assess, outside_covered, reassess
+from dvbplan.coverage.evaluator import evaluate, outside_covered, reevaluate
 from dvbplan.coverage.inequalities import reachable_points
 from dvbplan.coverage.network import emission_of, network_of
 from dvbplan.coverage.prediction_error import under_error
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 from dvbplan.optimization.blocks import Context
 from dvbplan.optimization.constraints import constraint_blocks, list_shortfalls
 from dvbplan.optimization.constraints.base import Reach
@@ -31,7 +31,7 @@ def optimize_powers(
     region: Region,
     demands: Demands,
     *,
-    start: Powers | None = None,
+    start: Assignment | None = None,
     held: Mask | None = None,
     seed: int = 0,
     parameters: SearchParameters = SearchParameters(),
@@ -62,9 +62,9 @@ def optimize_powers(
         A KeyboardInterrupt ends the search, not the call: the outcome is then marked as interrupted.
     """
     threads = thread_count(threads)
-    start = Powers.today(region) if start is None else start
+    start = Assignment.today(region) if start is None else start
     progress(Progress("Counting today's coverage", 0.0))
-    baseline = assess(region, start, threads)
+    baseline = evaluate(region, start, threads)
     under_error(baseline, threads)
     is_held = np.zeros(len(region.transmitters), np.bool_) if held is None else held
     chosen = demands if parameters.method != "rtr" else demands.without_delays()
@@ -85,7 +85,7 @@ def optimize_powers(
         except KeyboardInterrupt:
             interrupted = True
 
-    result = reassess(baseline, context.variables.powers(search.result.index), threads)
+    result = reevaluate(baseline, context.variables.powers(search.result.index), threads)
     under_error(result, threads)
     if is_lawful and (list_shortfalls(context, result) or not is_better(context, result)):
         result = baseline

@@ -12,7 +12,7 @@ from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.coverage.links import from_db
 from dvbplan.coverage.network import Emission, network_of
 from dvbplan.coverage.row_kernels import Freedom
-from dvbplan.model import OFF_DBW, Powers, Region
+from dvbplan.model import OFF_DBW, Assignment, Region
 from dvbplan.optimization.demands import Demands
 from dvbplan.rtr.discrete.problem import Domains
 
@@ -47,8 +47,8 @@ class Variables:
     def free_delays(self) -> Offsets:
         return self.free_variables[self.free_variables >= self.count]
 
-    def powers(self, index: Offsets) -> Powers:
-        return Powers(*self.setting[index].reshape(2, -1))
+    def powers(self, index: Offsets) -> Assignment:
+        return Assignment(*self.setting[index].reshape(2, -1))
 
     def emission(self, index: Offsets) -> Emission:
         return Emission(*self.domains.value[index].reshape(2, -1))
@@ -70,7 +70,7 @@ class Variables:
         return index
 
 
-def list_variables(region: Region, demands: Demands, start: Powers, held: Mask) -> Variables:
+def list_variables(region: Region, demands: Demands, start: Assignment, held: Mask) -> Variables:
     """Only own transmitters that are not held may change. The baseline is `start`, or the nearest limit."""
     transmitters = region.transmitters
     is_fixed = held | ~transmitters.is_own

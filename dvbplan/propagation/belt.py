@@ -9,13 +9,13 @@ from scipy import ndimage
 from dvbplan.arrays import Mask
 from dvbplan.model import Region
 from dvbplan.propagation.terrain.mosaic import Extent, lattice_for, mosaic
-from dvbplan.propagation.terrain.tiles import Source
+from dvbplan.propagation.terrain.tiles import TileSet
 
 SURVEY_STEP_M = 1000.0
 MOST_SURVEY_SIDE = 4000  # cells
 
 
-def outside_on_terrain(region: Region, ground: Source) -> Mask:
+def outside_on_terrain(region: Region, ground: TileSet) -> Mask:
     """Which outside points lie on a tile, with a height near by. A coastal cell's centre may be at sea."""
     outside = region.outside
     found = np.zeros(len(outside), np.bool_)
@@ -46,7 +46,7 @@ def with_outside(region: Region, kept: Mask) -> Region:
     return replace(region, outside=replace(region.outside, **arrays))
 
 
-def off_terrain_warnings(region: Region, on_terrain: Mask, ground: Source) -> list[str]:
+def off_terrain_warnings(region: Region, on_terrain: Mask, ground: TileSet) -> list[str]:
     if on_terrain.all():
         return []
     people = region.outside.population

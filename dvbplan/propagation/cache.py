@@ -14,8 +14,8 @@ RESUME_SUFFIX = ".dvbplan-resume"
 SECONDS_BETWEEN_COMMITS = 1.0
 
 
-class Shelf:
-    """Finished rows by their recipe. New ones go to a file beside the output, which survives a kill."""
+class FieldCache:
+    """Finished rows by their cache key. New ones go to a file beside the output, which survives a kill."""
 
     def __init__(self, output: Path, earlier: Iterable[Path], wanted: set[str], place_count: int) -> None:
         self.path = output.with_name(output.name + RESUME_SUFFIX)
@@ -30,17 +30,19 @@ class Shelf:
         self._earlier = [field_store.open_read_only(path) for path in earlier if path.is_file()]
         for database in (self._own, *self._earlier):
             with suppress(sqlite3.Error):
-                for key, recipe in database.execute(f"SELECT rowid, recipe FROM {FIELDS_TABLE}").fetchall():
-                    if recipe in wanted and recipe not in self._rows:
+                for key, cache_key in database.execute(
+                    f"SELECT rowid, recipe FROM {FIELDS_TABLE}"
+                ).fetchall():
+                    if cache_key in wanted and cache_key not in self._rows:
                         with suppress(*DAMAGE):
                             field_store.unpack(field_store.fetch_row(database, key), place_count)
-                            self._rows[recipe] = (database, key)
+                            self._rows[cache_key] = (database, key)
 
-    def __contains__(self, recipe: str) -> bool:
-        return recipe in self._rows
+    def __contains__(self, cache_key: str) -> bool:
+        return cache_key in self._rows
 
-    def __getitem__(self, recipe: str) -> FieldRow:
-        return field_store.fetch_row(*self._rows[recipe])
+    def __getitem__(self, cache_key: str) -> FieldRow:
+        return field_store.fetch_row(*self._rows[cache_key])
 
     def add(self, row: FieldRow) -> None:
         try:

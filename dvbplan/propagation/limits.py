@@ -3,7 +3,7 @@
 import numpy as np
 
 from dvbplan.errors import InputError
-from dvbplan.io.findings import Findings, Rows
+from dvbplan.io.findings import Findings, RowLabels
 from dvbplan.io.formats.patterns import Pattern, load_pattern
 from dvbplan.io.geometry import distance_km
 from dvbplan.model import Region
@@ -37,6 +37,6 @@ def checked_patterns(region: Region) -> list[Pattern | None]:
         except InputError as error:
             faults.append((index, str(error)))
     findings = Findings()
-    findings.at_rows(Rows("transmitters", range(1, len(sites) + 1), sites.id), faults)
+    findings.at_rows(RowLabels("transmitters", range(1, len(sites) + 1), sites.id), faults)
     findings.raise_errors(region.path)
     return [patterns.get(text) for text in sites.pattern]

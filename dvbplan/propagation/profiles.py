@@ -18,8 +18,8 @@ from dvbplan.propagation.p1812.analysis import (
     analyse,
 )
 from dvbplan.propagation.simd import (
-    LANES,
-    Lanes,
+    SIMD_WIDTH,
+    SimdVector,
     bits,
     floor,
     gather_pairs,
@@ -69,7 +69,7 @@ def analyse_paths(
     profile[GROUND_M, 0] = heights_m[0]
     for path in range(len(steps)):
         kept = min(steps[path], most_steps)
-        last = (kept + LANES - 2) // LANES * LANES + 1
+        last = (kept + SIMD_WIDTH - 2) // SIMD_WIDTH * SIMD_WIDTH + 1
         ray = start, offsets[:, path], length_km[path], steps[path]
         _place(profile, indices, strip_cells, origin % _ROW_CELLS, *ray, kept, last)
         if len(clutter_m):
@@ -97,7 +97,7 @@ def _place(
     count, per_kept = np.float32(steps), np.float32(1) / np.float32(kept)
     step_km, across, down = length_km / count, offset[0] / count, offset[1] / count
     start_across, start_down = start[0], start[1]
-    for i in range(1, last + 1, LANES):
+    for i in range(1, last + 1, SIMD_WIDTH):
         step = smaller(ramp(i, 1), kept - 1)
         if i == last:
             step = same(count)
@@ -121,7 +121,7 @@ def _interpolate(
     profile: Singles, cells: NDArray[np.uint16], origin: int, indices: Indices, cover_m: Singles, last: int
 ) -> None:
     """Heights, bilinear between the four cells around each point, and zones."""
-    for i in range(1, last + 1, LANES):
+    for i in range(1, last + 1, SIMD_WIDTH):
         above = gather_pairs(cells, origin, indices, i)
         below = gather_pairs(cells, origin + _ROW_CELLS, indices, i)
         across = load(profile[_ACROSS], i)
@@ -135,5 +135,5 @@ def _interpolate(
 
 
 @inlined_kernel()
-def _between(first: Lanes, second: Lanes, share: Lanes) -> Lanes:
+def _between(first: SimdVector, second: SimdVector, share: SimdVector) -> SimdVector:
     return first + share * (second - first)

@@ -19,12 +19,12 @@ MEDIAN_PERCENT, INTERFERENCE_PERCENT = 50.0, 1.0
 FEWEST_STEPS = 4
 ALL_STEPS = 2**31 - 1
 
-# A long path is first sketched from a few of its points, which hide less than all of them do. It is worked
-# out in full unless the sketch's field is well below the floor.
-SKETCH_STEPS = 129
-SKETCH_GUARD_DB = 10.0
+# A long path first gets a coarse profile, whose few points hide less than all of them do. It is worked
+# out in full unless the coarse field is well below the floor.
+COARSE_STEPS = 129
+COARSE_GUARD_DB = 10.0
 FORMULA_STEPS = 200  # the formulas for one path take about as long as this many steps of a profile
-TRIAL_STRIDE = 32  # of the paths that are sketched to see from what length it pays
+TRIAL_STRIDE = 32  # of the paths that get a coarse profile to see from what length it pays
 
 PLACES_AT_ONCE = 2**18  # bounds the memory
 PATHS_AT_ONCE = 2**13  # keeps the formulas' arrays in the cache
@@ -191,18 +191,18 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
         np.zeros(profile.shape[1], np.float32),
         table,
     )
-    # Skipped points may be inlets, which favour ducts, so a sketch claims no unbroken land.
+    # Skipped points may be inlets, which favour ducts, so a coarse profile claims no unbroken land.
     for run in (LONGEST_LAND_KM, LONGEST_INLAND_KM):
         table[run, rays.steps > most_steps] = 0
     return Paths(table, rays.middle_lat, site.wave)
 
 
-def _sketched_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
+def _coarse_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
     """A quick estimate of the 1 % field along each ray."""
     fields_dbuv_m = np.empty(len(rays), np.float32)
     for start in range(0, len(rays), PATHS_AT_ONCE):
         part = slice(start, start + PATHS_AT_ONCE)
-        fields_dbuv_m[part] = trace(scene, site, rays[part], SKETCH_STEPS).field_dbuv_m(INTERFERENCE_PERCENT)
+        fields_dbuv_m[part] = trace(scene, site, rays[part], COARSE_STEPS).field_dbuv_m(INTERFERENCE_PERCENT)
     return fields_dbuv_m - _horizontal_db(site, rays)
 
 
@@ -211,15 +211,15 @@ def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
     in_range &= (rays.length_km <= site.outside_range_km) | ~scene.is_outside[rays.place]
     if site.floor_dbuv_m is None:
         return in_range
-    least_dbuv_m = site.floor_dbuv_m - SKETCH_GUARD_DB
-    long = np.flatnonzero(in_range & (rays.steps > 2 * SKETCH_STEPS) & (rays.place < scene.point_count))
+    least_dbuv_m = site.floor_dbuv_m - COARSE_GUARD_DB
+    long = np.flatnonzero(in_range & (rays.steps > 2 * COARSE_STEPS) & (rays.place < scene.point_count))
     trial = rays[long[::TRIAL_STRIDE]]
-    spared = (_sketched_dbuv_m(scene, site, trial) < least_dbuv_m) * (trial.steps + FORMULA_STEPS)
+    spared = (_coarse_dbuv_m(scene, site, trial) < least_dbuv_m) * (trial.steps + FORMULA_STEPS)
     longest_first = np.argsort(-trial.steps, kind="stable")
-    saving = np.cumsum(spared[longest_first] - (SKETCH_STEPS + FORMULA_STEPS))
+    saving = np.cumsum(spared[longest_first] - (COARSE_STEPS + FORMULA_STEPS))
     if saving.max(initial=0) > 0:
         long = long[rays.steps[long] >= trial.steps[longest_first[saving.argmax()]]]
-        in_range[long] = _sketched_dbuv_m(scene, site, rays[long]) >= least_dbuv_m
+        in_range[long] = _coarse_dbuv_m(scene, site, rays[long]) >= least_dbuv_m
     return in_range
 
 

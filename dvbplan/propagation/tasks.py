@@ -23,7 +23,7 @@ class Task:
     row: FieldRow
 
     def answered_by(self, other: FieldRow) -> FieldRow:
-        """This row with the results of another of the same recipe, whose id may differ."""
+        """This row with the results of another of the same cache key, whose id may differ."""
         results = ("range_km", "kept", "median", "interference")
         return replace(self.row, **{name: getattr(other, name) for name in results})
 
@@ -75,8 +75,8 @@ def tasks_for(
             (places, scene.point_count, scene.receiver_height_m),
             terrain.digest(np.c_[corners, site.cell]),
         )
-        recipe = hashlib.sha256(repr(ingredients).encode()).hexdigest()
-        tasks.append(Task(site, _blank_row(region, index, site, scene, recipe)))
+        cache_key = hashlib.sha256(repr(ingredients).encode()).hexdigest()
+        tasks.append(Task(site, _blank_row(region, index, site, scene, cache_key)))
 
     warnings = []
     if buried := [sites.id[i] for i in np.flatnonzero(ground_m + sites.height_m < terrain_m)]:
@@ -87,11 +87,11 @@ def tasks_for(
     return tasks, warnings
 
 
-def _blank_row(region: Region, index: int, site: Site, scene: Scene, recipe: str) -> FieldRow:
+def _blank_row(region: Region, index: int, site: Site, scene: Scene, cache_key: str) -> FieldRow:
     sites = region.transmitters
     return FieldRow(
         id=sites.id[index],
-        recipe=recipe,
+        recipe=cache_key,
         lon=site.lon,
         lat=site.lat,
         height_m=site.height_m,

@@ -164,9 +164,9 @@ def _notes(summary: Summary) -> list[str]:
     if summary["ceiling"] is not None:
         key = _objective_measure(summary)
         subject = {"territory_km2": "territory", "weight": "weight", "population": "people"}[key]
-        ceiling, whole = summary["ceiling"][key], summary["total"][key]
-        if ceiling < whole:
-            at_most, scope = rounded_up(100 * ceiling / whole), within_limits(summary["ceiling_provisos"])
+        upper_bound, whole = summary["ceiling"][key], summary["total"][key]
+        if upper_bound < whole:
+            at_most, scope = rounded_up(100 * upper_bound / whole), within_limits(summary["ceiling_provisos"])
             notes.append(f"No plan {scope} can cover more than {at_most} % of the {subject}.")
     return notes
 

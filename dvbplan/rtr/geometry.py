@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.compiled import REORDER, bare_kernel
-from dvbplan.rtr.system import System
+from dvbplan.rtr.system import LinearSystem
 
 NARROW_COLUMNS = 500
 """Up to here, a matrix of columns by columns is cheap to factorise."""
@@ -19,7 +19,7 @@ _EQUALITY_LIFT = 1.5
 class Geometry:
     """Points stay in the system's units. Rows, slacks, bounds and moves are scaled: x = scale · move."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: LinearSystem) -> None:
         self.system = system
         rows, columns = system.matrix.shape
         self.is_dense = columns <= NARROW_COLUMNS and system.matrix.nnz >= _DENSE_SHARE * rows * columns

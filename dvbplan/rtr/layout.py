@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dvbplan.arrays import Floats
-from dvbplan.rtr.system import System
+from dvbplan.rtr.system import LinearSystem
 
 
 class Layout(NamedTuple):
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
     in_decibels: bool
 
 
-def lay_out(system: System, *, in_decibels: bool) -> Layout:
+def lay_out(system: LinearSystem, *, in_decibels: bool) -> Layout:
     by_row, by_column = system.matrix, system.matrix.tocsc()
     weights = system.weights / (system.weights.mean() or 1.0)
     floor = np.zeros(by_row.shape[1])

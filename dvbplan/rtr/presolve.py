@@ -7,7 +7,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Mask
 from dvbplan.compiled import bare_kernel
-from dvbplan.rtr.system import System
+from dvbplan.rtr.system import LinearSystem
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -28,9 +28,9 @@ class Survey(NamedTuple):
 class Reduction:
     """The `core` that is left to search, and the way back to the whole system."""
 
-    open_rows: System
+    open_rows: LinearSystem
     """The core's rows with all variables, those outside the core being fixed by their bounds."""
-    core: System
+    core: LinearSystem
     columns: Mask
     certain_weight: float
     """The weight of the rows that hold everywhere within the bounds."""
@@ -41,7 +41,7 @@ class Reduction:
         return x
 
 
-def survey(system: System) -> Survey:
+def survey(system: LinearSystem) -> Survey:
     rows, columns = system.matrix.shape
     masks = (np.zeros(size, np.bool_) for size in (rows, rows, columns, columns))
     found = Survey(np.empty(rows), np.empty(rows), *masks)
@@ -77,7 +77,7 @@ def _survey(
                 found.harms[columns[k]] |= values[k] < 0
 
 
-def reduce_system(system: System, x: Floats) -> Reduction:
+def reduce_system(system: LinearSystem, x: Floats) -> Reduction:
     """Reduce `system`. Variables that no open row mentions stay as they are in `x`."""
     found = survey(system)
     x = np.where(found.helps & ~found.harms, system.upper, x)
@@ -90,9 +90,9 @@ def reduce_system(system: System, x: Floats) -> Reduction:
     )
     if not columns.all():
         rhs = core.rhs - core.matrix @ x
-        core = System(core.matrix[:, columns], rhs, core.weights, lower[columns], upper[columns])
+        core = LinearSystem(core.matrix[:, columns], rhs, core.weights, lower[columns], upper[columns])
     return Reduction(open_rows, core, columns, float(system.weights[found.certain].sum()))
 
 
-def unreduced(system: System) -> Reduction:
+def unreduced(system: LinearSystem) -> Reduction:
     return Reduction(system, system, np.ones(len(system.lower), np.bool_), 0.0)

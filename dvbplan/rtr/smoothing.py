@@ -16,7 +16,7 @@ from scipy.sparse.linalg import lsqr
 
 from dvbplan.arrays import Floats, Mask
 from dvbplan.rtr.geometry import Geometry, gram, inverse_root
-from dvbplan.rtr.search.schedule import Steps, paced
+from dvbplan.rtr.search.schedule import Stage, schedule
 
 WIDEST = 0.5
 _NARROWEST = 1e-7
@@ -59,7 +59,7 @@ def _lost(depth: Floats) -> Floats:
     return np.asarray(0.5 - 0.5 * np.tanh(0.5 * np.clip(depth, -30, 30)))
 
 
-def fit(geometry: Geometry, x: Floats, rng: Generator) -> Steps:
+def fit(geometry: Geometry, x: Floats, rng: Generator) -> Stage:
     """Fit `x` to the rows' boundaries by least absolute distance, and stretch it if that pays.
 
     Where the rows enclose a small region, an ascent from outside it would drift away instead.
@@ -82,7 +82,7 @@ def fit(geometry: Geometry, x: Floats, rng: Generator) -> Steps:
 
 def smooth(
     geometry: Geometry, x: Floats, width: float, stages: int, deadline: float, rng: Generator
-) -> Steps:
+) -> Stage:
     """Improve `x` in place, narrowing from `width` by a factor of 1,000 in each `stages` stages."""
     slack, columns = geometry.slack(x), len(x)
     gauge_rows = rng.permutation(len(slack))[: max(1000, 4 * columns)]
@@ -90,7 +90,7 @@ def smooth(
     # Fresh weights for each run lead to different optima.
     weights = geometry.weights * rng.uniform(0.7, 1.3, len(slack))
     best = -1.0
-    for done in paced(round(stages * np.log(width / _NARROWEST) / np.log(1000)) + 1, deadline):
+    for done in schedule(round(stages * np.log(width / _NARROWEST) / np.log(1000)) + 1, deadline):
         now = width * (_NARROWEST / width) ** done
         # Far rows are scaled down, or a few of them would set the spread.
         near = 3 * np.median(np.abs(slack[gauge_rows])) + 1e-150

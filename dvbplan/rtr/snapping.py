@@ -6,14 +6,14 @@ from scipy.sparse.linalg import lsqr
 
 from dvbplan.arrays import Floats
 from dvbplan.rtr.geometry import Geometry
-from dvbplan.rtr.search.schedule import Steps
-from dvbplan.rtr.system import System
+from dvbplan.rtr.search.schedule import Stage
+from dvbplan.rtr.system import LinearSystem
 
 _NUDGED_ENTRIES = 2e7
 _MOST_NUDGES = 400
 
 
-def meet_equalities(geometry: Geometry, x: Floats, rng: Generator) -> Steps:
+def meet_equalities(geometry: Geometry, x: Floats, rng: Generator) -> Stage:
     """Solve the equalities that `x` nearly meets."""
     distance = np.abs(geometry.slack(x))
     size = np.abs(x / geometry.scale).mean() + geometry.typical_offset()
@@ -29,7 +29,7 @@ def meet_equalities(geometry: Geometry, x: Floats, rng: Generator) -> Steps:
     yield from snap(geometry.system, x, rng)
 
 
-def snap(system: System, x: Floats, rng: Generator) -> Steps:
+def snap(system: LinearSystem, x: Floats, rng: Generator) -> Stage:
     """Win the rows that `x` misses only by rounding: try round numbers, and then the neighbouring floats."""
     with np.errstate(over="ignore", invalid="ignore"):
         rounded = [np.clip(np.round(x, digits), system.lower, system.upper) for digits in (12, 9, 6, 3, 0)]

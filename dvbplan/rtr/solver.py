@@ -16,7 +16,7 @@ from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.rtr.method import Method
 from dvbplan.rtr.result import Result, Status
-from dvbplan.rtr.system import System, checked_system, checked_vector
+from dvbplan.rtr.system import LinearSystem, checked_system, checked_vector
 from dvbplan.threads import thread_count
 
 
@@ -99,50 +99,50 @@ def _check_numbers(time_limit: Any, seed: Any, threads: Any, effort: Any, target
         raise InputError(f"target is {target!r}; give a weight.")
 
 
-def _solve(system: System, start: Floats | None, options: _Options, started: float) -> Result:
+def _solve(system: LinearSystem, start: Floats | None, options: _Options, started: float) -> Result:
     # Imported here, so that bad input is refused without loading numba.
     from dvbplan.rtr.presolve import reduce_system, unreduced
-    from dvbplan.rtr.search.incumbent import Standing
-    from dvbplan.rtr.search.multistart import Search
+    from dvbplan.rtr.search.incumbent import Incumbent
+    from dvbplan.rtr.search.multistart import Multistart
 
     x = np.clip(0.0 if start is None else start, system.lower, system.upper)
     reduction = reduce_system(system, x) if options.method.preprocess else unreduced(system)
-    ceiling = reduction.certain_weight + float(reduction.core.weights.sum())
-    standing = Standing(system, x, ceiling, started, options.time_limit, options.target)
-    standing.offer(reduction.expand(x[reduction.columns]), 0)
+    upper_bound = reduction.certain_weight + float(reduction.core.weights.sum())
+    incumbent = Incumbent(system, x, upper_bound, started, options.time_limit, options.target)
+    incumbent.offer(reduction.expand(x[reduction.columns]), 0)
 
     def report(done: float) -> None:
-        seconds = standing.seconds()
+        seconds = incumbent.seconds()
         done = min(seconds / options.time_limit, 1.0) if options.time_limit else done
         if options.callback and options.callback(
-            Status(seconds, done, standing.weight, standing.upper_bound())
+            Status(seconds, done, incumbent.weight, incumbent.upper_bound())
         ):
-            standing.cancelled.set()
+            incumbent.cancelled.set()
 
-    if min(reduction.core.matrix.shape) > 0 and not standing.must_stop():
+    if min(reduction.core.matrix.shape) > 0 and not incumbent.must_stop():
         bound = None
         if options.bound:
             from dvbplan.rtr.bounds.tightening import tighten
 
-            bound = partial(tighten, reduction, standing, options.effort, options.threads)
-        search = Search(
-            reduction, options.method, standing, options.seed, options.threads, start is not None, report
+            bound = partial(tighten, reduction, incumbent, options.effort, options.threads)
+        search = Multistart(
+            reduction, options.method, incumbent, options.seed, options.threads, start is not None, report
         )
-        # Legs have the cores to themselves, and BLAS's own threads would change its rounding.
+        # Restarts use all the cores, and BLAS's own threads would change its rounding.
         with _blas().limit(limits=1, user_api="blas"):
             if options.time_limit is None:
                 search.run_fixed(options.effort, bound)
             else:
                 search.run_timed(bound)
     report(1.0)
-    satisfied = system.satisfied(standing.x)
+    satisfied = system.satisfied(incumbent.x)
     return Result(
-        standing.x,
+        incumbent.x,
         satisfied,
-        standing.weight,
-        standing.upper_bound(),
-        standing.seconds(),
-        tuple(standing.trace),
+        incumbent.weight,
+        incumbent.upper_bound(),
+        incumbent.seconds(),
+        tuple(incumbent.trace),
     )
 
 

@@ -12,7 +12,7 @@ from dvbplan.errors import InputError
 
 
 @dataclass(frozen=True)
-class System:
+class LinearSystem:
     """Rows ``matrix @ x >= rhs``, each worth its weight, over ``lower <= x <= upper``."""
 
     matrix: sp.csr_array
@@ -42,17 +42,17 @@ class System:
     def entry_rows(self) -> Offsets:
         return np.repeat(np.arange(len(self.rhs)), np.diff(self.matrix.indptr))
 
-    def take(self, rows: Any) -> "System":
+    def take(self, rows: Any) -> "LinearSystem":
         """The same variables under some of the rows."""
         dense = None if self.dense is None else self.dense[rows]
         matrix = self.matrix[rows] if dense is None else _by_rows(dense)
-        return System(matrix, self.rhs[rows], self.weights[rows], self.lower, self.upper, dense)
+        return LinearSystem(matrix, self.rhs[rows], self.weights[rows], self.lower, self.upper, dense)
 
 
 def checked_system(
     A: Any, b: ArrayLike, weights: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None
-) -> System:
-    """The caller's arrays as a `System`, or an `InputError` that names the first fault."""
+) -> LinearSystem:
+    """The caller's arrays as a `LinearSystem`, or an `InputError` that names the first fault."""
     dense = None if sp.issparse(A) else _real_array("A", A)
     matrix = _checked_matrix(A if dense is None else dense)
     rows, columns = matrix.shape
@@ -71,7 +71,7 @@ def checked_system(
         )
     if worth.sum() == np.inf:
         raise InputError("The weights add up to infinity; scale them down.")
-    return System(matrix, rhs, worth, least, most, dense)
+    return LinearSystem(matrix, rhs, worth, least, most, dense)
 
 
 def checked_vector(name: str, values: Any, length: int, unit: str, infinity: float | None = None) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 
 DEFAULT_POINTS = 8
 DEFAULT_EFFORT = 0.3  # of each point's search
@@ -24,7 +24,7 @@ def total_erp_kw(region: Region, erp_dbw: Floats) -> float:
     return float((10 ** (erp_dbw[region.transmitters.is_own] / 10)).sum() / 1000)
 
 
-def choose_budgets(region: Region, baseline: Powers, points: int) -> list[float]:
+def choose_budgets(region: Region, baseline: Assignment, points: int) -> list[float]:
     """Ascending and evenly spaced in decibels, up to all that the limits allow; one is the baseline's ERP."""
     if not isinstance(points, int | np.integer) or not 2 <= points <= MOST_POINTS:
         raise InputError(f"points is {points!r}; give a whole number from 2 to {MOST_POINTS}.")

@@ -1,4 +1,4 @@
-"""Each site off in turn. Bounds pick the few points whose verdict can change; the evaluator judges those.
+"""Each site off in turn. Bounds pick the few points whose verdict can change; only those are evaluated.
 
 Taking a transmitter away never adds interference, and never pushes another out of the servers tried. So:
 
@@ -18,7 +18,7 @@ from dvbplan.coverage.coverage import NO_TRANSMITTER
 from dvbplan.coverage.evaluator import verdicts
 from dvbplan.coverage.network import Emission, emission_of, network_of
 from dvbplan.coverage.samples import Samples
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 
 _ROUNDING = 1e-6  # relative room in every bound, far more than a float64 sum can be off
 
@@ -27,14 +27,14 @@ _ROUNDING = 1e-6  # relative room in every bound, far more than a float64 sum ca
 class Screen:
     """For each test point, the weakest signals whose loss could change its verdict, in dB(µV/m)."""
 
-    powers: Powers
+    powers: Assignment
     covered: Mask
     server: Indices
     median_dbuv_m: Floats  # covered: from the server's SFN; uncovered: from any own transmitter
     harm_dbuv_m: Floats  # the 1 % field times the protection ratio; infinite where covered
 
 
-def make_screen(region: Region, powers: Powers, threads: int | None) -> Screen:
+def make_screen(region: Region, powers: Assignment, threads: int | None) -> Screen:
     everywhere = np.arange(len(region.points), dtype=np.int32)
     found = verdicts(
         region, emission_of(region, powers), Samples.exact(everywhere), in_full=True, threads=threads
@@ -65,7 +65,7 @@ def points_at_stake(region: Region, screen: Screen, site: int) -> Indices:
     return places[(server == site) | is_strong | (harm_dbuv_m >= screen.harm_dbuv_m[places])].astype(np.int32)
 
 
-def judge_outage(region: Region, screen: Screen, site: int) -> tuple[Indices, Indices]:
+def evaluate_outage(region: Region, screen: Screen, site: int) -> tuple[Indices, Indices]:
     """The test points gained, and those lost, with this site off."""
     points, before = points_at_stake(region, screen, site), emission_of(region, screen.powers)
     emission = Emission(np.where(np.arange(len(before.power)) == site, 0.0, before.power), before.delay_us)

@@ -15,7 +15,7 @@ from dvbplan.io.formats.tabular.decoding import read_text
 from dvbplan.io.formats.tabular.numbers import parse_number, text_of
 from dvbplan.io.formats.tabular.tables import Table, plain, read_table
 from dvbplan.io.local_files import AnyPath, existing_file, first_bytes, named_path
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 from dvbplan.model.settings import FREE_TEXT_KEYS
 from dvbplan.studies.scenarios import Action, Change, Scenario, read_change, read_changes
 
@@ -45,7 +45,7 @@ class Sources:
     files: dict[str, Path] = field(default_factory=dict)  # by their part in the study
     warnings: list[str] = field(default_factory=list)
 
-    def powers(self, path: AnyPath, role: str = "powers") -> Powers:
+    def powers(self, path: AnyPath, role: str = "powers") -> Assignment:
         """From a table of powers, or from the folder of a saved plan."""
         file = Path(path) / "powers.csv" if Path(path).is_dir() else Path(path)
         powers = read_powers(file, self.region, encoding=self.encoding, warn=self.warnings.append)
@@ -173,7 +173,7 @@ class Sources:
     def _scenario(
         self, name: str, changes: tuple[Change, ...], reoptimize: bool, plan: object, folder: Path, place: str
     ) -> Scenario:
-        if isinstance(plan, Powers):
+        if isinstance(plan, Assignment):
             return Scenario(name, changes, reoptimize, plan, "Powers of a plan")
         try:
             powers = None if plan is None else self.powers(named_path(str(plan), folder), f"powers of {name}")

@@ -12,7 +12,7 @@ from dvbplan.arrays import Mask
 from dvbplan.errors import InputError
 from dvbplan.io.formats.tabular.numbers import DecimalMark, parse_number, text_of
 from dvbplan.io.region.schema import DELAY_US, ERP_DBW
-from dvbplan.model import OFF_DBW, Powers, Region, Transmitters
+from dvbplan.model import OFF_DBW, Assignment, Region, Transmitters
 from dvbplan.studies.sites import SiteIndex, label
 
 Action = Literal["off", "erp_dbw", "change_db", "delay_us"]
@@ -41,7 +41,7 @@ class Scenario:
     name: str
     changes: tuple[Change, ...]
     reoptimize: bool = False
-    powers: Powers | None = None  # what the changes apply to, if not the baseline
+    powers: Assignment | None = None  # what the changes apply to, if not the baseline
     powers_origin: str = ""
 
 
@@ -49,7 +49,7 @@ class Scenario:
 class Applied:
     """The powers that a scenario leads to, before any other transmitter makes up for it."""
 
-    powers: Powers
+    powers: Assignment
     is_named: Mask
     description: str
     flags: tuple[str, ...]  # a sentence for each limit that is passed
@@ -108,10 +108,10 @@ def _pairs(values: object) -> list[tuple[object, object]] | None:
     return list(values) if is_pairs else None  # type: ignore[call-overload]
 
 
-def apply_scenario(region: Region, baseline: Powers, scenario: Scenario) -> Applied:
+def apply_scenario(region: Region, baseline: Assignment, scenario: Scenario) -> Applied:
     transmitters, before = region.transmitters, scenario.powers or baseline
     index = SiteIndex(transmitters)
-    powers = Powers(np.array(before.erp_dbw, np.float64), np.array(before.delay_us, np.float64))
+    powers = Assignment(np.array(before.erp_dbw, np.float64), np.array(before.delay_us, np.float64))
     given: dict[tuple[int, bool], Change] = {}
     told = [scenario.powers_origin] if scenario.powers_origin else []
     for change in scenario.changes:
@@ -133,7 +133,7 @@ def apply_scenario(region: Region, baseline: Powers, scenario: Scenario) -> Appl
     return Applied(powers, is_named, description, _limits_passed(transmitters, powers, is_named))
 
 
-def _apply(change: Change, site: int, name: str, powers: Powers) -> str:
+def _apply(change: Change, site: int, name: str, powers: Assignment) -> str:
     """Make the change, and say what it was."""
     if change.action == "off":
         powers.erp_dbw[site] = OFF_DBW
@@ -162,7 +162,7 @@ def _apply(change: Change, site: int, name: str, powers: Powers) -> str:
     return told
 
 
-def _limits_passed(transmitters: Transmitters, powers: Powers, among: Mask) -> tuple[str, ...]:
+def _limits_passed(transmitters: Transmitters, powers: Assignment, among: Mask) -> tuple[str, ...]:
     """A sentence for each power or delay that differs from today's and lies outside its limits."""
     erp_dbw, delay_us, slack = powers.erp_dbw, powers.delay_us, 1e-9
     new_erp = among & (erp_dbw != transmitters.erp_dbw)

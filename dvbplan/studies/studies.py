@@ -1,4 +1,4 @@
-"""Scenarios judged against a baseline, one or many."""
+"""Scenarios evaluated against a baseline, one or many."""
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -11,11 +11,11 @@ from dvbplan.arrays import Indices, Mask
 from dvbplan.cluster import map_as_done
 from dvbplan.coverage.baselines import changed_coverage, powers_key, sites_on
 from dvbplan.coverage.coverage import Coverage, Objective, Outcome, Shortfall
-from dvbplan.model import OFF_DBW, Powers, Region
+from dvbplan.model import OFF_DBW, Assignment, Region
 from dvbplan.optimization.constraints import missed_obligations
 from dvbplan.optimization.demands import Demands
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
-from dvbplan.studies.outages import Screen, judge_outage, make_screen
+from dvbplan.studies.outages import Screen, evaluate_outage, make_screen
 from dvbplan.studies.scenarios import Applied, Scenario
 
 Shared = TypeVar("Shared")
@@ -27,7 +27,7 @@ _SITES_A_TASK = 16
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchOptions:
     """How the optimiser is run, where a study needs it."""
 
     objective: Objective = "population"
@@ -97,7 +97,7 @@ class Case:
     name: str
     gained: Indices
     lost: Indices
-    powers: Powers | None = None  # None: the baseline's, with `site` off
+    powers: Assignment | None = None  # None: the baseline's, with `site` off
     site: int | None = None
     budget_kw: float | None = None
     description: str = ""
@@ -109,11 +109,11 @@ class Case:
         covered[self.gained], covered[self.lost] = True, False
         return covered
 
-    def powers_over(self, baseline: Powers) -> Powers:
+    def powers_over(self, baseline: Assignment) -> Assignment:
         if self.powers is not None:
             return self.powers
         is_out = np.arange(len(baseline.erp_dbw)) == self.site
-        return Powers(np.where(is_out, OFF_DBW, baseline.erp_dbw), baseline.delay_us)
+        return Assignment(np.where(is_out, OFF_DBW, baseline.erp_dbw), baseline.delay_us)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +123,7 @@ class Comparison:
     kind: Kind
     baseline: Coverage
     cases: tuple[Case, ...]
-    search: Search | None = None  # if the optimiser was run
+    search: SearchOptions | None = None  # if the optimiser was run
     warnings: tuple[str, ...] = ()
 
     @property
@@ -132,7 +132,7 @@ class Comparison:
 
     @property
     def baseline_name(self) -> str:
-        is_today = powers_key(self.baseline.powers) == powers_key(Powers.today(self.region))
+        is_today = powers_key(self.baseline.powers) == powers_key(Assignment.today(self.region))
         return "Today" if is_today else "Saved plan"
 
     @property
@@ -157,8 +157,8 @@ def differences(baseline: Mask, covered: Mask) -> tuple[Indices, Indices]:
 
 def run_optimizer(
     region: Region,
-    search: Search,
-    start: Powers,
+    search: SearchOptions,
+    start: Assignment,
     *,
     held: Mask | None = None,
     budget_kw: float | None = None,
@@ -181,10 +181,10 @@ def run_optimizer(
     )
 
 
-def judge_scenario(
+def evaluate_scenario(
     baseline: Coverage,
     applied: Applied,
-    search: Search,
+    search: SearchOptions,
     *,
     reoptimize: bool,
     progress: ProgressCallback = ignore_progress,
@@ -200,7 +200,7 @@ def judge_scenario(
 
 
 def compare_scenarios(
-    baseline: Coverage, scenarios: Sequence[tuple[Scenario, Applied]], search: Search, workers: Workers
+    baseline: Coverage, scenarios: Sequence[tuple[Scenario, Applied]], search: SearchOptions, workers: Workers
 ) -> Comparison:
     def report(done: float) -> Progress:
         return Progress("Scenarios", done / len(scenarios), f"{int(done)} of {len(scenarios)} done")
@@ -211,12 +211,12 @@ def compare_scenarios(
 
 
 def _scenario_case(
-    shared: tuple[Coverage, Search],
+    shared: tuple[Coverage, SearchOptions],
     item: tuple[Scenario, Applied],
     progress: ProgressCallback = ignore_progress,
 ) -> Case:
     (baseline, search), (scenario, applied) = shared, item
-    outcome = judge_scenario(baseline, applied, search, reoptimize=scenario.reoptimize, progress=progress)
+    outcome = evaluate_scenario(baseline, applied, search, reoptimize=scenario.reoptimize, progress=progress)
     if outcome.interrupted:
         raise KeyboardInterrupt
     return Case(
@@ -247,4 +247,4 @@ def rank_outages(baseline: Coverage, workers: Workers) -> Comparison:
 
 def _outage_cases(shared: tuple[Region, Screen], sites: list[int]) -> list[Case]:
     ids = shared[0].transmitters.id
-    return [Case(ids[site], *judge_outage(*shared, site), site=site) for site in sites]
+    return [Case(ids[site], *evaluate_outage(*shared, site), site=site) for site in sites]

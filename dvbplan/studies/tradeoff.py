@@ -8,20 +8,20 @@ import numpy as np
 from dvbplan.arrays import Mask
 from dvbplan.coverage.coverage import Coverage, Shortfall, objective_weights
 from dvbplan.coverage.prediction_error import under_error
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 from dvbplan.optimization.constraints import missed_obligations
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.variables import list_variables
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.studies.budgets import within_budget
-from dvbplan.studies.studies import Case, Comparison, Search, Workers, differences, run_optimizer
+from dvbplan.studies.studies import Case, Comparison, SearchOptions, Workers, differences, run_optimizer
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class CurvePlan:
     """A plan, as the evaluator counted it."""
 
-    powers: Powers
+    powers: Assignment
     covered: Mask
     worth: float
     erp_kw: float
@@ -30,7 +30,7 @@ class Found:
 
 
 def trace_tradeoff(
-    baseline: Coverage, budgets_kw: Sequence[float], search: Search, workers: Workers
+    baseline: Coverage, budgets_kw: Sequence[float], search: SearchOptions, workers: Workers
 ) -> Comparison:
     """The budgets ascend. Every other one starts from the baseline, and the rest from the best plan so far.
 
@@ -51,16 +51,16 @@ def trace_tradeoff(
     return Comparison("tradeoff", baseline, cases, search, warnings)
 
 
-def _baseline_if_lawful(baseline: Coverage, search: Search) -> list[Found]:
+def _baseline_if_lawful(baseline: Coverage, search: SearchOptions) -> list[CurvePlan]:
     """It is a plan like any other, so the curve must not pass below it."""
     region = baseline.region
     choices = list_variables(region, Demands(), baseline.powers, np.zeros(len(region.transmitters), np.bool_))
     if choices.forced_changes or missed_obligations(baseline):
         return []
-    return [Found(baseline.powers, baseline.covered, _worth(baseline, search), baseline.erp_kw, ())]
+    return [CurvePlan(baseline.powers, baseline.covered, _worth(baseline, search), baseline.erp_kw, ())]
 
 
-def _worth(coverage: Coverage, search: Search) -> float:
+def _worth(coverage: Coverage, search: SearchOptions) -> float:
     """What the search maximises: the weight covered, under the region's prediction error."""
     return (
         under_error(coverage, search.threads).total(objective_weights(coverage.region, search.objective)).mean
@@ -68,8 +68,10 @@ def _worth(coverage: Coverage, search: Search) -> float:
 
 
 def _plan_within(
-    shared: tuple[Region, Search], task: tuple[float, Powers], progress: ProgressCallback = ignore_progress
-) -> Found:
+    shared: tuple[Region, SearchOptions],
+    task: tuple[float, Assignment],
+    progress: ProgressCallback = ignore_progress,
+) -> CurvePlan:
     (region, search), (budget_kw, start) = shared, task
     outcome = run_optimizer(region, search, start, budget_kw=budget_kw, progress=progress)
     if outcome.interrupted:
@@ -77,21 +79,23 @@ def _plan_within(
     result = outcome.result
     overspent = tuple(shortfall for shortfall in outcome.shortfalls if shortfall.demand == "erp_budget")
     shortfalls = tuple(shortfall for shortfall in outcome.shortfalls if shortfall not in overspent)
-    return Found(result.powers, result.covered, _worth(result, search), result.erp_kw, shortfalls, overspent)
+    return CurvePlan(
+        result.powers, result.covered, _worth(result, search), result.erp_kw, shortfalls, overspent
+    )
 
 
-def best_within(found: Sequence[Found], budget_kw: float) -> Found | None:
+def best_within(found: Sequence[CurvePlan], budget_kw: float) -> CurvePlan | None:
     """Whichever budget it was found for; of equals the cheapest. So more power never covers less."""
     fitting = [plan for plan in found if within_budget(plan.erp_kw, budget_kw)]
     return max(fitting, key=lambda plan: (plan.worth, -plan.erp_kw), default=None)
 
 
 def choose_curve(
-    baseline: Coverage, budgets_kw: Sequence[float], found: Sequence[Found]
+    baseline: Coverage, budgets_kw: Sequence[float], found: Sequence[CurvePlan]
 ) -> tuple[tuple[Case, ...], tuple[str, ...]]:
     """A point for each budget, from the plans that meet the region's demands if any fits; and warnings."""
 
-    def case(budget_kw: float, plan: Found, shortfalls: tuple[Shortfall, ...]) -> Case:
+    def case(budget_kw: float, plan: CurvePlan, shortfalls: tuple[Shortfall, ...]) -> Case:
         gained, lost = differences(baseline.covered, plan.covered)
         return Case(_named(budget_kw), gained, lost, plan.powers, budget_kw=budget_kw, shortfalls=shortfalls)
 

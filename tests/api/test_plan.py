@@ -14,9 +14,9 @@ from dvbplan import InputError, read_region
 from dvbplan.api.plan import PLAN_FILES, Plan
 from dvbplan.cli.common import print_plan
 from dvbplan.coverage.coverage import Outcome, Shortfall
-from dvbplan.coverage.evaluator import assess
+from dvbplan.coverage.evaluator import evaluate
 from dvbplan.io.formats.powers import read_powers
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from dvbplan.report import files
 from tests import oracle
 from tests.regions import random_region, write_region
@@ -27,9 +27,9 @@ AWKWARD = ["=1+1", "'=quoted", "-7", "007", '[bold]Łódź[/red] <b>, "x" \x1b[2
 
 def outcome_of(path, erp_dbw=None, **details):
     region = read_region(path)
-    today = Powers.today(region)
+    today = Assignment.today(region)
     powers = today if erp_dbw is None else replace(today, erp_dbw=np.array(erp_dbw, float))
-    return Outcome(assess(region, today, 1), assess(region, powers, 1), "optimize", **details)
+    return Outcome(evaluate(region, today, 1), evaluate(region, powers, 1), "optimize", **details)
 
 
 def rows_of(path):

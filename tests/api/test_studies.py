@@ -7,7 +7,7 @@ import pytest
 import dvbplan
 from dvbplan import InputError
 from dvbplan.io.formats.powers import read_powers
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from tests import oracle
 from tests.local_cluster import two_workers
 from tests.regions import random_region, write_region
@@ -174,10 +174,10 @@ def test_scenarios_equal_their_whatifs(region):
 
 
 def test_outages_agree_with_the_oracle_and_their_areas_add_up(region):
-    study, today = dvbplan.study_outages(region), Powers.today(region)
+    study, today = dvbplan.study_outages(region), Assignment.today(region)
     for row in study.table.itertuples():
         erp_dbw = np.where(np.array(region.transmitters.id) == row.id, -np.inf, today.erp_dbw)
-        assert row.population == people(region, Powers(erp_dbw, today.delay_us))
+        assert row.population == people(region, Assignment(erp_dbw, today.delay_us))
         assert study.plan(row.Index).summary["lost"]["population"] == row.lost_population
         assert study.areas.loc[study.areas["id"] == row.id, "lost_population"].sum() == row.lost_population
 

@@ -4,9 +4,9 @@ import pytest
 
 import dvbplan
 from dvbplan.coverage.coverage import Reason
-from dvbplan.coverage.evaluator import assess, reassess, signals
+from dvbplan.coverage.evaluator import evaluate, reevaluate, signals
 from dvbplan.coverage.links import links_of
-from dvbplan.model import OFF_DBW, Powers
+from dvbplan.model import OFF_DBW, Assignment
 from dvbplan.radio.units import LIGHT_M_PER_US
 from tests import oracle
 from tests.regions import random_region, write_region
@@ -24,7 +24,7 @@ NETWORKS = [
 def random_powers(region, rng):
     sites = region.transmitters
     erp_dbw = sites.erp_max_dbw - rng.uniform(0, 20, len(sites))
-    return Powers(
+    return Assignment(
         np.where(rng.random(len(sites)) < 0.2, OFF_DBW, erp_dbw), rng.uniform(-150, 150, len(sites))
     )
 
@@ -34,8 +34,8 @@ def test_margins_and_servers_are_the_oracles(tmp_path, seed):
     region = dvbplan.read_region(random_region(tmp_path, seed, transmitters=11, foreign=2, **NETWORKS[seed]))
     rule, rng = oracle.Oracle(region), np.random.default_rng(seed)
     verdicts = set()
-    for powers in (Powers.today(region), random_powers(region, rng), random_powers(region, rng)):
-        found, expected_db = assess(region, powers), rule.margins_db(powers)
+    for powers in (Assignment.today(region), random_powers(region, rng), random_powers(region, rng)):
+        found, expected_db = evaluate(region, powers), rule.margins_db(powers)
         np.testing.assert_allclose(found.margin_db, expected_db, atol=1e-3)
         assert (found.covered == (expected_db >= 0)).all()
         for point, server in enumerate(found.server):
@@ -48,7 +48,7 @@ def test_margins_and_servers_are_the_oracles(tmp_path, seed):
 
 def test_the_listed_signals_are_the_oracles_terms(tmp_path):
     region = dvbplan.read_region(random_region(tmp_path, 3, settings={"guard": "1/32"}))
-    coverage, rule = assess(region, Powers.today(region)), oracle.Oracle(region)
+    coverage, rule = evaluate(region, Assignment.today(region)), oracle.Oracle(region)
     heard = signals(coverage, np.arange(len(region.points)))
     for point, server in enumerate(coverage.server):
         path = next(path for path in rule.paths[point] if path.transmitter == server)
@@ -63,9 +63,9 @@ def test_judging_again_equals_judging_afresh(tmp_path):
     fields[np.random.default_rng(1).random(fields.shape) < 0.6] = np.nan
     sites, points = {"x_km": [0, 9, 19, 29], "y_km": [1] * 4}, {"x_km": range(30), "y_km": [0] * 30}
     region = dvbplan.read_region(write_region(tmp_path, transmitters=sites, points=points, fields=fields))
-    today = assess(region, Powers.today(region))
-    powers = Powers(np.array([30, OFF_DBW, 30, 30]), np.array([0, 0, 400.0, 0]))
-    again, afresh = reassess(today, powers), assess(region, powers)
+    today = evaluate(region, Assignment.today(region))
+    powers = Assignment(np.array([30, OFF_DBW, 30, 30]), np.array([0, 0, 400.0, 0]))
+    again, afresh = reevaluate(today, powers), evaluate(region, powers)
     assert (afresh.covered != today.covered).any()
     for name in ("covered", "margin_db", "server", "reason", "worst_interferer"):
         np.testing.assert_array_equal(getattr(again, name), getattr(afresh, name))
@@ -85,7 +85,7 @@ def test_each_reason_and_its_worst_interferer(tmp_path):
         tmp_path, transmitters=sites, points={"x_km": range(5), "y_km": [0] * 5}, fields=fields
     )
     region = dvbplan.read_region(path)
-    found = assess(region, Powers.today(region))
+    found = evaluate(region, Assignment.today(region))
     assert found.reason.tolist() == list(Reason)
     assert found.worst_interferer.tolist() == [-1, -1, 1, 2, -1]
     assert found.margin_db[:2] == pytest.approx([16, -4])
@@ -124,7 +124,7 @@ def test_paths_follow_the_geodesic(tmp_path):
 )
 def test_wales_agrees_with_a_separate_implementation(shared_data, name, people, points):
     region = dvbplan.read_region(shared_data / f"wales/{name}.gpkg")
-    found = assess(region, Powers.today(region))
+    found = evaluate(region, Assignment.today(region))
     assert (found.population, found.covered.sum()) == (people, points)
     expected = pd.read_csv(shared_data / "wales/expected.csv")
     assert (expected.x == region.points.x).all() and (expected.y == region.points.y).all()

@@ -6,8 +6,8 @@ from scipy import stats
 
 import dvbplan
 from dvbplan.coverage import prediction_error
-from dvbplan.coverage.evaluator import assess
-from dvbplan.model import Powers
+from dvbplan.coverage.evaluator import evaluate
+from dvbplan.model import Assignment
 from tests import monte_carlo, oracle
 from tests.monte_carlo import powers_of
 from tests.optimization import brute_force
@@ -40,7 +40,7 @@ def test_both_figures_are_those_of_a_separate_monte_carlo(tmp_path, correlation,
     )
     plan = dvbplan.optimize(region, method="rtr", time_limit=0.2)
     assert percent(plan, "baseline") == pytest.approx(
-        simulated_percent(region, Powers.today(region)), abs=0.1
+        simulated_percent(region, Assignment.today(region)), abs=0.1
     )
     assert percent(plan) == pytest.approx(simulated_percent(region, powers_of(plan)), abs=0.1)
     assert percent(plan) > percent(plan, "baseline") + 1
@@ -53,7 +53,7 @@ def test_the_standard_error_is_the_spread_between_sets_of_draws(tmp_path, monkey
     estimates = []
     for seed in range(150):
         monkeypatch.setattr(prediction_error, "_REPORT_SEED", seed)
-        found = prediction_error.under_error(assess(region, Powers.today(region)), 1)
+        found = prediction_error.under_error(evaluate(region, Assignment.today(region)), 1)
         estimates.append(found.total(region.points.population))
     means, errors = np.transpose(estimates)
     assert errors.mean() == pytest.approx(means.std(), rel=0.2)
@@ -104,7 +104,7 @@ def test_a_gain_under_error_is_not_bought_with_the_exact_count(tmp_path):
 def test_keep_served_guards_the_margins(tmp_path):
     settings = ERROR | {"guard": "1/16", "protection_ratio_db": 12}
     region = dvbplan.read_region(random_region(tmp_path, 4, transmitters=7, points=120, settings=settings))
-    before_db = oracle.margins_db(region, Powers.today(region))
+    before_db = oracle.margins_db(region, Assignment.today(region))
     guard_db = np.clip(before_db - 0.5, 0, 10)[before_db >= 0]
 
     def least_spare_db(plan):

@@ -5,16 +5,16 @@ import pytest
 from pytest import approx
 
 from dvbplan import read_region
-from dvbplan.coverage.evaluator import assess
+from dvbplan.coverage.evaluator import evaluate
 from dvbplan.coverage.probability import expected_population, location_probability
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from tests.oracle import Oracle
 from tests.regions import random_region, write_region
 
 
 def today(path):
     region = read_region(path)
-    return assess(region, Powers.today(region), threads=1)
+    return evaluate(region, Assignment.today(region), threads=1)
 
 
 def monte_carlo(coverage, points, draws):

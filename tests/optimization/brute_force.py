@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from tests import oracle
 from tests.regions import write_region
 
@@ -86,7 +86,7 @@ def score(region, options, erp_dbw, delay_us):
     sites, people = region.transmitters, region.points.population
     assert sites.is_own.sum() <= oracle.SERVERS_TRIED, "every own transmitter must be a server"
     power, own_kw = 10 ** ((erp_dbw - sites.grid_erp_dbw) / 10), sites.is_own * 10 ** (erp_dbw / 10) / 1000
-    rule, unit = oracle.Oracle(region), Powers(sites.grid_erp_dbw, delay_us)
+    rule, unit = oracle.Oracle(region), Assignment(sites.grid_erp_dbw, delay_us)
     covered = np.zeros((len(erp_dbw), len(people)), bool)
     for point in range(len(people)):
         for server in rule.servers(unit, point):
@@ -107,7 +107,7 @@ def score(region, options, erp_dbw, delay_us):
         )
         is_feasible &= power @ (field * sites.is_own) <= 10 ** (limit_dbuv_m / 10)
     if options.get("keep_served"):
-        is_feasible &= covered[:, rule.covered(Powers.today(region)) & (people > 0)].all(axis=1)
+        is_feasible &= covered[:, rule.covered(Assignment.today(region)) & (people > 0)].all(axis=1)
     if "max_total_erp_kw" in options:
         is_feasible &= own_kw.sum(axis=1) <= options["max_total_erp_kw"]
     if "max_changes" in options:

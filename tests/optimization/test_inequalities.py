@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import dvbplan
-from dvbplan.coverage.evaluator import assess
+from dvbplan.coverage.evaluator import evaluate
 from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from dvbplan.optimization.annealing import Stepper
 from dvbplan.optimization.blocks import Context
 from dvbplan.optimization.demands import Demands
@@ -30,13 +30,13 @@ def problem_of(folder, seed, demands, **network):
 
 
 def problem_in(region, demands):
-    today = assess(region, Powers.today(region))
+    today = evaluate(region, Assignment.today(region))
     variables = list_variables(region, demands, today.powers, np.zeros(len(region.transmitters), bool))
     return build_problem(Context(demands, variables, today))
 
 
 def people_at(problem, index):
-    return assess(problem.region, problem.variables.powers(index)).population
+    return evaluate(problem.region, problem.variables.powers(index)).population
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -90,7 +90,7 @@ def test_the_polisher_skips_no_point_that_a_change_flips(tmp_path, seed):
             is_taken = super()._try(*arguments, **options)
             if is_taken:
                 self.changes += 1
-                recount = assess(problem.region, problem.variables.powers(self.index), threads=1)
+                recount = evaluate(problem.region, problem.variables.powers(self.index), threads=1)
                 assert (self.tracker.covered == recount.covered[problem.samples.place]).all()
             return is_taken
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dvbplan
-from dvbplan.coverage.evaluator import assess
-from dvbplan.model import Powers
+from dvbplan.coverage.evaluator import evaluate
+from dvbplan.model import Assignment
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.optimizer import optimize_powers
 from dvbplan.optimization.parameters import SearchParameters
@@ -77,7 +77,7 @@ def test_powers_are_unchanged_at_a_limit_or_on_a_step(region, outcome):
 
 def test_every_change_gains_something(region, outcome):
     """Neither undoing it nor turning it down a step keeps the coverage."""
-    today, plan = Powers.today(region), outcome.result.powers
+    today, plan = Assignment.today(region), outcome.result.powers
     changed = np.flatnonzero((plan.erp_dbw != today.erp_dbw) | (plan.delay_us != today.delay_us))
     assert len(changed) > 3
     for site in changed:
@@ -87,9 +87,9 @@ def test_every_change_gains_something(region, outcome):
         if np.isfinite(now_dbw) and now_dbw != home_dbw:
             trials.add((round(now_dbw - 0.1, 1), plan.delay_us[site]))
         for erp_dbw, delay_us in trials - {(now_dbw, plan.delay_us[site])}:
-            trial = Powers(plan.erp_dbw.copy(), plan.delay_us.copy())
+            trial = Assignment(plan.erp_dbw.copy(), plan.delay_us.copy())
             trial.erp_dbw[site], trial.delay_us[site] = erp_dbw, delay_us
-            assert assess(region, trial).population < outcome.result.population
+            assert evaluate(region, trial).population < outcome.result.population
 
 
 def test_threads_change_nothing(region, outcome):
@@ -114,7 +114,7 @@ def test_an_interrupt_returns_the_best_plan_so_far(region):
 
     plan = dvbplan.optimize(region, delays=True, progress=interrupt)
     assert plan.summary["interrupted"]
-    assert plan.summary["plan"]["population"] == assess(region, powers_of(plan)).population
+    assert plan.summary["plan"]["population"] == evaluate(region, powers_of(plan)).population
     assert plan.summary["plan"]["population"] > plan.summary["baseline"]["population"]
 
 

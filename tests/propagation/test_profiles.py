@@ -10,7 +10,7 @@ from scipy import ndimage
 from dvbplan.io.region.reading import read_without_grids
 from dvbplan.propagation.p1812 import analysis as row
 from dvbplan.propagation.p1812.loss import Wave
-from dvbplan.propagation.site import SKETCH_STEPS, Scene, Site, rays_to, trace
+from dvbplan.propagation.site import COARSE_STEPS, Scene, Site, rays_to, trace
 from tests.propagation.landscapes import bare_region, hills, lattice, terrain_of, write_terrain
 from tests.propagation.p1812.validation import analysed
 
@@ -130,18 +130,18 @@ def test_lengths_bearings_and_middles_are_those_of_the_geodesic(tmp_path):
     assert rays.middle_lat == pytest.approx(geod.fwd(*start, azimuth_deg, length_m / 2)[1], abs=0.01)
 
 
-def test_a_sketch_never_sees_a_higher_horizon_than_the_whole_profile(tmp_path):
+def test_a_coarse_profile_never_has_a_higher_horizon_than_the_whole_one(tmp_path):
     ground_m = hills(3, (500, 500))
     _, scene, site, rays = traced(tmp_path, ground_m, 0 * ground_m, 100, 6)
-    whole, sketch = trace(scene, site, rays), trace(scene, site, rays, SKETCH_STEPS)
-    assert (sketch.angle_mrad <= whole.angle_mrad + 1e-3).all()
-    assert (sketch.angle_mrad < whole.angle_mrad - 1e-3).any()
-    assert np.median(whole.angle_mrad - sketch.angle_mrad) < 0.5
+    whole, coarse = trace(scene, site, rays), trace(scene, site, rays, COARSE_STEPS)
+    assert (coarse.angle_mrad <= whole.angle_mrad + 1e-3).all()
+    assert (coarse.angle_mrad < whole.angle_mrad - 1e-3).any()
+    assert np.median(whole.angle_mrad - coarse.angle_mrad) < 0.5
 
 
-def test_a_sketch_that_steps_over_inlets_does_not_make_ducts_rarer(tmp_path):
+def test_a_coarse_profile_that_steps_over_inlets_does_not_make_ducts_rarer(tmp_path):
     ground_m = np.full((500, 500), 150.0)
     ground_m[:, ::60] = ground_m[:, 1::60] = 0
     _, scene, site, rays = traced(tmp_path, ground_m, 0 * ground_m, 100, 6)
-    whole, sketch = trace(scene, site, rays), trace(scene, site, rays, 33)
-    assert (sketch.log_anomalous >= whole.log_anomalous).all()
+    whole, coarse = trace(scene, site, rays), trace(scene, site, rays, 33)
+    assert (coarse.log_anomalous >= whole.log_anomalous).all()

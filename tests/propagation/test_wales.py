@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import dvbplan
-from dvbplan.coverage.evaluator import assess
-from dvbplan.model import Powers
+from dvbplan.coverage.evaluator import evaluate
+from dvbplan.model import Assignment
 from tests.propagation.landscapes import dense
 
 
@@ -24,6 +24,6 @@ def test_fields_and_margins_agree_with_those_of_crc_covlib(predicted, shared_dat
 
     region = dvbplan.read_region(predicted)
     expected_db = pd.read_csv(shared_data / "wales/expected.csv").wales_margin_db
-    errors_db = np.abs(assess(region, Powers.today(region)).margin_db - expected_db)
+    errors_db = np.abs(evaluate(region, Assignment.today(region)).margin_db - expected_db)
     assert np.median(errors_db) <= 0.3
     assert np.mean(errors_db <= 2) >= 0.95

@@ -10,7 +10,7 @@ from dvbplan import InputError, rtr
 from dvbplan.rtr.layout import lay_out
 from dvbplan.rtr.relaxation.cycles import cooled
 from dvbplan.rtr.relaxation.kernels import Rule, relax
-from dvbplan.rtr.search.breakpoints import draw_point, new_scratch
+from dvbplan.rtr.search.breakpoints import draw_point, new_workspace
 from dvbplan.rtr.search.line_search import move_along, move_variable, refresh_slack
 from dvbplan.rtr.system import checked_system
 
@@ -22,7 +22,7 @@ def laid_out(seed, *, in_decibels=False, rows=60):
     A = rng.standard_normal((rows, 4)) * (rng.random((rows, 4)) < 0.8)
     A[:, 0] += 0.01
     system = checked_system(A, rng.normal(0, 0.5, rows), rng.uniform(0.1, 2, rows), 0, 1)
-    layout, work, x = lay_out(system, in_decibels=in_decibels), new_scratch(rows), rng.uniform(0.1, 0.9, 4)
+    layout, work, x = lay_out(system, in_decibels=in_decibels), new_workspace(rows), rng.uniform(0.1, 0.9, 4)
     refresh_slack(layout, work, x)
     return system, layout, work, x, rng
 
@@ -86,7 +86,7 @@ def test_the_search_along_a_segment_is_exact():
 
 
 def test_warm_steps_are_drawn_by_their_boltzmann_weight():
-    work, rng, draws = new_scratch(2), np.random.default_rng(0), []
+    work, rng, draws = new_workspace(2), np.random.default_rng(0), []
     for _ in range(6000):
         work.crossing[:2], work.change[:2] = (0.2, 0.7), (2.0, -1.0)
         draws.append(draw_point(work, 2, 0.5, 0.0, 1.0, 2.0, False, rng))

@@ -4,7 +4,7 @@ import pytest
 import xlsxwriter
 
 from dvbplan import InputError, read_region
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from dvbplan.studies.scenario_files import Sources
 from dvbplan.studies.scenarios import apply_scenario
 from tests.regions import write_region
@@ -40,7 +40,7 @@ def region(tmp_path_factory):
 def meaning(region, source):
     found = []
     for scenario in Sources(region).scenarios(source):
-        powers = apply_scenario(region, Powers.today(region), scenario).powers
+        powers = apply_scenario(region, Assignment.today(region), scenario).powers
         found.append((scenario.name, powers.erp_dbw.tolist(), powers.delay_us.tolist(), scenario.reoptimize))
     return found
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from dvbplan import InputError, read_region
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from dvbplan.studies.scenarios import Scenario, apply_scenario, read_change, read_changes
 from dvbplan.studies.sites import SiteIndex
 from tests.regions import write_region
@@ -28,7 +28,7 @@ def region(tmp_path_factory):
 
 
 def applied(region, off=(), **by_action):
-    return apply_scenario(region, Powers.today(region), Scenario("", read_changes(off, by_action)))
+    return apply_scenario(region, Assignment.today(region), Scenario("", read_changes(off, by_action)))
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import pytest
 
 from dvbplan import read_region
 from dvbplan.coverage.baselines import baseline_coverage, changed_coverage, points_touched, sites_on
-from dvbplan.coverage.evaluator import assess
+from dvbplan.coverage.evaluator import evaluate
 from dvbplan.coverage.probability import location_probability
-from dvbplan.model import Field, Powers, Samples
+from dvbplan.model import Assignment, Field, FieldValues
 from dvbplan.studies.outages import make_screen, points_at_stake
 from dvbplan.studies.studies import Workers, rank_outages
 from tests import oracle
@@ -36,12 +36,13 @@ def roughened(region, rng):
 
     def coarse(samples):
         dbuv_m = np.round(samples.dbuv_m() / 5) * 5
-        return Samples(np.where(rng.random(len(dbuv_m)) < 0.1, np.nan, dbuv_m))
+        return FieldValues(np.where(rng.random(len(dbuv_m)) < 0.1, np.nan, dbuv_m))
 
     def thinned(field):
         kept = rng.random(len(field.places)) < 0.7
         return Field(
-            field.places[kept], *(Samples(coarse(s).raw[kept]) for s in (field.median, field.interference))
+            field.places[kept],
+            *(FieldValues(coarse(s).raw[kept]) for s in (field.median, field.interference)),
         )
 
     transmitters = replace(region.transmitters, erp_dbw=np.round(region.transmitters.erp_dbw / 5) * 5)
@@ -54,13 +55,15 @@ def variations(region):
 
 
 def without(powers, site):
-    return Powers(np.where(np.arange(len(powers.erp_dbw)) == site, -np.inf, powers.erp_dbw), powers.delay_us)
+    return Assignment(
+        np.where(np.arange(len(powers.erp_dbw)) == site, -np.inf, powers.erp_dbw), powers.delay_us
+    )
 
 
 def test_a_changed_coverage_equals_a_fresh_one_bit_for_bit(region):
     rng = np.random.default_rng(2)
     for each in variations(region):
-        before = without(Powers.today(each), 3)
+        before = without(Assignment.today(each), 3)
         baseline = baseline_coverage(each, before)
         for _ in range(40):
             erp_dbw, delay_us = before.erp_dbw.copy(), before.delay_us.copy()
@@ -69,7 +72,7 @@ def test_a_changed_coverage_equals_a_fresh_one_bit_for_bit(region):
                     delay_us[site] += rng.uniform(-300, 300)
                 else:
                     erp_dbw[site] = rng.choice([-np.inf, 10, 25, 30, 35, 50])
-            fresh = assess(each, Powers(erp_dbw, delay_us))
+            fresh = evaluate(each, Assignment(erp_dbw, delay_us))
             changed = changed_coverage(baseline, fresh.powers)
             for name in ("covered", "margin_db", "server", "reason", "worst_interferer"):
                 np.testing.assert_array_equal(getattr(changed, name), getattr(fresh, name))
@@ -79,11 +82,11 @@ def test_a_changed_coverage_equals_a_fresh_one_bit_for_bit(region):
 def test_every_outage_equals_a_full_count(region):
     gained = lost = 0
     for each in variations(region):
-        baseline = assess(each, without(Powers.today(each), 3))
+        baseline = evaluate(each, without(Assignment.today(each), 3))
         cases = rank_outages(baseline, Workers()).cases
         assert sorted(case.site for case in cases) == [site for site in range(14) if site != 3]
         for case in cases:
-            fresh = assess(each, without(baseline.powers, case.site))
+            fresh = evaluate(each, without(baseline.powers, case.site))
             np.testing.assert_array_equal(case.covered(baseline), fresh.covered)
             gained, lost = gained + len(case.gained), lost + len(case.lost)
         people_lost = [each.points.population[case.lost].sum() for case in cases]
@@ -100,7 +103,7 @@ def test_an_outage_can_gain_a_point_by_letting_a_seventh_server_in(tmp_path):
     points = {"x_km": [0], "y_km": [0]}
     path = write_region(tmp_path, transmitters=sites, points=points, fields=fields, interference=interference)
     region = read_region(path)
-    baseline = assess(region, Powers.today(region))
+    baseline = evaluate(region, Assignment.today(region))
     case = next(case for case in rank_outages(baseline, Workers()).cases if case.site == 0)
     assert not oracle.covered(region, baseline.powers)[0]
     assert oracle.covered(region, without(baseline.powers, 0))[0]
@@ -109,7 +112,7 @@ def test_an_outage_can_gain_a_point_by_letting_a_seventh_server_in(tmp_path):
 
 def test_the_short_cuts_leave_most_points_alone(tmp_path):
     region = read_region(random_region(tmp_path, 1, transmitters=30, points=300, **NETWORKS["many channels"]))
-    today = Powers.today(region)
+    today = Assignment.today(region)
     screen, sites = make_screen(region, today, 1), sites_on(region, today)
     assert np.mean([len(points_at_stake(region, screen, site)) for site in sites]) < 300 / 5
     assert np.mean([len(points_touched(region, today, without(today, site))) for site in sites]) < 300 / 2
@@ -117,7 +120,7 @@ def test_the_short_cuts_leave_most_points_alone(tmp_path):
 
 def test_a_baseline_is_counted_once_and_does_not_keep_its_region_alive(tmp_path):
     region = read_region(write_region(tmp_path, fields=[[70] * 4] * 2))
-    first, second = (baseline_coverage(region, Powers.today(region)) for _ in range(2))
+    first, second = (baseline_coverage(region, Assignment.today(region)) for _ in range(2))
     assert first.covered is second.covered
     alive = weakref.ref(region)
     del region, first, second

@@ -3,10 +3,10 @@ import pytest
 
 from dvbplan import InputError, read_region
 from dvbplan.coverage.coverage import Shortfall
-from dvbplan.coverage.evaluator import assess
-from dvbplan.model import Powers
+from dvbplan.coverage.evaluator import evaluate
+from dvbplan.model import Assignment
 from dvbplan.studies.budgets import check_budgets, choose_budgets
-from dvbplan.studies.tradeoff import Found, choose_curve
+from dvbplan.studies.tradeoff import CurvePlan, choose_curve
 from tests.regions import write_region
 
 FLOOR = Shortfall("area_floor", "West", 90, 80, "%", "West falls short.")
@@ -22,12 +22,12 @@ def region_with(folder, **columns):
 @pytest.fixture(scope="module")
 def baseline(tmp_path_factory):
     region = region_with(tmp_path_factory.mktemp("curve"))
-    return assess(region, Powers.today(region))
+    return evaluate(region, Assignment.today(region))
 
 
 def plan(baseline, worth, erp_kw, shortfalls=(), overspent=()):
     """Its powers stand for the plan's figures, so that a case shows which plan it took."""
-    return Found((worth, erp_kw), baseline.covered, worth, erp_kw, shortfalls, overspent)
+    return CurvePlan((worth, erp_kw), baseline.covered, worth, erp_kw, shortfalls, overspent)
 
 
 def test_the_curve_never_falls_whatever_the_searches_find(baseline):
@@ -57,13 +57,13 @@ def test_with_no_plan_within_any_budget_the_nearest_is_marked(baseline):
 
 def test_budgets_span_the_limits_and_hold_today(tmp_path):
     region = region_with(tmp_path, erp_dbw=[20, 20], erp_max_dbw=[30, 30])
-    assert choose_budgets(region, Powers.today(region), 4) == pytest.approx([0.002, 0.02, 0.2, 2])
-    assert pytest.approx(0.2) in choose_budgets(region, Powers.today(region), 8)
+    assert choose_budgets(region, Assignment.today(region), 4) == pytest.approx([0.002, 0.02, 0.2, 2])
+    assert pytest.approx(0.2) in choose_budgets(region, Assignment.today(region), 8)
 
 
 def test_no_budget_lies_below_the_lowest_powers(tmp_path):
     region = region_with(tmp_path, erp_min_dbw=[29.9, 30], erp_max_dbw=[30, 30])
-    assert choose_budgets(region, Powers.today(region), 8) == [2]
+    assert choose_budgets(region, Assignment.today(region), 8) == [2]
     with pytest.raises(InputError, match=r"add up to 1\.977"):
         check_budgets(region, [1, 2])
 

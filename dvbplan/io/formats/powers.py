@@ -7,19 +7,19 @@ import numpy as np
 
 from dvbplan.arrays import Mask
 from dvbplan.errors import InputError
-from dvbplan.io.findings import Findings, Rows, listing, quoted
+from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.formats.tabular.tables import read_table
 from dvbplan.io.local_files import AnyPath
 from dvbplan.io.region import schema
 from dvbplan.io.region.columns import read_numbers, within_span
-from dvbplan.model import OFF_DBW, Powers, Region
+from dvbplan.model import OFF_DBW, Assignment, Region
 
 _OFF = ("off", "-inf")
 
 
-def sites_to_list(region: Region, powers: Powers) -> Mask:
+def sites_to_list(region: Region, powers: Assignment) -> Mask:
     """The rows that a table needs to read back as these powers: own sites, and any others that differ."""
-    return region.transmitters.is_own | powers.differ_from(Powers.today(region))
+    return region.transmitters.is_own | powers.differ_from(Assignment.today(region))
 
 
 def read_powers(
@@ -28,7 +28,7 @@ def read_powers(
     *,
     encoding: str | None = None,
     warn: Callable[[str], None] = warnings.warn,
-) -> Powers:
+) -> Assignment:
     """Today's powers, changed to those in a table with `id`, `erp_dbw` and perhaps `delay_us`.
 
     An empty `erp_dbw` is off, and an empty `delay_us` is today's. `warn` is told of anything doubtful.
@@ -39,7 +39,7 @@ def read_powers(
     if not len(table):
         raise InputError(f"{path} has no rows below its header.")
     findings = Findings()
-    rows = Rows("powers", table.row_numbers, ids)
+    rows = RowLabels("powers", table.row_numbers, ids)
     index = _transmitter_of_rows(ids, region, rows, findings)
 
     cells = [None if str(cell).lower() in _OFF else cell for cell in cells]
@@ -72,10 +72,12 @@ def read_powers(
             warn(
                 f"{table.path.name}: {remark}: {listing(transmitters.id[i] for i in np.flatnonzero(where))}."
             )
-    return Powers(erp_dbw, delay_us)
+    return Assignment(erp_dbw, delay_us)
 
 
-def _transmitter_of_rows(ids: list[str | None], region: Region, rows: Rows, findings: Findings) -> list[int]:
+def _transmitter_of_rows(
+    ids: list[str | None], region: Region, rows: RowLabels, findings: Findings
+) -> list[int]:
     known = {ident: index for index, ident in enumerate(region.transmitters.id)}
     unpadded = {ident.lstrip("0"): ident for ident in known}
     seen: dict[str, int] = {}

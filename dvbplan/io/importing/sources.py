@@ -11,7 +11,7 @@ from pyproj import CRS
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.io import geometry, limits
-from dvbplan.io.findings import Findings, Rows, listing, quoted
+from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.formats.gis.rasters import zipped_names
 from dvbplan.io.formats.gis.vectors import choose_layer, read_layer
 from dvbplan.io.formats.tabular.tables import Table, plain, read_table
@@ -33,8 +33,8 @@ class Source:
     crs: CRS | None = None
 
     @property
-    def rows(self) -> Rows:
-        return Rows(self.table.path.name, self.table.row_numbers)
+    def rows(self) -> RowLabels:
+        return RowLabels(self.table.path.name, self.table.row_numbers)
 
     def keep(self, indices: Sequence[int]) -> "Source":
         shapes = None if self.shapes is None else self.shapes[list(indices)]

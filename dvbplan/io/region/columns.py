@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.arrays import Floats, Mask
-from dvbplan.io.findings import Findings, Rows, listing, quoted
+from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.formats.tabular.numbers import DecimalMark, column_mark, marks_shown, parse_number, text_of
 from dvbplan.io.region.schema import Column, Layer
 
@@ -17,7 +17,7 @@ _OTHER_SPELLINGS = {"horizontal": "H", "vertical": "V", "neighbor": "neighbour"}
 
 
 def read_numbers(
-    cells: Sequence[Any], name: str, rows: Rows, findings: Findings, mark: DecimalMark | None = "."
+    cells: Sequence[Any], name: str, rows: RowLabels, findings: Findings, mark: DecimalMark | None = "."
 ) -> tuple[Floats, Mask]:
     """The numbers in `cells`, NaN where there is none, and which cells are empty."""
     mark = column_mark(cells, mark)
@@ -44,7 +44,7 @@ def read_numbers(
     return values, empty
 
 
-def within_span(values: Floats, column: Column, rows: Rows, findings: Findings) -> Floats:
+def within_span(values: Floats, column: Column, rows: RowLabels, findings: Findings) -> Floats:
     """`values`, with those that the column does not allow reported and made NaN."""
     assert column.span is not None
     wrong = (values < column.span[0]) | (values > column.span[1]) | np.isinf(values)
@@ -67,7 +67,7 @@ class Columns:
     """One layer's cells. A cell that is faulty is reported and then reads as empty."""
 
     def __init__(
-        self, frame: pd.DataFrame, layer: Layer, findings: Findings, rows: Rows | None = None
+        self, frame: pd.DataFrame, layer: Layer, findings: Findings, rows: RowLabels | None = None
     ) -> None:
         self.layer = layer
         self.findings = findings
@@ -76,7 +76,7 @@ class Columns:
             self._cells.get("id" if "id" in layer.names else "name") if layer.name != "test_points" else None
         )
         ids = () if key is None else [text_of(cell) for cell in key]
-        self.rows = rows or Rows(layer.name, range(1, len(frame) + 1), ids)
+        self.rows = rows or RowLabels(layer.name, range(1, len(frame) + 1), ids)
         self._check_names()
 
     def __len__(self) -> int:

@@ -16,12 +16,12 @@ from dvbplan.io.formats.gis.sampling import Sampled, Sampler, check_holds_values
 from dvbplan.io.geometry import WGS84
 from dvbplan.io.local_files import is_file, named_path
 from dvbplan.io.region.geopackage import GeoPackage
-from dvbplan.io.region.plausibility import Site, check_range, doubt_about
+from dvbplan.io.region.plausibility import GridSite, check_range, doubt_about
 from dvbplan.io.region.transmitters import TransmitterLayer
-from dvbplan.model import Field, Points, ProtectedPoints, Samples
+from dvbplan.model import Field, FieldValues, Points, ProtectedPoints
 from dvbplan.threads import map_threads
 
-_NO_SAMPLES = Samples(np.empty(0, np.float32))
+_NO_SAMPLES = FieldValues(np.empty(0, np.float32))
 NO_FIELD = Field(np.empty(0, np.int32), _NO_SAMPLES, _NO_SAMPLES)
 
 
@@ -109,7 +109,7 @@ class _GridReader:
         self, column: str, name: str, index: int, reading: _Reading, twin: Sampled | None
     ) -> Sampled | None:
         transmitters = self._layer.transmitters
-        site = Site(transmitters.lon[index], transmitters.lat[index], transmitters.grid_erp_dbw[index])
+        site = GridSite(transmitters.lon[index], transmitters.lat[index], transmitters.grid_erp_dbw[index])
         try:
             path, table = locate_grid(name, self._package)
             with open_raster(path, table=table, files=None if table else reading.files) as raster:
@@ -138,13 +138,13 @@ def _are_alike(one: Sampled, other: Sampled) -> bool:
     return abs(one.peak[0] - other.peak[0]) < 10
 
 
-def _spread(sampled: Sampled, places: Indices) -> Samples:
+def _spread(sampled: Sampled, places: Indices) -> FieldValues:
     samples = sampled.samples
     if len(sampled.places) == len(places):
         return samples
     raw = np.full(len(places), np.nan, np.promote_types(samples.raw.dtype, np.float32))
     raw[np.searchsorted(places, sampled.places)] = samples.raw
-    return Samples(raw, samples.scale, samples.offset)
+    return FieldValues(raw, samples.scale, samples.offset)
 
 
 def _joined(median: Sampled, interference: Sampled) -> Field:
@@ -157,8 +157,8 @@ def _joined(median: Sampled, interference: Sampled) -> Field:
 def _part(whole: Field, first_place: int, end_place: int) -> Field:
     part = slice(*np.searchsorted(whole.places, [first_place, end_place]))
 
-    def cut(samples: Samples) -> Samples:
-        return Samples(samples.raw[part], samples.scale, samples.offset)
+    def cut(samples: FieldValues) -> FieldValues:
+        return FieldValues(samples.raw[part], samples.scale, samples.offset)
 
     places = whole.places[part]
     median = cut(whole.median)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dvbplan.errors import InputError
 from dvbplan.io import geometry
-from dvbplan.io.formats.gis.sampling import Lattice
+from dvbplan.io.formats.gis.sampling import RasterLattice
 from dvbplan.radio.units import KILOWATT_DBW, free_space_dbuv_m
 
 _ABOVE_FREE_SPACE_DB = 15.0  # ground reflection and ducting add less
@@ -16,7 +16,7 @@ _LOWEST_FIELD_DBUV_M = -900.0
 
 
 @dataclass(frozen=True)
-class Site:
+class GridSite:
     lon: float
     lat: float
     grid_erp_dbw: float
@@ -31,7 +31,7 @@ def check_range(lowest: float, highest: float) -> None:
         raise InputError(f"it holds {lowest:g}, which is no field in dB(µV/m). Declare that value as nodata.")
 
 
-def _gap_km(lattice: Lattice, lon: float, lat: float) -> float:
+def _gap_km(lattice: RasterLattice, lon: float, lat: float) -> float:
     """About how far a place lies outside the lattice."""
     row, column = lattice.cells(*geometry.transform(geometry.WGS84, lattice.crs, lon, lat))
     if lattice.holds(row, column):
@@ -41,14 +41,14 @@ def _gap_km(lattice: Lattice, lon: float, lat: float) -> float:
     return float(np.nan_to_num(geometry.distance_km(lon, lat, *edge), nan=20_000))
 
 
-def _slip(lattice: Lattice, site: Site) -> str:
+def _slip(lattice: RasterLattice, site: GridSite) -> str:
     for slip, lon, lat in geometry.likely_slips(site.lon, site.lat):
         if _gap_km(lattice, lon, lat) == 0:
             return f"It would fit with {slip}."
     return ""
 
 
-def doubt_about(lattice: Lattice, peak: tuple[float, int, int] | None, site: Site) -> str | None:
+def doubt_about(lattice: RasterLattice, peak: tuple[float, int, int] | None, site: GridSite) -> str | None:
     """A warning, if there is cause. Raises InputError if the site is not where the grid was computed for.
 
     A site may well lie outside its grid, as a neighbour does. It is misplaced if the grid is stronger than

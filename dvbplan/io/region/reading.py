@@ -14,7 +14,7 @@ from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.io import geometry
 from dvbplan.io.field_store import read_stored_fields, stored_ids
-from dvbplan.io.findings import Findings, Rows, listing
+from dvbplan.io.findings import Findings, RowLabels, listing
 from dvbplan.io.formats.patterns import load_pattern
 from dvbplan.io.local_files import AnyPath, is_file, named_path
 from dvbplan.io.region import places, schema
@@ -35,7 +35,7 @@ class Draft:
     """For a region not yet in place: where it is going, and the rows that its transmitters came from."""
 
     destination: Path
-    transmitter_rows: Rows
+    transmitter_rows: RowLabels
 
 
 def read_region(
@@ -302,7 +302,7 @@ def _check_reach(region: Region, findings: Findings) -> None:
     in_use_mhz = transmitters.frequency_mhz[transmitters.is_own]
     at_stake = np.isnan(protected.frequency_mhz) | np.isin(protected.frequency_mhz, in_use_mhz)
     findings.at_rows(
-        Rows("protected_points", range(1, len(protected) + 1), protected.name),
+        RowLabels("protected_points", range(1, len(protected) + 1), protected.name),
         (
             (int(index), "no own transmitter's grid reaches it, so the field there is unknown. Extend them.")
             for index in np.flatnonzero(at_stake & ~known)

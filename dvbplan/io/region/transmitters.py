@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.arrays import Floats, Indices, Mask
-from dvbplan.io.findings import Findings, Rows, listing, quoted
+from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.geometry import positions
 from dvbplan.io.region import schema
 from dvbplan.io.region.columns import Columns
@@ -22,13 +22,13 @@ _LARGEST_USUAL_ERP_DBW = 63.0  # 2 MW
 @dataclass(frozen=True)
 class TransmitterLayer:
     transmitters: Transmitters
-    rows: Rows
+    rows: RowLabels
     grid: list[str | None]
     interference_grid: list[str | None]
 
 
 def read_transmitters(
-    frame: pd.DataFrame, settings: Settings, findings: Findings, rows: Rows | None = None
+    frame: pd.DataFrame, settings: Settings, findings: Findings, rows: RowLabels | None = None
 ) -> TransmitterLayer:
     columns = Columns(frame, schema.TRANSMITTERS, findings, rows)
     count = len(columns)

@@ -14,8 +14,8 @@ import numpy as np
 from dvbplan.arrays import Singles
 from dvbplan.compiled import bare_kernel, inlined_kernel
 from dvbplan.propagation.simd import (
-    LANES,
-    Lanes,
+    SIMD_WIDTH,
+    SimdVector,
     equal_bits,
     highest_bit,
     if_below,
@@ -38,7 +38,7 @@ ANOMALOUS_RADIUS_KM = 3 * EARTH_RADIUS_KM  # exceeded for β0 % of the time, equ
 SEA, COASTAL, INLAND = 1, 3, 4
 
 # The rows of a profile, which has a column for each point. Between the two ends lie a whole number of
-# `LANES` of points; the last of those may be repeated to make that so.
+# `SIMD_WIDTH` of points; the last of those may be repeated to make that so.
 AHEAD_KM, BEHIND_KM, GROUND_M, SURFACE_M, ZONE = range(5)
 _PER_AHEAD, _PER_BEHIND, _TX_SLOPE, _RX_SLOPE, _LEVEL, _PROFILE_ROWS = range(5, 11)
 
@@ -147,7 +147,7 @@ def _survey(
 ) -> tuple[Single, ...]:
     """The steepest slope from each antenna, the highest obstacle, and the steepest above the flat chord."""
     tx_slope = rx_slope = obstacle = tx_share = rx_share = same(-_HUGE)
-    for i in range(1, last, LANES):
+    for i in range(1, last, SIMD_WIDTH):
         ahead, behind = load(profile[AHEAD_KM], i), load(profile[BEHIND_KM], i)
         per_both = 1 / (ahead * behind)
         per_ahead, per_behind = behind * per_both, ahead * per_both
@@ -169,7 +169,7 @@ def _fitted_line(profile: Singles, last: int) -> tuple[Single, Single]:
     """The heights at both ends of the least-squares line through the ground (83 to 86)."""
     ahead, ground = profile[AHEAD_KM], profile[GROUND_M]
     areas = moments = same(0)
-    for i in range(1, last, LANES):
+    for i in range(1, last, SIMD_WIDTH):
         before, after = load(ahead, i - 1), load(ahead, i + 1)
         strip = load(ground, i) * (after - before)
         areas += strip
@@ -184,7 +184,7 @@ def _fitted_line(profile: Singles, last: int) -> tuple[Single, Single]:
 
 @inlined_kernel()
 def _first_with(values: Singles, last: int, wanted: Single) -> int:
-    for i in range(1, last, LANES):
+    for i in range(1, last, SIMD_WIDTH):
         found = equal_bits(load(values, i), wanted)
         if found:
             return i + lowest_bit(found)
@@ -193,7 +193,7 @@ def _first_with(values: Singles, last: int, wanted: Single) -> int:
 
 @inlined_kernel()
 def _last_with(values: Singles, last: int, wanted: Single) -> int:
-    for i in range(last - LANES, 0, -LANES):
+    for i in range(last - SIMD_WIDTH, 0, -SIMD_WIDTH):
         found = equal_bits(load(values, i), wanted)
         if found:
             return i + highest_bit(found)
@@ -204,7 +204,7 @@ def _last_with(values: Singles, last: int, wanted: Single) -> int:
 def _least_clearance(profile: Singles, last: int, tx_direct: Single, rx_direct: Single) -> int:
     """On a path within sight, the last point with the highest diffraction parameter (78a)."""
     highest = same(-_HUGE)
-    for i in range(1, last, LANES):
+    for i in range(1, last, SIMD_WIDTH):
         here = (load(profile[_TX_SLOPE], i) - tx_direct) * (rx_direct - load(profile[_RX_SLOPE], i))
         store(profile[_TX_SLOPE], i, here)
         highest = larger(highest, here)
@@ -215,7 +215,7 @@ def _least_clearance(profile: Singles, last: int, tx_direct: Single, rx_direct: 
 def _highest(profile: Singles, first: int, final: int, tilt: Single) -> Single:
     """The highest ground from one point to another, less `tilt` times its distance."""
     highest = same(-_HUGE)
-    for i in range(first, final + 1, LANES):
+    for i in range(first, final + 1, SIMD_WIDTH):
         height = load(profile[GROUND_M], i) - tilt * load(profile[AHEAD_KM], i)
         highest = larger(highest, if_below(ramp(0, 1), final + 1 - i, height, -_HUGE))
     return largest(highest)
@@ -228,7 +228,7 @@ def _edges(
     """Bullington's single edge (13 to 20), at the median and at the anomalous Earth radius."""
     climb = (rx_altitude - tx_altitude) / profile[AHEAD_KM, last]
     median = anomalous = same(-_HUGE), same(-_HUGE), same(_HUGE)
-    for i in range(1, last, LANES):
+    for i in range(1, last, SIMD_WIDTH):
         ahead, behind = load(profile[AHEAD_KM], i), load(profile[BEHIND_KM], i)
         above = load(heights, i) - tx_altitude - climb * ahead
         from_tx, from_rx = above * load(profile[_PER_AHEAD], i), above * load(profile[_PER_BEHIND], i)
@@ -238,12 +238,14 @@ def _edges(
 
 
 @inlined_kernel()
-def _extremes(so_far: tuple[Lanes, ...], from_tx: Lanes, from_rx: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _extremes(
+    so_far: tuple[SimdVector, ...], from_tx: SimdVector, from_rx: SimdVector
+) -> tuple[SimdVector, SimdVector, SimdVector]:
     return larger(so_far[0], from_tx), larger(so_far[1], from_rx), smaller(so_far[2], from_tx * from_rx)
 
 
 @inlined_kernel()
-def _edge(extremes: tuple[Lanes, ...]) -> Single:
+def _edge(extremes: tuple[SimdVector, ...]) -> Single:
     """Where the two steepest rays cross if the chord is cut, or else the point nearest to cutting it."""
     from_tx = largest(extremes[0])
     if from_tx > 0:
@@ -257,9 +259,9 @@ def _zone_lengths(ahead: Singles, zones: Singles, last: int, paths: Singles, pat
     length = ahead[last]
     sea = longest_land = longest_inland = land_began = began = np.float32(0)
     tx_coast = rx_coast = np.float32(NO_COAST_KM)
-    for i in range(0, last, LANES):
+    for i in range(0, last, SIMD_WIDTH):
         # A bit for each point that ends a run. The receiver always does.
-        ends = ~equal_bits(load(zones, i), load(zones, i + 1)) & (2**LANES - 1)
+        ends = ~equal_bits(load(zones, i), load(zones, i + 1)) & (2**SIMD_WIDTH - 1)
         if i + 1 == last:
             ends = ends & 1 | 2
         while ends:

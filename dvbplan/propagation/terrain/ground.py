@@ -17,7 +17,7 @@ from dvbplan.arrays import Floats, Mask, Singles
 from dvbplan.errors import InputError
 from dvbplan.model import Region
 from dvbplan.propagation.terrain.mosaic import BLOCK, Extent, Lattice, lattice_for, mosaic
-from dvbplan.propagation.terrain.tiles import Source
+from dvbplan.propagation.terrain.tiles import TileSet
 from dvbplan.propagation.terrain.voids import Gap, Treatment, close_gaps
 
 # A cell holds its height in thirds of a metre, shifted up by one bit that says whether the sea is near.
@@ -65,7 +65,7 @@ class Terrain:
 
 
 def load_terrain(
-    region: Region, ground: Source, clutter: Source | None, step_m: float | None, voids: Treatment
+    region: Region, ground: TileSet, clutter: TileSet | None, step_m: float | None, voids: Treatment
 ) -> tuple[Terrain, list[str]]:
     """The terrain under every path of a region, and what the user should know about it."""
     layers = (region.points, region.outside, region.protected, region.transmitters)
@@ -101,7 +101,7 @@ def load_terrain(
 
 
 def _fit_lattice(
-    region: Region, ground: Source, lon: Floats, lat: Floats, step_m: float | None
+    region: Region, ground: TileSet, lon: Floats, lat: Floats, step_m: float | None
 ) -> tuple[Lattice, Extent, list[str]]:
     finest = lattice_for(ground.tiles, region.points.lon, region.points.lat)
     cells = finest.cell_of(lon, lat)

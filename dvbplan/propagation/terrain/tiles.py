@@ -38,7 +38,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Source:
+class TileSet:
     """A path that the user gave, the tiles found there, and every file that they draw on."""
 
     path: Path
@@ -46,12 +46,12 @@ class Source:
     files: list[Path]
 
 
-def find_tiles(path: Path, fallback_crs: CRS | None) -> Source:
+def find_tiles(path: Path, fallback_crs: CRS | None) -> TileSet:
     """The rasters at `path`, in the order of their names."""
     paths = [path]
     if path.is_dir():
         paths = sorted(file for file in path.rglob("*") if _is_tile(file.name, ".zip") and file.is_file())
-    source = Source(path, [], [])
+    source = TileSet(path, [], [])
     for file in paths:
         is_zip = file.suffix.lower() == ".zip"
         for member in filter(_is_tile, zipped_rasters(file)) if is_zip else [None]:

@@ -10,7 +10,7 @@ from dvbplan.coverage.prediction_error import under_error
 from dvbplan.coverage.probability import location_probability
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.io.region.schema import ERP_DBW
-from dvbplan.model import NO_AREA, Powers, Region
+from dvbplan.model import NO_AREA, Assignment, Region
 from dvbplan.report.map.geometry import describe_borders, describe_cells, unwrapped
 from dvbplan.report.map.packing import finite_list, pack, pack_floats
 from dvbplan.report.outside import describe_belt, outside_changes
@@ -58,7 +58,7 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
     }
 
 
-def ceilings_dbw(outcome: Outcome) -> Floats:
+def highest_erp_dbw(outcome: Outcome) -> Floats:
     """The most that each transmitter can radiate in the page."""
     transmitters = outcome.region.transmitters
     shown = np.maximum(outcome.baseline.powers.erp_dbw, outcome.result.powers.erp_dbw)
@@ -66,12 +66,12 @@ def ceilings_dbw(outcome: Outcome) -> Floats:
     return np.where(transmitters.is_own, np.maximum(shown, highest), shown)
 
 
-def _same_powers(first: Powers, second: Powers) -> bool:
+def _same_powers(first: Assignment, second: Assignment) -> bool:
     return not first.differ_from(second).any()
 
 
 def _starts_from_today(outcome: Outcome) -> bool:
-    return _same_powers(outcome.baseline.powers, Powers.today(outcome.region))
+    return _same_powers(outcome.baseline.powers, Assignment.today(outcome.region))
 
 
 def _labelled_coverages(outcome: Outcome) -> list[tuple[str, Coverage]]:
@@ -181,7 +181,7 @@ def _sites(outcome: Outcome) -> dict[str, Any]:
         "role": transmitters.role.tolist(),
         "minDbw": finite_list(transmitters.erp_min_dbw),
         "maxDbw": finite_list(transmitters.erp_max_dbw),
-        "ceilingDbw": finite_list(ceilings_dbw(outcome)),
+        "ceilingDbw": finite_list(highest_erp_dbw(outcome)),
         "gridErpDbw": transmitters.grid_erp_dbw.tolist(),
         "frequencyMhz": transmitters.frequency_mhz.tolist(),
         "sfn": transmitters.sfn.tolist(),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Offsets
-from dvbplan.model import Region, Samples
+from dvbplan.model import FieldValues, Region
 from dvbplan.report.map.packing import pack
 
 # The browser needs about 20 bytes for each pair of a test point and a transmitter, and a phone must cope.
@@ -33,7 +33,7 @@ class FieldsTooLargeError(Exception):
 
 
 @dataclass(frozen=True)
-class _Ladder:
+class _Quantiser:
     """The levels that can be stored, as multiples of `step_db`. Code n is `rungs[n - 1]`; 0 is no signal."""
 
     step_db: float
@@ -41,7 +41,9 @@ class _Ladder:
     code_of_level: Indices  # from one step below the lowest rung
 
     @classmethod
-    def build(cls, coarse: tuple[tuple[float, float], ...], fine_from_db: float, step_db: float) -> "_Ladder":
+    def build(
+        cls, coarse: tuple[tuple[float, float], ...], fine_from_db: float, step_db: float
+    ) -> "_Quantiser":
         tiers = (*coarse, (fine_from_db, step_db))
         ends_db = [start for start, _ in tiers[1:]] + [_STRONGEST_DB]
         rungs = np.concatenate(
@@ -53,7 +55,7 @@ class _Ladder:
         nearest = np.searchsorted((rungs[1:] + rungs[:-1]) / 2, np.arange(rungs[0], rungs[-1] + 1))
         return cls(step_db, rungs, np.concatenate([[0], nearest + 1]).astype(np.int32))
 
-    def codes(self, samples: Samples, noise_dbuv_m: float) -> Indices:
+    def codes(self, samples: FieldValues, noise_dbuv_m: float) -> Indices:
         position = np.rint((samples.dbuv_m() - noise_dbuv_m) / self.step_db) - (self.rungs[0] - 1)
         # fmax also turns NaN, which is no signal, into code 0.
         return self.code_of_level[
@@ -72,14 +74,14 @@ class _Ladder:
         }
 
 
-def describe_fields(region: Region, order: Offsets, ceiling_dbw: Floats, budget_bytes: int) -> dict[str, Any]:
-    """Both fields of every pair that can matter at powers up to `ceiling_dbw`, transmitter by transmitter."""
+def describe_fields(region: Region, order: Offsets, highest_dbw: Floats, budget_bytes: int) -> dict[str, Any]:
+    """Both fields of every pair that can matter at powers up to `highest_dbw`, transmitter by transmitter."""
     pairs = sum(len(field.places) for field in region.fields)
     # Either step keeps the usual grids, in tenths of a decibel, without loss.
     step_db = 0.02 if pairs <= _FEW_PAIRS else 0.1
-    median = _Ladder.build(_MEDIAN_STEPS_DB, _MEDIAN_FINE_FROM_DB, step_db)
-    interference = _Ladder.build(_INTERFERENCE_STEPS_DB, _INTERFERENCE_FINE_FROM_DB, step_db)
-    median_noise, interference_noise = _noise_levels(region, ceiling_dbw)
+    median = _Quantiser.build(_MEDIAN_STEPS_DB, _MEDIAN_FINE_FROM_DB, step_db)
+    interference = _Quantiser.build(_INTERFERENCE_STEPS_DB, _INTERFERENCE_FINE_FROM_DB, step_db)
+    median_noise, interference_noise = _noise_levels(region, highest_dbw)
     place_in_page = np.argsort(order).astype(np.int32)
     can_help = np.isin(region.transmitters.sfn, region.transmitters.sfn[region.transmitters.may_serve])
     is_populous = region.points.population > _POPULOUS_SHARE * region.points.population.sum()
@@ -121,16 +123,16 @@ def describe_fields(region: Region, order: Offsets, ceiling_dbw: Floats, budget_
     return described
 
 
-def _noise_levels(region: Region, ceiling_dbw: Floats) -> tuple[Floats, Floats]:
-    """The grid values at which each transmitter, at its ceiling, equals the minimum field.
+def _noise_levels(region: Region, highest_dbw: Floats) -> tuple[Floats, Floats]:
+    """The grid values at which each transmitter, at its highest ERP, equals the minimum field.
 
     The first is for its useful signal, the second for its interference. Both are whole decibels, which keeps
-    the ladders in step with the grids' own values.
+    the quantisers in step with the grids' own values.
     """
     transmitters = region.transmitters
     budgets = [region.settings.link_budget(float(frequency)) for frequency in transmitters.frequency_mhz]
     minimum = np.array([budget.min_field_dbuv_m for budget in budgets])
     ratio_db = np.array([budget.protection_ratio_db + budget.location_margin_db for budget in budgets])
     # One that is off for good gets a level that no field reaches.
-    gain_db = np.maximum(ceiling_dbw - transmitters.grid_erp_dbw, -1000.0)
+    gain_db = np.maximum(highest_dbw - transmitters.grid_erp_dbw, -1000.0)
     return np.floor(minimum - gain_db), np.floor(minimum - ratio_db - gain_db)

@@ -12,7 +12,7 @@ from xstatic.pkg import leaflet
 
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.report.map.basemap import find_basemap
-from dvbplan.report.map.content import ceilings_dbw, describe_outcome
+from dvbplan.report.map.content import describe_outcome, highest_erp_dbw
 from dvbplan.report.map.fields import FieldsTooLargeError, describe_fields
 from dvbplan.report.map.geometry import reading_order
 
@@ -30,7 +30,7 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
     content = describe_outcome(outcome, order) | {"hasBasemap": basemap is not None}
     budget_bytes = MAX_PAGE_BYTES - _CODE_BYTES - len(_json(content))
     try:
-        fields = describe_fields(outcome.region, order, ceilings_dbw(outcome), budget_bytes)
+        fields = describe_fields(outcome.region, order, highest_erp_dbw(outcome), budget_bytes)
     except FieldsTooLargeError as error:
         fields, content["whyStatic"] = None, str(error)
     leaflet_script, leaflet_style = _leaflet()

@@ -11,7 +11,7 @@ import pandas as pd
 from dvbplan.coverage.baselines import baseline_coverage
 from dvbplan.coverage.coverage import Coverage
 from dvbplan.coverage.prediction_error import under_error
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 from dvbplan.report.headlines import percent
 from dvbplan.report.study import headlines
 from dvbplan.report.study.maps import CLOSE_UP_PERCENT, COLOURS, MapFrame
@@ -123,7 +123,7 @@ def _tradeoff(
         exact, mean = (100 * row[key] / (whole or 1) for key in (column, column_under_error))
         return Spot(row["erp_kw"], exact, mean if region.settings.prediction_error_db else None)
 
-    today = baseline_coverage(region, Powers.today(region))
+    today = baseline_coverage(region, Assignment.today(region))
     named = {"Today": today, comparison.baseline_name: comparison.baseline}
     marks = {name: spot(figures(coverage)) for name, coverage in named.items()}
     curve = [spot(row) for row in cases.to_dict("records")]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.io.formats.powers import sites_to_list
-from dvbplan.model import Powers, Region
+from dvbplan.model import Assignment, Region
 from dvbplan.report.outside import describe_belt
 from dvbplan.report.study.recounts import lost_outside_by_outage, recount
 from dvbplan.report.summary import amount, amount_under_error, plain
@@ -150,7 +150,7 @@ def area_table(comparison: Comparison) -> pd.DataFrame:
     )
 
 
-def powers_table(region: Region, powers: Powers) -> pd.DataFrame:
+def powers_table(region: Region, powers: Assignment) -> pd.DataFrame:
     """What `--powers` reads: the own transmitters, and any other that a saved plan has changed."""
     sites = region.transmitters
     erp_dbw = np.where(np.isfinite(powers.erp_dbw), powers.erp_dbw, np.nan)

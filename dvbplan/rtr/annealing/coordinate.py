@@ -5,14 +5,14 @@ from numpy.random import Generator
 from dvbplan.arrays import Floats
 from dvbplan.compiled import kernel
 from dvbplan.rtr.layout import Layout
-from dvbplan.rtr.search.breakpoints import Scratch
+from dvbplan.rtr.search.breakpoints import Workspace
 from dvbplan.rtr.search.line_search import move_variable, refresh_slack, satisfied_weight
 
 
 @kernel()
 def anneal(
     layout: Layout,
-    work: Scratch,
+    work: Workspace,
     x: Floats,
     best_x: Floats,
     best: float,

@@ -6,8 +6,8 @@ from numpy.random import Generator
 from dvbplan.arrays import Floats
 from dvbplan.compiled import REORDER, bare_kernel
 from dvbplan.rtr.geometry import Geometry, gram, inverse_root
-from dvbplan.rtr.search.breakpoints import Scratch, draw_point, new_scratch
-from dvbplan.rtr.search.schedule import Steps, paced
+from dvbplan.rtr.search.breakpoints import Workspace, draw_point, new_workspace
+from dvbplan.rtr.search.schedule import Stage, schedule
 
 _SWEEPS = 8
 _COLDEST = 0.1
@@ -16,13 +16,13 @@ _NEAR_ROWS = 1500
 
 def anneal_obliquely(
     geometry: Geometry, x: Floats, hottest: float, rounds: int, deadline: float, rng: Generator
-) -> Steps:
+) -> Stage:
     """Each round takes the rows nearest to `x`, draws a basis that suits them, and sweeps over it."""
     slack, columns = geometry.slack(x), len(x)
     size = min(len(slack), max(_NEAR_ROWS, 10 * columns))
-    work, farthest = new_scratch(size), 1e4 * (np.abs(slack).max() + 1)
+    work, farthest = new_workspace(size), 1e4 * (np.abs(slack).max() + 1)
     best = weight = float(geometry.weights @ (slack >= 0))
-    for done in paced(rounds, deadline):
+    for done in schedule(rounds, deadline):
         temperature = hottest * (_COLDEST / hottest) ** done
         near = np.sort(np.argpartition(np.abs(slack), size - 1)[:size])
         rows, weights, here = geometry.rows(near), geometry.weights[near], x / geometry.scale
@@ -65,7 +65,7 @@ def _basis(geometry: Geometry, rows: Floats, slack: Floats, here: Floats, rng: G
 
 @bare_kernel(fastmath=REORDER)
 def _sweep(
-    work: Scratch,
+    work: Workspace,
     slopes: Floats,
     basis: Floats,
     weights: Floats,

@@ -9,13 +9,13 @@ import scipy.sparse as sp
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.rtr.bounds.models import Budget, Scaled, new_model, run
 from dvbplan.rtr.presolve import EPSILON
-from dvbplan.rtr.system import System
+from dvbplan.rtr.system import LinearSystem
 
 _CANCELLED = 1e-12
 _FEASIBLE = 1e-8
 
 
-def proves_conflict(system: System, rows: Offsets, multipliers: Floats) -> bool:
+def proves_conflict(system: LinearSystem, rows: Offsets, multipliers: Floats) -> bool:
     """Whether the rows, times their positive multipliers, add up to one that no point can meet (Farkas).
 
     An unbounded variable must cancel out, which is taken to mean to twelve digits.

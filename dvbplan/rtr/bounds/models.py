@@ -15,7 +15,7 @@ from dvbplan.arrays import Floats
 from dvbplan.rtr.geometry import Geometry
 from dvbplan.rtr.presolve import survey
 from dvbplan.rtr.search.restarts import is_power_system
-from dvbplan.rtr.system import System
+from dvbplan.rtr.system import LinearSystem
 
 
 @dataclass
@@ -34,13 +34,13 @@ class Budget:
 class Scaled:
     """`system` is `original` with each row times `row_scale`, in the variables x / `column_scale`."""
 
-    original: System
-    system: System
+    original: LinearSystem
+    system: LinearSystem
     row_scale: Floats
     column_scale: Floats
 
 
-def scaled(system: System, x: Floats) -> Scaled:
+def scaled(system: LinearSystem, x: Floats) -> Scaled:
     """Right-hand sides near 1, or powers near those of `x`, so that HiGHS's absolute tolerances are small."""
     geometry = Geometry(system)
     unit = geometry.typical_offset()
@@ -51,11 +51,14 @@ def scaled(system: System, x: Floats) -> Scaled:
     matrix = sp.csr_array(sp.diags_array(row_scale) @ system.matrix @ sp.diags_array(column_scale))
     lower, upper = system.lower / column_scale, system.upper / column_scale
     return Scaled(
-        system, System(matrix, system.rhs * row_scale, system.weights, lower, upper), row_scale, column_scale
+        system,
+        LinearSystem(matrix, system.rhs * row_scale, system.weights, lower, upper),
+        row_scale,
+        column_scale,
     )
 
 
-def merged(system: System) -> System:
+def merged(system: LinearSystem) -> LinearSystem:
     """Equal rows as one, with the sum of their weights, and without the rows that weigh nothing."""
     matrix, first_of = system.matrix, dict[tuple[bytes, bytes, float], int]()
     weights = np.zeros(len(system.rhs))
@@ -65,7 +68,7 @@ def merged(system: System) -> System:
     return replace(system, weights=weights).take(weights > 0)
 
 
-def enclosed(system: System) -> System:
+def enclosed(system: LinearSystem) -> LinearSystem:
     """Finite bounds that lose no optimum, where the other variables' bounds settle all rows beyond them."""
     lower, upper = system.lower.copy(), system.upper.copy()
     endless = np.flatnonzero(np.isinf(upper - lower))
@@ -73,7 +76,7 @@ def enclosed(system: System) -> System:
         return system
     part = system.matrix[:, endless]
     lower[endless] = upper[endless] = 0.0
-    others = survey(System(system.matrix, system.rhs, system.weights, lower, upper))
+    others = survey(LinearSystem(system.matrix, system.rhs, system.weights, lower, upper))
     is_alone = np.diff(part.indptr) == 1
     entries = part.tocoo()
     reach = np.maximum(np.abs(system.rhs - others.least), np.abs(system.rhs - others.most))[entries.row]
@@ -88,7 +91,7 @@ def enclosed(system: System) -> System:
     upper[endless] = np.where(
         np.isinf(system.upper[endless]), np.maximum(farthest, system.lower[endless]), system.upper[endless]
     )
-    return System(system.matrix, system.rhs, system.weights, lower, upper, system.dense)
+    return LinearSystem(system.matrix, system.rhs, system.weights, lower, upper, system.dense)
 
 
 def new_model(matrix: Any, rhs: Floats, lower: Floats, upper: Floats, cost: Floats, binaries: int = 0) -> Any:

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import maximum_flow
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.compiled import kernel
 from dvbplan.rtr.presolve import EPSILON, survey
-from dvbplan.rtr.system import System
+from dvbplan.rtr.system import LinearSystem
 
 _MOST_PAIRS = 3_000_000
 _ROWS_PER_CALL = 16
@@ -22,7 +22,9 @@ _FRUITLESS_VISITS = 5e7
 _CAPACITY = 2**30
 
 
-def find_pairs(system: System, violated: Mask, most_visits: float, must_stop: Callable[[], bool]) -> Offsets:
+def find_pairs(
+    system: LinearSystem, violated: Mask, most_visits: float, must_stop: Callable[[], bool]
+) -> Offsets:
     """Conflicting pairs. Each has a row that a known point violates, so only those are tried."""
     matrix, rows = system.matrix, len(system.rhs)
     size = abs(matrix) @ np.maximum(np.abs(system.lower), np.abs(system.upper)) + np.abs(system.rhs)

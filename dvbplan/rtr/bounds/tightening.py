@@ -11,7 +11,7 @@ from dvbplan.rtr.bounds.models import Budget, enclosed, merged, scaled
 from dvbplan.rtr.bounds.pairs import charge_pairs, find_pairs
 from dvbplan.rtr.bounds.proofs import Proof
 from dvbplan.rtr.presolve import Reduction
-from dvbplan.rtr.search.incumbent import Standing
+from dvbplan.rtr.search.incumbent import Incumbent
 
 _MOST_ENTRIES = 1e7
 _MERGED_ROWS = 20_000
@@ -24,34 +24,34 @@ _PROOF_WORK = 4e7
 _LAST_RANK = sys.maxsize
 
 
-def tighten(reduction: Reduction, standing: Standing, effort: float, threads: int) -> None:
-    """Lower the standing's ceiling. With a time limit, this leaves part of the time to the search."""
+def tighten(reduction: Reduction, incumbent: Incumbent, effort: float, threads: int) -> None:
+    """Lower the upper bound. With a time limit, this leaves part of the time to the search."""
     system = reduction.open_rows
-    ceiling = reduction.certain_weight + float(system.weights.sum())
+    upper_bound = reduction.certain_weight + float(system.weights.sum())
     if system.matrix.nnz > _MOST_ENTRIES:
         return
 
     def budget(work: float, time_share: float) -> Budget:
         now = time.perf_counter()
-        work = work * effort if math.isinf(standing.deadline) else math.inf
-        deadline = now + min(time_share * min(threads, 2), 0.95) * (standing.deadline - now)
-        return Budget(work, deadline, lambda: standing.must_stop() or standing.suffices(standing.weight))
+        work = work * effort if math.isinf(incumbent.deadline) else math.inf
+        deadline = now + min(time_share * min(threads, 2), 0.95) * (incumbent.deadline - now)
+        return Budget(work, deadline, lambda: incumbent.must_stop() or incumbent.suffices(incumbent.weight))
 
     system = enclosed(merged(system) if len(system.rhs) <= _MERGED_ROWS else system)
     pairs = np.empty((0, 2), np.int64)
     if np.abs([system.lower, system.upper]).max() < 1e100:
         scan = budget(_PAIR_VISITS, 0.35)
-        pairs = find_pairs(system, ~system.satisfied(standing.x), scan.work, scan.is_spent)
+        pairs = find_pairs(system, ~system.satisfied(incumbent.x), scan.work, scan.is_spent)
     loss, uncharged = charge_pairs(pairs, system.weights)
-    standing.lower_ceiling(ceiling - loss)
+    incumbent.tighten_bound(upper_bound - loss)
 
     packing = budget(_PACKING_WORK, 0.2)
     if packing.is_spent():
         return
     is_small = len(system.rhs) <= _SMALL_ROWS and system.matrix.nnz <= _SMALL_ENTRIES
     # Of a large system, the programme takes the uncharged rows that are nearest to the best point.
-    slack = (system.activity(standing.x) - system.rhs) / (
-        abs(system.matrix) @ np.abs(standing.x) + np.abs(system.rhs) + 1e-300
+    slack = (system.activity(incumbent.x) - system.rhs) / (
+        abs(system.matrix) @ np.abs(incumbent.x) + np.abs(system.rhs) + 1e-300
     )
     chosen = np.flatnonzero((uncharged > 0) | is_small)
     chosen = chosen[np.argsort(np.abs(slack[chosen]), kind="stable")]
@@ -59,12 +59,14 @@ def tighten(reduction: Reduction, standing: Standing, effort: float, threads: in
     problem = system.take(chosen)
     if not problem.matrix.nnz:
         return
-    scaled_problem, conflicts = scaled(problem, standing.x), []
+    scaled_problem, conflicts = scaled(problem, incumbent.x), []
     violated = np.argsort(slack[chosen], kind="stable")[: np.count_nonzero(slack[chosen] < 0)]
-    for rows, charge in ConflictFinder(scaled_problem, standing.x, packing).pack(uncharged[chosen], violated):
+    for rows, charge in ConflictFinder(scaled_problem, incumbent.x, packing).pack(
+        uncharged[chosen], violated
+    ):
         conflicts.append(rows)
         loss += charge
-        standing.lower_ceiling(ceiling - loss)
+        incumbent.tighten_bound(upper_bound - loss)
 
     proving = budget(_PROOF_WORK, 0.5)
     if is_small and not proving.is_spent():
@@ -72,7 +74,7 @@ def tighten(reduction: Reduction, standing: Standing, effort: float, threads: in
             scaled_problem,
             [*np.unique(np.sort(pairs, axis=1), axis=0), *conflicts],
             proving,
-            best_x=lambda: standing.x,
-            offer=lambda x: standing.offer(x, _LAST_RANK),
-            report_loss=lambda least: standing.lower_ceiling(ceiling - least),
+            best_x=lambda: incumbent.x,
+            offer=lambda x: incumbent.offer(x, _LAST_RANK),
+            report_loss=lambda least: incumbent.tighten_bound(upper_bound - least),
         ).run()

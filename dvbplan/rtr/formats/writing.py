@@ -18,7 +18,7 @@ from dvbplan.errors import InputError
 from dvbplan.outputs import check_file, staged_file
 from dvbplan.rtr.formats.conventions import COMMENT_SIGN, WEIGHT_COMMENT, format_of
 from dvbplan.rtr.presolve import survey
-from dvbplan.rtr.system import System, checked_system
+from dvbplan.rtr.system import LinearSystem, checked_system
 
 _MARK = "Written by dvbplan"
 _TERMS_PER_LINE = 4
@@ -28,7 +28,7 @@ _TERMS_PER_LINE = 4
 class _Model:
     """Minimise ``cost @ x`` under the system's rows. Columns from `continuous` on are binary."""
 
-    system: System
+    system: LinearSystem
     cost: list[float]
     variables: list[str]
     continuous: int
@@ -88,13 +88,13 @@ def _variable_names(variables: Sequence[str] | None, count: int) -> list[str]:
     return [f"x{j}_{re.sub('[^A-Za-z0-9]', '_', str(name))[:40]}" for j, name in enumerate(variables)]
 
 
-def _plain_model(system: System, names: list[str]) -> _Model:
+def _plain_model(system: LinearSystem, names: list[str]) -> _Model:
     comments = [f"{_MARK}: satisfy as much weight of these rows as the bounds allow."]
     comments += [f"{WEIGHT_COMMENT} r{i} {w!r}" for i, w in enumerate(system.weights.tolist()) if w != 1]
     return _Model(system, [0.0] * len(names), names, len(names), comments)
 
 
-def _big_m_model(system: System, names: list[str]) -> _Model:
+def _big_m_model(system: LinearSystem, names: list[str]) -> _Model:
     rows = len(system.rhs)
     big_m = np.maximum(system.rhs - survey(system).least, 0.0)
     if np.isinf(big_m).any():
@@ -102,7 +102,7 @@ def _big_m_model(system: System, names: list[str]) -> _Model:
         raise InputError(
             f"Row {row} has no lowest value, so it has no big M. Give its variables finite bounds."
         )
-    extended = System(
+    extended = LinearSystem(
         sp.csr_array(sp.hstack([system.matrix, sp.diags_array(big_m)], format="csr")),
         system.rhs,
         system.weights,

@@ -9,9 +9,9 @@ from dvbplan.arrays import Floats
 from dvbplan.rtr.layout import Layout
 from dvbplan.rtr.method import Method
 from dvbplan.rtr.relaxation.kernels import Rule, relax, relax_in_decibels, search_variables
-from dvbplan.rtr.search.breakpoints import new_scratch
+from dvbplan.rtr.search.breakpoints import new_workspace
 from dvbplan.rtr.search.line_search import refresh_slack, satisfied_weight
-from dvbplan.rtr.search.schedule import Steps, paced
+from dvbplan.rtr.search.schedule import Stage, schedule
 
 _SEGMENTS_FROM = 0.75  # of the cycles: that search never goes downhill, so earlier it would freeze x
 _PATIENCE_CYCLES = 3  # without improvement, before a local search
@@ -34,10 +34,10 @@ def run_cycles(
     rng: Generator,
     *,
     is_opening: bool,
-) -> Steps:
+) -> Stage:
     """Relax `x` in place. An opening leaves most of the time, and the recounts, to the stages after it."""
     rows = len(layout.rhs)
-    work, hottest = new_scratch(rows), 1.0
+    work, hottest = new_workspace(rows), 1.0
     if not layout.in_decibels:
         entry_rows = np.repeat(np.arange(rows), np.diff(layout.row_start).astype(np.int64))
         norms = np.sqrt(np.bincount(entry_rows, layout.row_values**2, rows))
@@ -47,7 +47,7 @@ def run_cycles(
         hottest = float(violations.sum()) / max(int(np.count_nonzero(violations)), 1) or 1.0
     ratchet = np.append(x, -1.0) if method.ratchet == "update" and not layout.in_decibels else np.empty(0)
     best, idle = -1.0, 0
-    for done in paced(cycles, deadline, 0.2 if is_opening else 1.0):
+    for done in schedule(cycles, deadline, 0.2 if is_opening else 1.0):
         share = cooled(method.cooling, done, cycles)
         rule = Rule(
             share * hottest, share, method.step == "thermal", method.randomization == "double", method.project

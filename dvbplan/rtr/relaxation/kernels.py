@@ -8,7 +8,7 @@ from numpy.random import Generator
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel, kernel
 from dvbplan.rtr.layout import Layout
-from dvbplan.rtr.search.breakpoints import Scratch
+from dvbplan.rtr.search.breakpoints import Workspace
 from dvbplan.rtr.search.line_search import move_along, move_variable, satisfied_weight, set_variable
 
 
@@ -70,7 +70,7 @@ def relax_in_decibels(layout: Layout, x: Floats, order: Offsets, rule: Rule, rng
 @kernel(fastmath=REORDER)
 def relax(
     layout: Layout,
-    work: Scratch,
+    work: Workspace,
     x: Floats,
     order: Offsets,
     norms: Floats,
@@ -133,7 +133,7 @@ def relax(
 
 
 @kernel()
-def search_variables(layout: Layout, work: Scratch, x: Floats, is_grouped: bool, rng: Generator) -> None:
+def search_variables(layout: Layout, work: Workspace, x: Floats, is_grouped: bool, rng: Generator) -> None:
     """Make the best move of one variable; if `is_grouped`, then search along all other gainful ones."""
     gains, direction, slack = np.zeros(len(x)), np.zeros(len(x)), work.slack
     members, count, best = np.empty(len(x), np.int64), 0, 0

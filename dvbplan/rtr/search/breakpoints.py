@@ -17,7 +17,7 @@ BINS = 256
 REACH = 7.0
 
 
-class Scratch(NamedTuple):
+class Workspace(NamedTuple):
     """One chain's working arrays."""
 
     slack: Floats
@@ -35,9 +35,9 @@ class Scratch(NamedTuple):
     steps: Floats
 
 
-def new_scratch(rows: int) -> Scratch:
+def new_workspace(rows: int) -> Workspace:
     size = rows + 2
-    return Scratch(
+    return Workspace(
         slack=np.zeros(rows),
         slope=np.zeros(rows),
         touched=np.zeros(size, np.uint32),
@@ -73,7 +73,7 @@ def _sort_crossings(crossing: Floats, change: Floats, first: int, end: int) -> N
 
 @inlined_kernel()
 def _fill_bins(
-    work: Scratch, count: Integer, bins: Integer, low: float, high: float, in_decibels: Flag
+    work: Workspace, count: Integer, bins: Integer, low: float, high: float, in_decibels: Flag
 ) -> float:
     """Sum the crossings by bin. Returns the best value at a bin's edge, taking the value at `low` as 0."""
     crossing, change, bin_of = work.crossing, work.change, work.bin_of
@@ -105,7 +105,7 @@ def _fill_bins(
 
 @inlined_kernel()
 def _list_steps(
-    work: Scratch, count: Integer, low: float, high: float, depth: float, in_decibels: Flag
+    work: Workspace, count: Integer, low: float, high: float, depth: float, in_decibels: Flag
 ) -> int:
     """List (from, to, value) of every step within `depth` of the best, and perhaps a few lower ones.
 
@@ -149,7 +149,7 @@ def _list_steps(
 
 @bare_kernel()
 def draw_point(
-    work: Scratch,
+    work: Workspace,
     count: Integer,
     here: float,
     low: float,

@@ -8,19 +8,19 @@ import numpy as np
 
 from dvbplan.arrays import Floats
 from dvbplan.rtr.ratchet import Ratchet
-from dvbplan.rtr.system import System
+from dvbplan.rtr.system import LinearSystem
 
 _SUM_ROUNDING = 1e-11
 
 
-class Standing:
+class Incumbent:
     """A ratchet that recounts each point, and what is known of the upper bound."""
 
     def __init__(
         self,
-        system: System,
+        system: LinearSystem,
         x: Floats,
-        ceiling: float,
+        upper_bound: float,
         started: float,
         time_limit: float | None,
         target: float | None,
@@ -31,8 +31,8 @@ class Standing:
         self.started, self.target = started, math.inf if target is None else target
         self.deadline = math.inf if time_limit is None else started + time_limit
         self.cancelled = threading.Event()
-        self._ceiling = ceiling
-        self._rounding = _SUM_ROUNDING * ceiling
+        self._raw_bound = upper_bound
+        self._rounding = _SUM_ROUNDING * upper_bound
         self.trace = [(self.seconds(), self.weight)]
 
     @property
@@ -57,8 +57,8 @@ class Standing:
                 self.trace.append((self.seconds(), weight))
         return weight
 
-    def lower_ceiling(self, ceiling: float) -> None:
-        self._ceiling = min(self._ceiling, ceiling)
+    def tighten_bound(self, upper_bound: float) -> None:
+        self._raw_bound = min(self._raw_bound, upper_bound)
 
     def upper_bound(self) -> float:
         return self.weight if self.weight >= self._enough() else self._highest()
@@ -67,16 +67,16 @@ class Standing:
         return weight >= min(self.target, self._enough())
 
     def _highest(self) -> float:
-        """The ceiling, with room for rounding in its sums."""
+        """The upper bound, with room for rounding in its sums."""
         if self._is_whole:
-            return float(min(math.floor(self._ceiling + self._rounding), math.ceil(self._ceiling)))
-        return self._ceiling + self._rounding
+            return float(min(math.floor(self._raw_bound + self._rounding), math.ceil(self._raw_bound)))
+        return self._raw_bound + self._rounding
 
     def _enough(self) -> float:
-        return self._highest() if self._is_whole else self._ceiling - self._rounding
+        return self._highest() if self._is_whole else self._raw_bound - self._rounding
 
     def must_stop(self) -> bool:
-        """Without a time limit, another leg's success cuts no leg short: that would be a race."""
+        """Without a time limit, one restart's success cuts no other short: that would be a race."""
         if self.cancelled.is_set() or time.perf_counter() >= self.deadline:
             return True
         return math.isfinite(self.deadline) and self.suffices(self.weight)

@@ -6,13 +6,13 @@ from numpy.random import Generator
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.rtr.layout import Layout
-from dvbplan.rtr.search.breakpoints import Scratch, draw_point
+from dvbplan.rtr.search.breakpoints import Workspace, draw_point
 
 _FEW_ROWS = 30
 
 
 @inlined_kernel()
-def set_variable(layout: Layout, work: Scratch, x: Floats, j: int, value: float) -> None:
+def set_variable(layout: Layout, work: Workspace, x: Floats, j: int, value: float) -> None:
     step, slack = value - x[j], work.slack
     x[j] = value
     for k in range(layout.column_start[j], layout.column_start[j + 1]):
@@ -21,7 +21,7 @@ def set_variable(layout: Layout, work: Scratch, x: Floats, j: int, value: float)
 
 @inlined_kernel()
 def move_variable(
-    layout: Layout, work: Scratch, x: Floats, j: int, temperature: float, rng: Generator
+    layout: Layout, work: Workspace, x: Floats, j: int, temperature: float, rng: Generator
 ) -> None:
     first, end = layout.column_start[j], layout.column_start[j + 1]
     rows, values = layout.column_rows[first:end], layout.column_values[first:end]
@@ -46,7 +46,7 @@ def move_variable(
 
 @bare_kernel()
 def move_along(
-    layout: Layout, work: Scratch, x: Floats, members: Offsets, direction: Floats, rng: Generator
+    layout: Layout, work: Workspace, x: Floats, members: Offsets, direction: Floats, rng: Generator
 ) -> None:
     """Move `members` by t times their `direction`, for the best t from 0 to 1 that keeps the bounds."""
     low, high = 0.0, 1.0
@@ -83,7 +83,7 @@ def move_along(
 
 
 @bare_kernel(fastmath=REORDER)
-def refresh_slack(layout: Layout, work: Scratch, x: Floats) -> None:
+def refresh_slack(layout: Layout, work: Workspace, x: Floats) -> None:
     """Recompute every slack, which drops the rounding that moves have piled up."""
     for i in range(len(work.slack)):
         total = 0.0
@@ -93,7 +93,7 @@ def refresh_slack(layout: Layout, work: Scratch, x: Floats) -> None:
 
 
 @bare_kernel(fastmath=REORDER)
-def satisfied_weight(layout: Layout, work: Scratch) -> float:
+def satisfied_weight(layout: Layout, work: Workspace) -> float:
     slack, weights = work.slack, layout.weights
     total = 0.0
     for i in range(len(slack)):

@@ -1,4 +1,4 @@
-"""Which legs run, for how long, and on which threads."""
+"""Which restarts run, for how long, and on which threads."""
 
 import itertools
 import math
@@ -11,51 +11,51 @@ import numpy as np
 
 from dvbplan.rtr.method import Method
 from dvbplan.rtr.presolve import Reduction
-from dvbplan.rtr.search.incumbent import Standing
-from dvbplan.rtr.search.restarts import Legs
+from dvbplan.rtr.search.incumbent import Incumbent
+from dvbplan.rtr.search.restarts import Restarts
 
 _POLL_S = 0.05
-_LEGS_PER_ROUND = 4
-_MOST_LEGS = 24
-_FIXED_WORK_ENTRIES = 4e6  # legs times nonzeros
+_RESTARTS_PER_ROUND = 4
+_MOST_RESTARTS = 24
+_FIXED_WORK_ENTRIES = 4e6  # restarts times nonzeros
 _FIRST_LENGTH = 0.12
 _LONGEST_TIME_SHARE = 0.25
 
 
-class Search:
-    """Each leg has its own random stream. Fixed work runs in rounds, and legs meet only between them."""
+class Multistart:
+    """Each restart has its own random stream. Fixed work runs in rounds, which share the incumbent."""
 
     def __init__(
         self,
         reduction: Reduction,
         method: Method,
-        standing: Standing,
+        incumbent: Incumbent,
         seed: int,
         threads: int,
         is_warm: bool,
         report: Callable[[float], None],
     ) -> None:
-        self._reduction, self._method, self._standing = reduction, method, standing
+        self._reduction, self._method, self._incumbent = reduction, method, incumbent
         self._seed, self._threads, self._is_warm, self._report = seed, threads, is_warm, report
-        self._legs = Legs(reduction.core, method)
-        self._results = [(-math.inf, 1, self._legs.has_powers)]  # of fresh legs: weight, -rank, as powers
+        self._restarts = Restarts(reduction.core, method)
+        self._results = [(-math.inf, 1, self._restarts.has_powers)]  # fresh: weight, -rank, as powers
         self._done = 0.0
 
     def run_fixed(self, effort: float, bound: Callable[[], None] | None) -> None:
-        standing = self._standing
-        by_size = np.clip(_FIXED_WORK_ENTRIES / (self._reduction.core.matrix.nnz + 1), 2, _MOST_LEGS)
+        incumbent = self._incumbent
+        by_size = np.clip(_FIXED_WORK_ENTRIES / (self._reduction.core.matrix.nnz + 1), 2, _MOST_RESTARTS)
         count = max(round(by_size * min(effort, 1) ** 2), 1) if self._method.ratchet != "none" else 1
         length = max(effort, min(4 * effort, 1))
-        for first in range(0, count, _LEGS_PER_ROUND):
-            if standing.must_stop() or standing.suffices(standing.weight):
+        for first in range(0, count, _RESTARTS_PER_ROUND):
+            if incumbent.must_stop() or incumbent.suffices(incumbent.weight):
                 return
-            ranks = range(first, min(first + _LEGS_PER_ROUND, count))
+            ranks = range(first, min(first + _RESTARTS_PER_ROUND, count))
             self._run_all([self._plan(rank, length, first > 0, 1 / (count + 1)) for rank in ranks])
-        if bound and not standing.must_stop() and not standing.suffices(standing.weight):
+        if bound and not incumbent.must_stop() and not incumbent.suffices(incumbent.weight):
             self._run_all([bound])
 
     def run_timed(self, bound: Callable[[], None] | None) -> None:
-        if self._method.ratchet == "none":  # nothing is kept, so there is nothing to choose among legs
+        if self._method.ratchet == "none":  # nothing is kept, so one restart is enough
             self._run_all([self._plan(0, 1.0, False)])
             return
         ranks = itertools.count()
@@ -64,40 +64,40 @@ class Search:
         )
 
     def _work(self, ranks: "itertools.count[int]", bound: Callable[[], None] | None) -> None:
-        """A quick leg for an early answer, and then legs of all the lengths that fit."""
-        standing, length = self._standing, _FIRST_LENGTH
-        limit_s = standing.deadline - standing.started
+        """A quick restart for an early answer, and then restarts of all the lengths that fit."""
+        incumbent, length = self._incumbent, _FIRST_LENGTH
+        limit_s = incumbent.deadline - incumbent.started
         for turn in itertools.count():
-            if standing.must_stop():
+            if incumbent.must_stop():
                 return
             rank, started = next(ranks), time.perf_counter()
             self._plan(rank, length, turn > 1)()
             longest = length * _LONGEST_TIME_SHARE * limit_s / (time.perf_counter() - started)
             longest = min(max(longest, 1.0), 2.0 ** min(turn, 20))
             length = longest ** np.random.default_rng([self._seed, rank, 1]).uniform(0.2, 1)
-            if bound and (turn >= 2 or standing.seconds() > 0.1 * limit_s) and not standing.must_stop():
+            if bound and (turn >= 2 or incumbent.seconds() > 0.1 * limit_s) and not incumbent.must_stop():
                 bound()
                 bound = None
 
     def _plan(self, rank: int, length: float, may_reheat: bool, share: float = 0.0) -> Callable[[], None]:
-        """Fix a leg's start and kind now, and return the job that runs it."""
-        method, standing, reduction = self._method, self._standing, self._reduction
+        """Fix a restart's start and kind now, and return the job that runs it."""
+        method, incumbent, reduction = self._method, self._incumbent, self._reduction
         reheats = (rank == 0 and self._is_warm) or (may_reheat and method.reheating and rank % 2 == 1)
-        start = standing.x[reduction.columns] if reheats else None
+        start = incumbent.x[reduction.columns] if reheats else None
         # Structure can mislead, so now and then powers are searched as any variables, and the winner goes on.
-        tries_other = self._legs.has_powers and method.smoothing and rank % 32 in (6, 7)
+        tries_other = self._restarts.has_powers and method.smoothing and rank % 32 in (6, 7)
         as_powers = max(self._results)[2] != tries_other
 
         def run() -> None:
             rng, best = np.random.default_rng([self._seed, rank]), -math.inf
-            for core_x in self._legs.leg(
-                start, length, standing.deadline, rng, as_powers=as_powers, fits=rank % 8 != 2
+            for core_x in self._restarts.restart(
+                start, length, incumbent.deadline, rng, as_powers=as_powers, fits=rank % 8 != 2
             ):
                 if core_x is not None:
                     best = max(
-                        best, standing.offer(reduction.expand(core_x), rank, always=method.ratchet == "none")
+                        best, incumbent.offer(reduction.expand(core_x), rank, always=method.ratchet == "none")
                     )
-                if standing.suffices(best) or standing.must_stop():
+                if incumbent.suffices(best) or incumbent.must_stop():
                     break
             if not reheats:
                 self._results.append((best, -rank, as_powers))
@@ -116,7 +116,7 @@ class Search:
                     for future in finished:
                         future.result()
             except BaseException:
-                self._standing.cancelled.set()
+                self._incumbent.cancelled.set()
                 raise
 
 

@@ -1,4 +1,4 @@
-"""One leg of the search, from a start to a cold end. Its stages follow from the system's structure."""
+"""One restart of the search, from a start to a cold end. Its stages follow from the system's structure."""
 
 import math
 import threading
@@ -15,11 +15,11 @@ from dvbplan.rtr.geometry import NARROW_COLUMNS, Geometry
 from dvbplan.rtr.layout import Layout, lay_out
 from dvbplan.rtr.method import Method
 from dvbplan.rtr.relaxation.cycles import run_cycles
-from dvbplan.rtr.search.breakpoints import new_scratch
-from dvbplan.rtr.search.schedule import Steps, paced
+from dvbplan.rtr.search.breakpoints import new_workspace
+from dvbplan.rtr.search.schedule import Stage, schedule
 from dvbplan.rtr.smoothing import WIDEST, fit, smooth
 from dvbplan.rtr.snapping import meet_equalities
-from dvbplan.rtr.system import System
+from dvbplan.rtr.system import LinearSystem
 
 _SWEEPS = 150
 _OBLIQUE_ROUNDS = 100
@@ -28,7 +28,7 @@ _ENTRIES_BETWEEN_YIELDS = 1e6
 _POWER_RANGE = 30.0
 
 
-def is_power_system(system: System) -> bool:
+def is_power_system(system: LinearSystem) -> bool:
     """Whether variables are powers from 0 to a limit, and most rows weigh terms of very different sizes."""
     matrix = system.matrix
     if not matrix.nnz or (system.lower < 0).any() or system.upper.max() > 1e100 or matrix.nnz > 5e7:
@@ -43,16 +43,16 @@ def is_power_system(system: System) -> bool:
     return bool(is_small.mean() > 0.25 or dwarfs_rhs.mean() > 0.25)
 
 
-class Legs:
-    """Makes the legs for one core. Each view of it is built when first needed, and shared by threads."""
+class Restarts:
+    """Makes the restarts for one core. Its views are built when first needed, and shared by threads."""
 
-    def __init__(self, core: System, method: Method) -> None:
+    def __init__(self, core: LinearSystem, method: Method) -> None:
         self._core, self._method = core, method
         self._views: dict[str, Any] = {}
         self._lock = threading.Lock()
         self.has_powers = is_power_system(core)
 
-    def leg(
+    def restart(
         self,
         start: Floats | None,
         length: float,
@@ -61,7 +61,7 @@ class Legs:
         *,
         as_powers: bool,
         fits: bool,
-    ) -> Steps:
+    ) -> Stage:
         """Gently from `start`, or else from a fitted or a random point. `length` multiplies the work."""
         method = self._method
         if as_powers or not method.smoothing:
@@ -91,7 +91,7 @@ class Legs:
             return
         geometry, hottest = self._geometry(), 0.2 * 10 ** rng.random()
         if method.oblique_moves and len(x) <= NARROW_COLUMNS and (geometry.is_dense or rng.random() < 0.5):
-            # Many variables hold many rows tight, and a little heat frees them all.
+            # Many variables hold many rows tight, and a slight rise in temperature frees them all.
             hottest = max(hottest * min(1, 30 / len(x)), 0.15)
             rounds = math.ceil(_OBLIQUE_ROUNDS * length * min(1, 60 / len(x)))
             yield from anneal_obliquely(geometry, x, hottest, rounds, deadline, rng)
@@ -101,12 +101,12 @@ class Legs:
 
     def _anneal(
         self, layout: Layout, x: Floats, hottest: float, length: float, deadline: float, rng: Generator
-    ) -> Steps:
-        work, best_x, best = new_scratch(len(layout.rhs)), x.copy(), -1.0
+    ) -> Stage:
+        work, best_x, best = new_workspace(len(layout.rhs)), x.copy(), -1.0
         sweeps = math.ceil(_SWEEPS * length)
         batch = int(np.clip(_ENTRIES_BETWEEN_YIELDS / (len(layout.row_values) + 1), 1, 1 + sweeps / 20))
         batches = math.ceil(sweeps / batch)
-        for done in paced(batches, deadline, 0.9):
+        for done in schedule(batches, deadline, 0.9):
             temperatures = hottest * (_COLDEST / hottest) ** (done + np.arange(batch) / (batch * batches))
             before, best = best, anneal(layout, work, x, best_x, best, temperatures, rng)
             yield best_x if best > before else None

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from dvbplan.arrays import Floats
 
-Steps = Iterator[Floats | None]
+Stage = Iterator[Floats | None]
 """A stage of the search. It yields every few milliseconds: a point that is worth a recount, or None."""
 
 
-def paced(count: int, deadline: float, time_share: float = 1.0) -> Iterator[float]:
+def schedule(count: int, deadline: float, time_share: float = 1.0) -> Iterator[float]:
     """`count` equal steps from 0 towards 1, or longer ones if they would outlast their share of the time.
 
     So a schedule always ends cold. With no deadline the clock plays no part.

@@ -7,7 +7,7 @@ from pyproj import Geod
 
 from dvbplan.propagation.p1812 import analysis
 from dvbplan.propagation.p1812.loss import Paths, Wave
-from dvbplan.propagation.simd import LANES
+from dvbplan.propagation.simd import SIMD_WIDTH
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Case:
 def analysed(distance_km, ground_m, clutter_m, zone, tx_height_m, rx_height_m, wave):
     """The table of one path with the given profile."""
     last = len(distance_km) - 1
-    points = np.r_[np.arange(last), [last - 1] * ((1 - last) % LANES), last].astype(int)
+    points = np.r_[np.arange(last), [last - 1] * ((1 - last) % SIMD_WIDTH), last].astype(int)
     profile = analysis.empty_profile(len(points))
     rows = {
         analysis.AHEAD_KM: distance_km,

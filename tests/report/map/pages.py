@@ -3,10 +3,10 @@
 import numpy as np
 
 from dvbplan.coverage.coverage import Outcome
-from dvbplan.coverage.evaluator import assess
+from dvbplan.coverage.evaluator import evaluate
 from dvbplan.io.formats.powers import read_powers
 from dvbplan.io.region.reading import as_region
-from dvbplan.model import Powers
+from dvbplan.model import Assignment
 
 LAPTOP = {"viewport": {"width": 1280, "height": 760}}
 PHONE = {"viewport": {"width": 375, "height": 700}, "is_mobile": True, "has_touch": True}
@@ -24,8 +24,10 @@ def outcome_of(region, change_db=0.0, kind="optimize", **others):
     """Today against a result in which the own transmitters are changed by `change_db`."""
     region = as_region(region)
     sites = region.transmitters
-    changed = Powers(sites.erp_dbw + np.where(sites.is_own, change_db, 0), sites.delay_us)
-    return Outcome(assess(region, Powers.today(region), 1), assess(region, changed, 1), kind, **others)
+    changed = Assignment(sites.erp_dbw + np.where(sites.is_own, change_db, 0), sites.delay_us)
+    return Outcome(
+        evaluate(region, Assignment.today(region), 1), evaluate(region, changed, 1), kind, **others
+    )
 
 
 class Reader:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dvbplan.coverage.evaluator import assess
+from dvbplan.coverage.evaluator import evaluate
 from dvbplan.report.map import fields, render_map
 from tests import oracle
 from tests.regions import random_region, write_region
@@ -38,7 +38,7 @@ def test_changes_are_counted_by_the_rule(read, tmp_path, seed, channels, sfns, s
     population = region.points.population
     assert len(totals) > 4
     assert reader.people() == population[oracle.covered(region, powers)].sum()
-    exact = assess(region, powers, 1)
+    exact = evaluate(region, powers, 1)
     assert reader.legend() == dict(zip(REASON_LABELS, np.bincount(exact.reason, population, 5), strict=True))
     change = np.bincount(region.points.area, population * (1 * exact.covered - outcome.result.covered))
     shown = {
@@ -56,13 +56,13 @@ def test_welsh_scenarios_are_within_a_tenth_of_a_percent(read, shared_data, name
     assert reader.people() == outcome.result.population
     for site, erp_dbw in [("Moel y Parc", 31.4), ("Carmel", None), ("Preseli", 49)]:
         reader.set_power(site, erp_dbw)
-    exact = assess(region, reader.download(region), 1).population
+    exact = evaluate(region, reader.download(region), 1).population
     assert exact != pytest.approx(outcome.result.population, rel=2e-3)
     assert reader.people() == pytest.approx(exact, rel=1e-3)
 
     reader.choose("Today")
     reader.set_power("10600", None)
-    assert assess(region, reader.download(region), 1).population == people_without_wenvoe
+    assert evaluate(region, reader.download(region), 1).population == people_without_wenvoe
     assert reader.people() == pytest.approx(people_without_wenvoe, rel=1e-3)
 
 

@@ -17,14 +17,14 @@ from rasterio.windows import Window
 from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.errors import InputError
 from dvbplan.io import geometry, limits
-from dvbplan.model import Samples
+from dvbplan.model import FieldValues
 
 _STRIP_CELLS = 1 << 24
 _COLOURS = {ColorInterp.palette, ColorInterp.red, ColorInterp.green, ColorInterp.blue, ColorInterp.alpha}
 
 
 @dataclass(frozen=True)
-class Lattice:
+class RasterLattice:
     """Where a raster's cells lie."""
 
     wkt: str
@@ -62,7 +62,7 @@ def _crs(wkt: str) -> CRS:
     return CRS.from_wkt(wkt).to_2d()
 
 
-def lattice_of(raster: DatasetReader, crs: CRS | None = None) -> Lattice:
+def lattice_of(raster: DatasetReader, crs: CRS | None = None) -> RasterLattice:
     """The raster's lattice. `crs` stands in if the raster names none."""
     wkt = _stated_wkt(raster)
     if wkt is None:
@@ -75,7 +75,7 @@ def lattice_of(raster: DatasetReader, crs: CRS | None = None) -> Lattice:
     c, a, b, f, d, e = raster.get_transform()
     if (a, b, c, d, e, f) == (1, 0, 0, 0, 1, 0) or not 0 < abs(a * e - b * d) < np.inf:
         raise InputError("it does not say where its cells lie. Export it again with its georeferencing.")
-    return Lattice(wkt, (a, b, c, d, e, f), raster.shape)
+    return RasterLattice(wkt, (a, b, c, d, e, f), raster.shape)
 
 
 def has_crs(raster: DatasetReader) -> bool:
@@ -132,9 +132,9 @@ class _Lookup:
 class Sampled:
     """A raster at those places where it has a value."""
 
-    lattice: Lattice
+    lattice: RasterLattice
     places: Indices
-    samples: Samples
+    samples: FieldValues
     holes: int  # places on nodata with data on all four sides, however far
     peak: tuple[float, int, int] | None  # the highest value read, with its row and column
 
@@ -146,13 +146,13 @@ class Sampler:
         self._groups = groups
         self._lock = threading.Lock()
         self._projected: Callable[[str], tuple[Floats, Floats]] = lru_cache(8)(self._project)
-        self._lookups: Callable[[Lattice], _Lookup] = lru_cache(4)(self._look_up)
+        self._lookups: Callable[[RasterLattice], _Lookup] = lru_cache(4)(self._look_up)
 
     def _project(self, wkt: str) -> tuple[Floats, Floats]:
         x, y = zip(*(geometry.transform(crs, _crs(wkt), x, y) for crs, x, y in self._groups), strict=True)
         return np.concatenate(x), np.concatenate(y)
 
-    def _look_up(self, lattice: Lattice) -> _Lookup:
+    def _look_up(self, lattice: RasterLattice) -> _Lookup:
         with self._lock:
             x, y = self._projected(lattice.wkt)
         rows, columns = lattice.cells(x, y)
@@ -195,8 +195,8 @@ class Sampler:
                 best = (float(extreme) * scale + offset, window.row_off + top + at[0], window.col_off + at[1])
                 peak = max(peak or best, best)
         if found.all():
-            return Sampled(lattice, lookup.places, Samples(raw, scale, offset), holes, peak)
-        return Sampled(lattice, lookup.places[found], Samples(raw[found], scale, offset), holes, peak)
+            return Sampled(lattice, lookup.places, FieldValues(raw, scale, offset), holes, peak)
+        return Sampled(lattice, lookup.places[found], FieldValues(raw[found], scale, offset), holes, peak)
 
 
 def _count_holes(valid: Mask, row: Indices, column: Indices) -> int:

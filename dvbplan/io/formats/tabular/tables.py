@@ -15,7 +15,7 @@ from typing import Any
 from dvbplan.arrays import Floats, Mask
 from dvbplan.errors import InputError
 from dvbplan.io import limits
-from dvbplan.io.findings import Findings, Rows, listing, quoted
+from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.formats.tabular.decoding import read_text
 from dvbplan.io.formats.tabular.numbers import DecimalMark, marks_shown, text_of
 from dvbplan.io.formats.tabular.spreadsheets import Merged, is_spreadsheet, read_sheets
@@ -71,7 +71,7 @@ class Table:
         return [text_of(row[index]) for row in self.cells]
 
     def numbers(
-        self, index: int, rows: Rows, findings: Findings, mark: DecimalMark | None = None
+        self, index: int, rows: RowLabels, findings: Findings, mark: DecimalMark | None = None
     ) -> tuple[Floats, Mask]:
         """A column's numbers, NaN where there is none, and which cells are empty."""
         return read_numbers(

@@ -20,7 +20,7 @@ from dvbplan.errors import InputError
 from dvbplan.io import geometry, limits
 from dvbplan.io.findings import Findings, listing
 from dvbplan.io.formats.gis.rasters import RASTER_SUFFIXES, open_raster, zipped_rasters
-from dvbplan.io.formats.gis.sampling import Lattice, check_holds_values, has_crs, lattice_of, read_cells
+from dvbplan.io.formats.gis.sampling import RasterLattice, check_holds_values, has_crs, lattice_of, read_cells
 from dvbplan.io.formats.tabular.tables import Table, plain
 from dvbplan.io.importing.boundaries import Outline
 from dvbplan.io.importing.headers import meaning_of
@@ -122,7 +122,7 @@ def read_population(
 
 
 def _raster_near(
-    path: AnyPath, table: str | None, lattice: Lattice, box: shapely.Polygon, cells: Cells
+    path: AnyPath, table: str | None, lattice: RasterLattice, box: shapely.Polygon, cells: Cells
 ) -> Batch:
     with open_raster(path, table=table) as raster:
         outline = Outline(cells.crs, np.array([box]), np.empty(0, object))
@@ -174,7 +174,7 @@ def _people_column(table: Table) -> int:
     return best[0]
 
 
-def _lattice(raster: DatasetReader, path: AnyPath, crs: CRS | None) -> Lattice:
+def _lattice(raster: DatasetReader, path: AnyPath, crs: CRS | None) -> RasterLattice:
     if not has_crs(raster):
         x, y = np.reshape(raster.bounds, (2, 2)).T
         crs = assumed_crs(path, x, y, crs)
@@ -185,7 +185,7 @@ def _lattice(raster: DatasetReader, path: AnyPath, crs: CRS | None) -> Lattice:
         raise InputError(f"{path}: {error}") from None
 
 
-def _rim(lattice: Lattice, window: Window) -> Floats:
+def _rim(lattice: RasterLattice, window: Window) -> Floats:
     """Places across a window of the lattice, its edges included, in the lattice's CRS."""
     across, down = np.meshgrid(*[np.linspace(0, 1, 21)] * 2)
     column, row = (
@@ -212,7 +212,7 @@ def _cells(crs: CRS, xy: Floats, outline: Outline | None, sites_crs: CRS, cell_m
     return Cells(choose_crs([crs, sites_crs], lon.min(), lat.min(), lon.max(), lat.max()), cell_m)
 
 
-def _aligned(cells: Cells, lattice: Lattice) -> Cells:
+def _aligned(cells: Cells, lattice: RasterLattice) -> Cells:
     """Cells shifted by less than one of the raster's, so that their edges fall on its edges."""
     a, b, c, d, e, f = lattice.transform
     if cells.crs is not lattice.crs or b or d:
@@ -220,7 +220,7 @@ def _aligned(cells: Cells, lattice: Lattice) -> Cells:
     return Cells(cells.crs, cells.side_m, c % abs(a), f % abs(e))
 
 
-def _window(lattice: Lattice, cells: Cells, outline: Outline | None) -> Window:
+def _window(lattice: RasterLattice, cells: Cells, outline: Outline | None) -> Window:
     height, width = lattice.shape
     if outline is None:
         return Window(0, 0, width, height)
@@ -247,7 +247,7 @@ def _raster_sum(raster: DatasetReader, *, count_cells: bool = False) -> float | 
 
 
 def _from_raster(
-    raster: DatasetReader, lattice: Lattice, cells: Cells, outline: Outline | None, path: AnyPath
+    raster: DatasetReader, lattice: RasterLattice, cells: Cells, outline: Outline | None, path: AnyPath
 ) -> Iterator[Batch]:
     whole = _window(lattice, cells, outline)
     limits.POPULATION_CELLS.check(whole.width * whole.height, f"{path} has", "Cut it with --areas or --clip.")
@@ -276,7 +276,7 @@ def _from_raster(
                 yield _regridded(people, valid, lattice, window, cells)
 
 
-def _regridded(people: Floats, valid: Mask, lattice: Lattice, window: Window, cells: Cells) -> Batch:
+def _regridded(people: Floats, valid: Mask, lattice: RasterLattice, window: Window, cells: Cells) -> Batch:
     x, y = geometry.transform(lattice.crs, cells.crs, *_rim(lattice, window))
     column, row = cells.column_row(x, y)
     left, top = int(column.min()) - 1, int(row.min()) - 1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dvbplan.arrays import Floats
-from dvbplan.io.findings import Findings, Rows, quoted
+from dvbplan.io.findings import Findings, RowLabels, quoted
 from dvbplan.io.formats.tabular.numbers import text_of
 from dvbplan.io.formats.tabular.tables import Table
 from dvbplan.io.importing.headers import POWER_UNITS, SCALES
@@ -59,7 +59,7 @@ def has_power_unit(table: Table, match: Match) -> bool:
     return any(cell_units) and all(unit or cell is None for cell, unit in zip(cells, cell_units, strict=True))
 
 
-def read_erp_dbw(table: Table, match: Match, rows: Rows, findings: Findings) -> Floats:
+def read_erp_dbw(table: Table, match: Match, rows: RowLabels, findings: Findings) -> Floats:
     """NaN where the cell is empty, and minus infinity for no watts."""
     header = table.headers[match.index]
     cells, cell_units = _split_units(table.column(match.index), POWER_UNITS, match.meaning.unit)
@@ -82,7 +82,7 @@ def read_erp_dbw(table: Table, match: Match, rows: Rows, findings: Findings) -> 
     return erp_dbw if set(cell_units) == {"dbw"} and not match.meaning.is_eirp else erp_dbw.round(4)
 
 
-def read_scaled(table: Table, match: Match, rows: Rows, findings: Findings) -> tuple[Floats, str]:
+def read_scaled(table: Table, match: Match, rows: RowLabels, findings: Findings) -> tuple[Floats, str]:
     """A frequency, height or delay, and the unit that it was taken to be in."""
     column, unit = match.meaning.column, match.meaning.unit
     scales = SCALES[column]
@@ -104,7 +104,9 @@ def read_scaled(table: Table, match: Match, rows: Rows, findings: Findings) -> t
     return (values * [scales.get(unit, 1.0) for unit in cell_units]).round(9), unit or usual
 
 
-def read_patterns(table: Table, match: Match, rows: Rows, findings: Findings) -> tuple[list[str | None], str]:
+def read_patterns(
+    table: Table, match: Match, rows: RowLabels, findings: Findings
+) -> tuple[list[str | None], str]:
     """36 columns as the text of the region's `pattern`, and what they were taken to hold."""
     columns = [
         read_numbers(
@@ -158,7 +160,7 @@ def _are_like_attenuations(values: Floats) -> bool:
     return bool(least <= 0.5 * (most > 1)) and not (values.min() >= 0 and 0.99 <= most <= 1)
 
 
-def read_polarisations(texts: list[str | None], rows: Rows, findings: Findings) -> list[str | None]:
+def read_polarisations(texts: list[str | None], rows: RowLabels, findings: Findings) -> list[str | None]:
     """H or V. The coverage rule knows no third kind, so one with both parts counts as H."""
 
     def kind(text: str) -> str:

@@ -16,7 +16,7 @@ from pyproj import CRS
 from dvbplan.arrays import Mask
 from dvbplan.errors import InputError
 from dvbplan.io import limits
-from dvbplan.io.findings import Findings, Rows, listing
+from dvbplan.io.findings import Findings, RowLabels, listing
 from dvbplan.io.formats.tabular.numbers import text_of
 from dvbplan.io.formats.tabular.tables import Table, plain
 from dvbplan.io.importing.headers import AXES, EXACT, POWER_OF, POWER_UNITS, SCALES, meaning_of, unit_in
@@ -36,7 +36,7 @@ _STATED_WEIGHT = 100  # a header that the user names tells the sheet better than
 @dataclass(frozen=True)
 class SiteList:
     frame: gpd.GeoDataFrame  # with the region's columns; paths in it start at `folder`
-    rows: Rows
+    rows: RowLabels
     folder: Path
     reading: list[tuple[str, str]]  # each column of the region, and where it came from
     unused: list[str]
@@ -84,7 +84,7 @@ def read_site_list(
     if not kept:
         raise InputError(f"{path}: no row has a position, a frequency and a power. Check the columns chosen.")
     frame = frame.iloc[kept].reset_index(drop=True)
-    rows = Rows(rows.layer, [rows.numbers[index] for index in kept], frame["id"].tolist())
+    rows = RowLabels(rows.layer, [rows.numbers[index] for index in kept], frame["id"].tolist())
     reader.settle_powers(frame, headroom_db)
     reader.settle_frequencies(frame)
     _lift_antennas(frame, rows, findings)
@@ -190,7 +190,7 @@ class _Reader:
             frame["sfn"], self.reading["sfn"] = None, "none: no two are synchronised"
         return frame
 
-    def _values(self, table: Table, match: Match, rows: Rows) -> tuple[Any, str]:
+    def _values(self, table: Table, match: Match, rows: RowLabels) -> tuple[Any, str]:
         """A column in the region's terms, and a few words on how it was read."""
         column, meaning = match.meaning.column, match.meaning
         if column in POWER_OF.values():
@@ -236,7 +236,7 @@ class _Reader:
         if text_of(value) is None:
             raise InputError(f"--fill gives no value for {name}. Write it as {name}=VALUE.")
         table = Table(Path("--fill"), [name], [[text_of(value)]], [1])
-        filler = self._values(table, Match([0], meaning), Rows("--fill", [1]))[0][0]
+        filler = self._values(table, Match([0], meaning), RowLabels("--fill", [1]))[0][0]
         alike = FREQUENCIES if column in FREQUENCIES else {column}
         if present := [each for each in alike if each in frame]:
             is_given = frame[present].notna().any(axis=1)
@@ -319,7 +319,7 @@ def _text_column(texts: Sequence[str | None]) -> pd.Series:
     return pd.Series(texts, dtype=object)
 
 
-def _complete_rows(frame: gpd.GeoDataFrame, rows: Rows, findings: Findings) -> list[int]:
+def _complete_rows(frame: gpd.GeoDataFrame, rows: RowLabels, findings: Findings) -> list[int]:
     """The rows that describe a transmitter. Lists also have notes, totals and sites not yet on air."""
     powers = frame[frame.columns.intersection(["erp_dbw", "erp_max_dbw"])]
     has_frequency = frame[frame.columns.intersection(["channel", "frequency_mhz"])].notna().any(axis=1)
@@ -340,7 +340,7 @@ def _complete_rows(frame: gpd.GeoDataFrame, rows: Rows, findings: Findings) -> l
     return np.flatnonzero(keep).tolist()
 
 
-def _lift_antennas(frame: pd.DataFrame, rows: Rows, findings: Findings) -> None:
+def _lift_antennas(frame: pd.DataFrame, rows: RowLabels, findings: Findings) -> None:
     """Lists give 0 m for repeaters in tunnels, which prediction would refuse."""
     if "height_m" in frame:
         heights_m = frame["height_m"].to_numpy()
