@@ -19,7 +19,7 @@ from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.objective import is_better, objective_blocks
 from dvbplan.optimization.parameters import SearchParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution, assemble
-from dvbplan.optimization.search import Search
+from dvbplan.optimization.search.stages import Search
 from dvbplan.optimization.variables import list_variables
 from dvbplan.optimization.wording import within_limits
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress

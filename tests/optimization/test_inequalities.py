@@ -8,12 +8,12 @@ import dvbplan
 from dvbplan.coverage.evaluator import evaluate
 from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
 from dvbplan.model import Assignment
-from dvbplan.optimization.annealing import Stepper
 from dvbplan.optimization.blocks import Context
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.optimizer import build_problem
-from dvbplan.optimization.polishing import Polisher
-from dvbplan.optimization.sampling import thin
+from dvbplan.optimization.search.annealing import Stepper
+from dvbplan.optimization.search.polishing import Polisher
+from dvbplan.optimization.search.sampling import thin
 from dvbplan.optimization.variables import list_variables
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 from tests.optimization.brute_force import tiny_region

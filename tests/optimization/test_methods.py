@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dvbplan
-from dvbplan.optimization import annealing
+from dvbplan.optimization.search import annealing
 from dvbplan.rtr.relaxation import stream
 from tests import oracle
 from tests.monte_carlo import powers_of

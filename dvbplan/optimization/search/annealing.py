@@ -18,8 +18,8 @@ from dvbplan.coverage.network import network_of
 from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
 from dvbplan.optimization.parameters import AnnealingParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
-from dvbplan.optimization.retiming import Retimer
-from dvbplan.optimization.sampling import thin
+from dvbplan.optimization.search.retiming import Retimer
+from dvbplan.optimization.search.sampling import thin
 from dvbplan.rtr.discrete.chain import Chain
 from dvbplan.rtr.discrete.kernels import Multipliers
 from dvbplan.rtr.discrete.problem import OBJECTIVE

@@ -15,13 +15,13 @@ import numpy as np
 from numpy.random import Generator
 
 from dvbplan.coverage.network import Emission
-from dvbplan.optimization.annealing import Cooling, anneal, link_count, quench
-from dvbplan.optimization.chains import ChainRunner, best_first
 from dvbplan.optimization.parameters import SearchParameters
-from dvbplan.optimization.polishing import Polisher
 from dvbplan.optimization.problem import PlanningProblem, Solution
-from dvbplan.optimization.relaxation import CoverageRows, relax
-from dvbplan.optimization.sampling import draw_pool, place_influence, thin_near
+from dvbplan.optimization.search.annealing import Cooling, anneal, link_count, quench
+from dvbplan.optimization.search.chains import ChainRunner, best_first
+from dvbplan.optimization.search.polishing import Polisher
+from dvbplan.optimization.search.relaxation import CoverageRows, relax
+from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 from dvbplan.rtr.ratchet import Ratchet
 from dvbplan.rtr.relaxation.stream import StreamParameters
