@@ -13,7 +13,7 @@ from dvbplan.errors import InputError
 from dvbplan.radio import Antenna, EchoWindow, LinkBudget
 from dvbplan.radio.antenna import receiving_antenna
 from dvbplan.radio.echoes import echo_window
-from dvbplan.radio.link_budget import ROOFTOP_M, STREET_M, link_budget
+from dvbplan.radio.link_budget import MOBILE_LOCATIONS_PERCENT, ROOFTOP_M, STREET_M, link_budget
 from dvbplan.radio.modes import ELEMENTARY_PERIOD_US, FFT_SIZE, T2_PILOTS, Mode, Reception, System
 from dvbplan.radio.required_cn import T2_CN_DB
 
@@ -186,9 +186,24 @@ def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     for subject, keys in idle_keys.items():
         if idle := [key for key in keys if values.pop(key, None) is not None]:
             warnings.append(f"These settings have no effect on {subject}: {', '.join(idle)}.")
+    if reception == "mobile":
+        warnings += _doubts_about_mobiles(values)
     if system != "dab":
         values |= _valid_mode(system, {key: str(values[key]) for key in _MODE_KEYS if key in values})
     return values | {"warnings": warnings}
+
+
+def _doubts_about_mobiles(values: Mapping[str, Any]) -> list[str]:
+    try:
+        percent = float(values.get("locations_percent", Settings.model_fields["locations_percent"].default))
+    except ValueError:  # reported when the field is checked
+        return []
+    if percent >= MOBILE_LOCATIONS_PERCENT:
+        return []
+    return [
+        f"Mobile reception is planned for {percent:g} % of locations, where {MOBILE_LOCATIONS_PERCENT:g} % "
+        f"is usual, so coverage reads high. Set locations_percent to {MOBILE_LOCATIONS_PERCENT:g}."
+    ]
 
 
 def _refuse_newer(version: float) -> None:

@@ -49,6 +49,14 @@ INSTALLATIONS = {
     },
     "mobile": {"III": Installation(-5, 0, 8), "IV": Installation(-2, 0, 1), "V": Installation(-1, 0, 1)},
 }
+# DAB in Band III has a dipole 2.2 dB down in cars too, and not the 8 dB of man-made noise of urban
+# television. Its 0.5 dB is fitted to the minimum fields that are quoted for DAB+; see docs/coverage.md.
+DAB_INSTALLATIONS = {
+    ("portable-outdoor", "III"): Installation(-2.2, 0, 0.5),
+    ("portable-indoor", "III"): Installation(-2.2, 0, 0.5, 9, 3),
+    ("mobile", "III"): Installation(-2.2, 0, 0.5),
+}
+MOBILE_LOCATIONS_PERCENT = 99.0  # a moving receiver passes through every hole
 NOISE_FIGURE_DB = {"dvb-t": 7.0, "dvb-t2": 6.0, "dab": 7.0}
 
 
@@ -66,7 +74,31 @@ class LinkBudget:
 def link_budget(
     mode: Mode, reception: Reception, frequency_mhz: float, locations_percent: float, grid_height_m: float
 ) -> LinkBudget:
-    installation = INSTALLATIONS[reception][band_of(frequency_mhz)]
+    """The minimum median field and the protection ratio of a service on one frequency.
+
+    Emed = Emin + Pmmn + Lb + Lh + µ·√(5.5² + σb²), after ITU-R BT.2033-2, Attachment 1 to Annex 1.
+
+    Parameters
+    ----------
+    mode : Mode
+        The transmission mode.
+    reception : {"fixed", "portable-outdoor", "portable-indoor", "mobile"}
+        The kind of receiver and antenna.
+    frequency_mhz : float
+        Centre of the channel. Outside Bands III to V, the nearest band's values are taken.
+    locations_percent : float
+        Share of a small area's locations to serve; µ is its normal deviate.
+    grid_height_m : float
+        Height at which the fields are given. Lh brings them down to a portable or mobile antenna.
+
+    Returns
+    -------
+    LinkBudget
+    """
+    band = band_of(frequency_mhz)
+    installation = INSTALLATIONS[reception][band]
+    if mode.system == "dab":
+        installation = DAB_INSTALLATIONS.get((reception, band), installation)
     cn_db = required_cn_db(mode, reception)
     field_dbuv_m = minimum_field_dbuv_m(
         frequency_mhz, cn_db, NOISE_FIGURE_DB[mode.system], mode.noise_bandwidth_mhz, installation

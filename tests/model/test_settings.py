@@ -78,7 +78,7 @@ def test_the_receiver_can_be_set_directly():
 
 
 def test_settings_without_effect_are_named():
-    settings = parse_settings({"system": "dab", "fft": "8k", "guard": "1/4"})
+    settings = parse_settings({"system": "dab", "fft": "8k", "guard": "1/4", "locations_percent": 99})
     assert settings.warnings == ("These settings have no effect on dab: fft, guard.",)
     assert settings.echo_window() == parse_settings({"system": "dab"}).echo_window()
 
@@ -87,7 +87,7 @@ def test_settings_without_effect_are_named():
 def test_defaults_are_valid_and_read_back(system):
     settings = parse_settings({"system": system, "cell_m": 1 / 3, "title": "10 m", "credit": "CC BY 4.0"})
     assert (settings.title, settings.credit) == ("10 m", "CC BY 4.0")
-    assert settings.warnings == ()
+    assert all(warning.startswith("Mobile reception") for warning in settings.warnings)
     assert parse_settings(settings.as_text()) == settings == pickle.loads(pickle.dumps(settings))
 
 

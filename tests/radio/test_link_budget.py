@@ -107,3 +107,28 @@ def test_a_faster_mode_needs_a_better_signal(system, modulations, rates, recepti
     ]
     for line in [*rows, *zip(*rows, strict=True)]:
         assert all(lower < higher for lower, higher in itertools.pairwise(line))
+
+
+# Minimum median fields at 10 m for DAB+ at protection level 3A, from a slide by J. Lehnert.
+@pytest.mark.parametrize(
+    ("reception", "percent", "quoted_dbuv_m"),
+    [("mobile", 99, 58.8), ("portable-outdoor", 95, 54.6), ("portable-indoor", 95, 64.9)],
+)
+def test_dab_asks_for_the_quoted_fields(reception, percent, quoted_dbuv_m):
+    settings = parse_settings({"system": "dab", "reception": reception, "locations_percent": percent})
+    assert settings.link_budget(200).min_field_dbuv_m == approx(quoted_dbuv_m, abs=0.4)
+    for block_5a_and_12d_mhz in (174.928, 229.072):
+        assert settings.link_budget(block_5a_and_12d_mhz).min_field_dbuv_m == approx(quoted_dbuv_m, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("given", "is_warned"),
+    [
+        ({"system": "dab"}, True),
+        ({"reception": "mobile", "locations_percent": "98 %"}, True),
+        ({"system": "dab", "locations_percent": 99}, False),
+        ({"system": "dab", "reception": "indoor"}, False),
+    ],
+)
+def test_mobile_reception_below_99_percent_of_locations_is_warned_of(given, is_warned):
+    assert any("99 % is usual" in warning for warning in parse_settings(given).warnings) == is_warned

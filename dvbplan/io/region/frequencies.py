@@ -1,6 +1,7 @@
 """Frequencies from channels or megahertz. The coverage rule takes only equal ones as co-channel."""
 
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,10 +9,14 @@ from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.io.findings import Findings, listing, quoted
 from dvbplan.io.region.columns import Columns
-from dvbplan.model.settings import Settings
+from dvbplan.model import Transmitters
+from dvbplan.model.settings import Settings, parse_settings
 from dvbplan.radio.channels import channel_at, channel_to_mhz
 
 _DAB_WIDTH_MHZ = 1.536
+_BAND_III_WIDTH_MHZ = 7.0
+_BAND_III_CENTRES_MHZ = np.array([channel_to_mhz(number) for number in range(5, 13)])
+_BANDS_MHZ = ((174, 240), (470, 862))  # III with DAB's channel 13; IV and V
 
 
 def _width_mhz(settings: Settings) -> float:
@@ -86,3 +91,31 @@ def nearest_in_use(frequency_mhz: Floats, in_use_mhz: Floats, settings: Settings
     for mhz in np.unique(in_use_mhz):
         moved[np.abs(frequency_mhz - mhz) <= offset_mhz(settings)] = mhz
     return moved
+
+
+def suit_bands(
+    settings: Settings, sites: Transmitters, is_width_stated: bool, findings: Findings
+) -> Settings:
+    """The settings with the channel width that the frequencies imply. Warns of any outside the bands."""
+    serving_mhz = np.unique(sites.frequency_mhz[sites.may_serve & ~np.isnan(sites.frequency_mhz)])
+    if strays := [mhz for mhz in serving_mhz if not any(low <= mhz <= high for low, high in _BANDS_MHZ)]:
+        findings.warn(
+            "transmitters",
+            f"{listing(f'{mhz:g}' for mhz in strays)} MHz is outside the bands (174 to 240 and 470 to "
+            "862 MHz), so the link budget takes the antennas and noise of the nearest. Check the frequency, "
+            "or set min_field_dbuv_m.",
+        )
+    # This takes in offsets, but not the 8 MHz rasters of Band III, which lie 0.5 MHz off or further.
+    on_raster = (np.abs(serving_mhz[:, None] - _BAND_III_CENTRES_MHZ) < 0.45).any(axis=1)
+    if settings.bandwidth_mhz != 8 or not on_raster.any():
+        return settings
+    remedy = "Set bandwidth_mhz to 7, unless yours are 8 MHz wide."
+    if not on_raster.all():
+        remedy = "A region has one width, so plan Band III in a region of its own."
+    elif not is_width_stated:
+        narrow = settings.model_copy(update={"bandwidth_mhz": _BAND_III_WIDTH_MHZ})
+        with suppress(InputError):  # echo limits that were set for 8 MHz may not fit the longer symbol
+            parse_settings(narrow.as_text())
+            return narrow
+    findings.warn("settings", f"channels 5 to 12 are 7 MHz wide, but are taken as 8 MHz here. {remedy}")
+    return settings

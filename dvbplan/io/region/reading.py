@@ -19,6 +19,7 @@ from dvbplan.io.formats.patterns import load_pattern
 from dvbplan.io.local_files import AnyPath, is_file, named_path
 from dvbplan.io.region import places, schema
 from dvbplan.io.region.columns import Columns
+from dvbplan.io.region.frequencies import suit_bands
 from dvbplan.io.region.geopackage import GeoPackage, open_geopackage
 from dvbplan.io.region.grids import file_digest, read_grids
 from dvbplan.io.region.outside import predates_prediction, read_outside, warn_of_unknown_fields
@@ -79,12 +80,13 @@ def examine_region(
     package = open_geopackage(path)
     home, rows = (draft.destination, draft.transmitter_rows) if draft else (package.path, None)
     package = replace(package, folder=home.parent)
-    settings = _read_settings(package, overrides or {}, findings)
+    settings, stated = _read_settings(package, overrides or {}, findings)
     layer, points = None, None
     areas, protected = places.NO_AREAS, places.NO_PROTECTED_POINTS
     pattern_files: list[Path] = []
     with findings.catching("transmitters"):
         layer = read_transmitters(package.read(schema.TRANSMITTERS), settings, findings, rows)
+        settings = suit_bands(settings, layer.transmitters, "bandwidth_mhz" in stated, findings)
         pattern_files = _check_patterns(layer, home, purpose, findings)
     with findings.catching("test_points"):
         frame = package.read(schema.TEST_POINTS)
@@ -141,8 +143,10 @@ def _freeze(part: object) -> None:
             value.flags.writeable = False
 
 
-def _read_settings(package: GeoPackage, overrides: Mapping[str, object], findings: Findings) -> Settings:
-    """The settings; for faulty ones the defaults, so that the other layers can still be checked."""
+def _read_settings(
+    package: GeoPackage, overrides: Mapping[str, object], findings: Findings
+) -> tuple[Settings, set[str]]:
+    """The settings, and the keys that were given a value. Faulty ones take their defaults."""
     given: dict[str, object] = {}
     if "settings" in package.layers:
         with findings.catching("settings"):
@@ -165,7 +169,7 @@ def _read_settings(package: GeoPackage, overrides: Mapping[str, object], finding
         findings.warn("settings", warning)
     if not given.get("system") and "settings" not in package.layers:
         findings.warn("settings", "this layer is missing, so the defaults for DVB-T apply.")
-    return settings
+    return settings, {key for key, value in given.items() if value is not None and str(value).strip()}
 
 
 def _valid_settings(given: Mapping[str, object], findings: Findings) -> Settings:
