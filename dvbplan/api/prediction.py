@@ -17,7 +17,7 @@ from dvbplan.model import Region
 from dvbplan.model.settings import FORMAT_VERSION
 from dvbplan.outputs import check_file, staged_file
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
-from dvbplan.propagation.belt import off_terrain_warnings, outside_on_terrain, with_outside
+from dvbplan.propagation.belt import off_terrain_warnings, on_terrain, with_outside
 from dvbplan.propagation.limits import LOWEST_ANTENNA_M, checked_patterns
 from dvbplan.propagation.terrain.ground import load_terrain
 from dvbplan.propagation.terrain.tiles import find_tiles
@@ -86,7 +86,7 @@ def predict(
     check_file(output, inputs=inputs, is_ours=is_as_written)
     changes, height_m = _output_settings(source, settings or {})
     source = replace(source, settings=source.settings.model_copy(update={"grid_height_m": height_m}))
-    mapped = outside_on_terrain(source, ground)
+    mapped = on_terrain(source, ground, source.outside.lon, source.outside.lat)
     surface, terrain_warnings = load_terrain(with_outside(source, mapped), ground, cover, step_m, voids)
     terrain_warnings += off_terrain_warnings(source, mapped, ground)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from dvbplan.model.fields import Field
 from dvbplan.model.network import Transmitters
 from dvbplan.model.places import Areas, OutsidePoints, Points, ProtectedPoints
+from dvbplan.model.prediction import PredictionRecord
 from dvbplan.model.settings import Settings
 
 
@@ -27,3 +28,4 @@ class Region:
     input_hashes: dict[str, str]  # SHA-256: "region", and "grids" if any lie beside it
     warnings: tuple[str, ...]
     overridden_settings: tuple[str, ...] = ()  # keys that were set for this run, apart from free text
+    prediction: PredictionRecord | None = None  # None for grids, and for fields in format 1

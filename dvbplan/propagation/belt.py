@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from dvbplan.arrays import Mask
+from dvbplan.arrays import Floats, Mask
 from dvbplan.model import Region
 from dvbplan.propagation.terrain.mosaic import Extent, lattice_for, mosaic
 from dvbplan.propagation.terrain.tiles import TileSet
@@ -15,21 +15,20 @@ SURVEY_STEP_M = 1000.0
 MOST_SURVEY_SIDE = 4000  # cells
 
 
-def outside_on_terrain(region: Region, ground: TileSet) -> Mask:
-    """Which outside points lie on a tile, with a height near by. A coastal cell's centre may be at sea."""
-    outside = region.outside
-    found = np.zeros(len(outside), np.bool_)
-    if not len(outside):
+def on_terrain(region: Region, ground: TileSet, lon: Floats, lat: Floats) -> Mask:
+    """Which places lie on a tile, with a height near by. A coastal cell's centre may be at sea."""
+    found = np.zeros(len(lon), np.bool_)
+    if not len(lon):
         return found
     finest = lattice_for(ground.tiles, region.points.lon, region.points.lat)
-    cells = finest.cell_of(outside.lon, outside.lat)
+    cells = finest.cell_of(lon, lat)
     placed = np.flatnonzero(np.isfinite(cells).all(axis=0))
     if not len(placed):
         return found
     span_m = np.ptp(cells[:, placed], axis=1).max() * finest.step_m
     step_m = max(SURVEY_STEP_M, region.settings.cell_m / 2, finest.step_m, span_m / MOST_SURVEY_SIDE)
     lattice = finest.with_step(step_m)
-    cells = lattice.cell_of(outside.lon[placed], outside.lat[placed])
+    cells = lattice.cell_of(lon[placed], lat[placed])
     extent = Extent.around(cells, 2)
     heights_m, on_tile = mosaic(ground.tiles, lattice, extent, smooth=True)
     is_known = on_tile & ndimage.binary_dilation(~np.isnan(heights_m), np.ones((3, 3), bool))

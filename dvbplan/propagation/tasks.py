@@ -12,6 +12,7 @@ from dvbplan.io.region.reach import outside_range_km
 from dvbplan.model import Region
 from dvbplan.propagation.p1812.loss import Wave
 from dvbplan.propagation.site import Scene, Site, predict_site
+from dvbplan.propagation.terrain.ground import Terrain
 from dvbplan.version import __version__
 
 
@@ -35,20 +36,14 @@ def run_task(scene: Scene, task: Task) -> FieldRow:
     return replace(task.row, range_km=range_km, kept=kept, median=median, interference=interference)
 
 
-def tasks_for(
-    region: Region, scene: Scene, patterns: list[Pattern | None], keep_weak: bool
-) -> tuple[list[Task], list[str]]:
-    """A task for each transmitter, and warnings about those whose heights look wrong."""
-    sites, settings, terrain = region.transmitters, region.settings, scene.terrain
+def sites_of(region: Region, terrain: Terrain, patterns: list[Pattern | None], keep_weak: bool) -> list[Site]:
+    """Each transmitter as far as its field depends on it."""
+    sites, settings = region.transmitters, region.settings
     cells = terrain.lattice.cell_of(sites.lon, sites.lat)
-    terrain_m = terrain.height_m(cells)
-    ground_m = np.where(np.isnan(sites.ground_m), terrain_m, sites.ground_m)
-    corners = np.c_[scene.cells.min(axis=1), scene.cells.max(axis=1)]
-    places = hashlib.sha256(scene.cells.tobytes()).hexdigest()
+    ground_m = np.where(np.isnan(sites.ground_m), terrain.height_m(cells), sites.ground_m)
     is_limited = len(region.outside) > 0 and not keep_weak
     ranges_km = outside_range_km(sites, settings) if is_limited else np.full(len(sites), np.inf)
-
-    tasks = []
+    found = []
     for index, pattern in enumerate(patterns):
         site = Site(
             lon=float(sites.lon[index]),
@@ -68,6 +63,23 @@ def tasks_for(
             floor_dbuv_m=None if keep_weak else float(needed_floor_dbuv_m(region, index)),
             outside_range_km=float(ranges_km[index]),
         )
+        found.append(site)
+    return found
+
+
+def tasks_for(
+    region: Region, scene: Scene, patterns: list[Pattern | None], keep_weak: bool
+) -> tuple[list[Task], list[str]]:
+    """A task for each transmitter, and warnings about those whose heights look wrong."""
+    sites, terrain = region.transmitters, scene.terrain
+    terrain_m = terrain.height_m(terrain.lattice.cell_of(sites.lon, sites.lat))
+    ground_m = np.where(np.isnan(sites.ground_m), terrain_m, sites.ground_m)
+    corners = np.c_[scene.cells.min(axis=1), scene.cells.max(axis=1)]
+    places = hashlib.sha256(scene.cells.tobytes()).hexdigest()
+
+    tasks = []
+    for index, site in enumerate(sites_of(region, terrain, patterns, keep_weak)):
+        pattern = site.pattern
         ingredients = (
             __version__,
             replace(site, pattern=None),

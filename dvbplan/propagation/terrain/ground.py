@@ -45,6 +45,12 @@ class Terrain:
     clutter_m: NDArray[np.uint8]  # shaped like `cells`, or empty
     block_digests: NDArray[np.uint64]
 
+    def contains(self, cells: Floats) -> Mask:
+        """Which fractional columns and rows lie far enough inside the extent for a profile to end there."""
+        extent = self.extent
+        column, row = cells[0] - extent.column, cells[1] - extent.row
+        return (column >= 1) & (column < extent.width - 2) & (row >= 1) & (row < extent.height - 2)
+
     def height_m(self, cells: Floats) -> Floats:
         """The ground at fractional columns and rows of the lattice."""
         (column, row), (across, down) = np.floor(cells).astype(np.int64), cells % 1
@@ -65,12 +71,17 @@ class Terrain:
 
 
 def load_terrain(
-    region: Region, ground: TileSet, clutter: TileSet | None, step_m: float | None, voids: Treatment
+    region: Region,
+    ground: TileSet,
+    clutter: TileSet | None,
+    step_m: float | None,
+    voids: Treatment,
+    further: Floats | None = None,
 ) -> tuple[Terrain, list[str]]:
     """The terrain under every path of a region, and what the user should know about it."""
     layers = (region.points, region.outside, region.protected, region.transmitters)
     lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
-    lattice, extent, warnings = _fit_lattice(region, ground, lon, lat, step_m)
+    lattice, extent, warnings = _fit_lattice(region, ground, lon, lat, step_m, further)
     cells = lattice.cell_of(lon, lat) - [[extent.column], [extent.row]]
     view = _View(region, lattice, extent, cells)
 
@@ -101,7 +112,7 @@ def load_terrain(
 
 
 def _fit_lattice(
-    region: Region, ground: TileSet, lon: Floats, lat: Floats, step_m: float | None
+    region: Region, ground: TileSet, lon: Floats, lat: Floats, step_m: float | None, further: Floats | None
 ) -> tuple[Lattice, Extent, list[str]]:
     finest = lattice_for(ground.tiles, region.points.lon, region.points.lat)
     cells = finest.cell_of(lon, lat)
@@ -114,6 +125,8 @@ def _fit_lattice(
     )
     count = max(own_count, whole_count / BELT_ALLOWANCE)
     lattice = finest.with_step(step_m or finest.step_m * math.ceil(math.sqrt(count / USUAL_CELLS)))
+    if further is not None:
+        lon, lat = np.c_[np.array([lon, lat]), further]
     extent = Extent.around(lattice.cell_of(lon, lat), 2 + NEAR_SEA_M / lattice.step_m)
     most = MOST_CELLS_INTERPOLATED if lattice.step_m < finest.step_m else MOST_CELLS
     if extent.width * extent.height > most:

@@ -207,4 +207,5 @@ def _cell_sides_m(tile: Tile, lon: Floats, lat: Floats) -> Floats:
 
 def _applied(t: Affine, x: Floats | float, y: Floats | float) -> tuple[Floats, Floats]:
     x, y = np.asarray(x), np.asarray(y)
-    return t.a * x + t.b * y + t.c, t.d * x + t.e * y + t.f
+    with np.errstate(invalid="ignore"):  # a place that the CRS does not reach is infinite
+        return t.a * x + t.b * y + t.c, t.d * x + t.e * y + t.f
