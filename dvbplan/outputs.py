@@ -38,14 +38,14 @@ def check_folder(
     """Refuse, before any work, a folder in which files of these `names` cannot or may not be written."""
     folder = Path(directory)
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{directory} is a file, but the results need a folder. Choose another with -o.")
+        raise InputError(f"{directory} is a file, but the results need a folder. Choose another.")
     _check_writable(folder)
     record = Record.read(folder)
     ours = record.unedited(folder)
     if ours and record.kind != kind:
         raise InputError(
             f"{directory} holds results of another kind ({record.kind}), which would be lost. Choose another "
-            "folder with -o."
+            "folder."
         )
     identities = _identities(inputs)
     for name in names:
@@ -55,9 +55,7 @@ def check_folder(
             fault = (
                 "was edited after dvbplan wrote it" if name in record.names else "was not written by dvbplan"
             )
-            raise InputError(
-                f"{path} {fault}, and would be overwritten. Move it, or choose another folder with -o."
-            )
+            raise InputError(f"{path} {fault}, and would be overwritten. Move it, or choose another folder.")
 
 
 def check_file(
@@ -69,14 +67,14 @@ def check_file(
     """
     file = Path(path)
     if file.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file with -o.")
+        raise InputError(f"{path} is a folder. Give the name of a file.")
     _refuse_input(file, _identities(inputs))
     _check_writable(file.parent)
     is_replaceable = file.is_file() and (file.stat().st_size == 0 or (is_ours or _bears_mark)(file))
     if os.path.lexists(file) and not is_replaceable:
         raise InputError(
             f"{path} exists and is not as dvbplan wrote it, so it is not overwritten. Delete it, or choose "
-            "another name with -o."
+            "another name."
         )
 
 
@@ -137,7 +135,7 @@ def _identities(paths: Iterable[AnyPath]) -> set[tuple[int, int]]:
 
 def _refuse_input(path: Path, identities: set[tuple[int, int]]) -> None:
     if _identities([path]) & identities:
-        raise InputError(f"{path} is an input of this run, and would be overwritten. Choose another -o.")
+        raise InputError(f"{path} is an input of this run, and would be overwritten. Choose another name.")
 
 
 def _nearest_existing(folder: Path) -> Path:
@@ -147,9 +145,9 @@ def _nearest_existing(folder: Path) -> Path:
 def _check_writable(folder: Path) -> None:
     place = _nearest_existing(folder)
     if not place.is_dir():
-        raise InputError(f"{place} is a file, so nothing can be written under it. Choose another -o.")
+        raise InputError(f"{place} is a file, so nothing can be written under it. Choose another name.")
     if not os.access(place, os.W_OK | os.X_OK):
-        raise InputError(f"{place} is read-only. Choose another place with -o.")
+        raise InputError(f"{place} is read-only. Choose another place.")
 
 
 def _can_swap(folder: Path, inputs: list[AnyPath]) -> bool:
@@ -243,7 +241,7 @@ def _stage(place: Path, label: AnyPath) -> Iterator[Path]:
             raise
         raise InputError(
             f"{label} could not be written: {reason}. Earlier results are unchanged. "
-            "Make room, or choose another place with -o."
+            "Make room, or choose another place."
         ) from error
     finally:
         if stage is not None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io.findings import Finding, Findings
 from dvbplan.io.geometry import parse_crs
 from dvbplan.io.importing.builder import Request, build_region
@@ -83,11 +83,11 @@ def init_region(
     if Path(output).suffix.lower() != ".gpkg":
         raise InputError(f"{output}: a region is a GeoPackage, so its name must end in .gpkg.")
     if not math.isfinite(headroom_db) or not 0 <= headroom_db <= 60:
-        raise InputError(f"--headroom is {headroom_db:g}. Give 0 to 60 dB.")
+        raise InputError(f"{option('headroom_db')} is {headroom_db:g}. Give 0 to 60 dB.")
     if not isinstance(clip, bool):
         clip = [clip] if isinstance(clip, str) or not isinstance(clip, Sequence) else list(clip) or False
     given = {str(key).strip().lower(): value for key, value in (settings or {}).items()}
-    default_crs = None if crs is None else parse_crs(crs, "--crs")
+    default_crs = None if crs is None else parse_crs(crs, option("crs"))
     request = Request(
         output=Path(output),
         transmitters=transmitters,
@@ -109,7 +109,7 @@ def init_region(
             (grids and str(grids), interference_grids and str(interference_grids)),
             grid_unit,
             grid_erp_dbw,
-            default_crs if grid_crs is None else parse_crs(grid_crs, "--grid-crs"),
+            default_crs if grid_crs is None else parse_crs(grid_crs, option("grid_crs")),
             encoding,
         ),
         settings=given if cell_m is None else given | {"cell_m": cell_m},

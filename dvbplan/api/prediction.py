@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io.findings import listing, quoted
 from dvbplan.io.geometry import parse_crs
 from dvbplan.io.local_files import AnyPath
@@ -70,7 +70,7 @@ def predict(
     """
     progress = progress or ignore_progress
     _check_options(step_m, voids, threads)
-    crs = None if terrain_crs is None else parse_crs(terrain_crs, "--terrain-crs")
+    crs = None if terrain_crs is None else parse_crs(terrain_crs, option("terrain_crs"))
     if isinstance(region, Region):  # its own overrides hold unless these replace them
         kept = region.settings.as_text().items()
         settings = {key: value for key, value in kept if key != "grid_height_m"} | dict(settings or {})
@@ -107,7 +107,8 @@ def predict(
     if height_m < ROOFTOP_M and clutter is None:
         warnings.append(
             f"Receivers are at {height_m:g} m with no clutter, so every street counts as open land. Give "
-            f"--clutter, or --set grid_height_m={ROOFTOP_M:g} to use the planning height loss instead."
+            f"{option('clutter')}, or {option('settings', {'grid_height_m': ROOFTOP_M})} to use the planning "
+            "height loss instead."
         )
     is_new = set(predicted)
     reused = tuple(ident for ident in source.transmitters.id if ident not in is_new)

@@ -18,7 +18,7 @@ import pandas as pd
 from dvbplan import outputs
 from dvbplan.api.given_powers import given_powers, with_plans_as_powers
 from dvbplan.coverage.coverage import Objective
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io.region.reading import as_region
 from dvbplan.model import Region
 from dvbplan.optimization.demands import Demands, check_number
@@ -171,7 +171,9 @@ def study_outages(
     sources = Sources(as_region(region), encoding)
     before = given_powers(sources, powers)
     if not np.isfinite(before.erp_dbw[sources.region.transmitters.is_own]).any():
-        raise InputError("Every own transmitter is off already. Give a plan with some on, with --powers.")
+        raise InputError(
+            f"Every own transmitter is off already. Give a plan with some on, with {option('powers')}."
+        )
 
     from dvbplan.coverage import baselines
     from dvbplan.studies import studies

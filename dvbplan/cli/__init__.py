@@ -1,14 +1,16 @@
 """The `dvbplan` command. Each subcommand is a thin shell over a public function."""
 
 import sys
+from collections.abc import Iterator
 from difflib import get_close_matches
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import click
 
 from dvbplan.cli.terminal import printable
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, naming_flags
 from dvbplan.version import __version__
 
 BAD_INPUT = 2
@@ -61,7 +63,8 @@ class _Commands(click.Group):
             if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no reason to stop
                 stream.reconfigure(errors="replace")
         try:
-            return super().invoke(ctx)
+            with naming_flags(partial(_flag_of, ctx)):
+                return super().invoke(ctx)
         except InputError as error:
             raise _Refusal(printable(str(error))) from None
         except BrokenPipeError:  # click ends quietly, as `| head` expects
@@ -74,6 +77,23 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             ctx.exit(INTERRUPTED)
+
+
+def _flag_of(ctx: click.Context, keyword: str) -> str:
+    """The flag that passes `keyword`, in the running command or else in the first that has one."""
+    for name in (ctx.invoked_subcommand or "", *_MODULE_OF):
+        for parameter in _options(main.get_command(ctx, name)):
+            if parameter.name == keyword:
+                return parameter.opts[0]
+    return f"--{keyword.replace('_', '-')}"
+
+
+def _options(command: click.Command | None) -> Iterator[click.Option]:
+    if command is not None:
+        yield from (parameter for parameter in command.params if isinstance(parameter, click.Option))
+    if isinstance(command, click.Group):
+        for subcommand in command.commands.values():
+            yield from _options(subcommand)
 
 
 @click.group(

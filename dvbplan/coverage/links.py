@@ -8,7 +8,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Offsets, Singles
 from dvbplan.compiled import bare_kernel
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, command
 from dvbplan.model import Field, Points, Region, Transmitters
 from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.threads import map_threads
@@ -46,7 +46,7 @@ def from_db(decibels: Floats) -> Floats:
 
 def _build(region: Region, threads: int | None) -> Links:
     if len(region.fields) != len(region.transmitters):
-        raise InputError(f"{region.path}: has no field-strength grids. Make them with `dvbplan predict`.")
+        raise InputError(f"{region.path}: has no field-strength grids. Make them with {command('predict')}.")
     layers = [(region.points, region.fields, 0), (region.outside, region.outside_fields, len(region.points))]
     start = np.zeros(len(region.points) + len(region.outside) + 1, np.int64)
     for _, fields, first in layers:

@@ -1,5 +1,6 @@
 """Faults and doubts about an input, collected so that all can be told at once."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -90,7 +91,7 @@ class Findings:
             if len(errors) > 1:
                 faults = [f"{source} has these faults:", *(f"  {error}" for error in errors)]
             # A wrong guess at the encoding garbles the headers, and so may be the cause.
-            guesses = [warning for warning in self.warnings if "--encoding" in warning]
+            guesses = [warning for warning in self.warnings if re.search(r"[-`]encoding\b", warning)]
             raise InputError("\n".join([*faults, *guesses, postscript]).rstrip())
 
 

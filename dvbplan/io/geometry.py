@@ -12,7 +12,7 @@ from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from dvbplan.arrays import Floats
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, command, option
 from dvbplan.io.findings import Findings, RowLabels, quoted
 
 Shapes = NDArray[np.object_]
@@ -100,7 +100,8 @@ def check_longitudes(lon: Floats) -> None:
     if len(lon) and np.nanmax(lon) - np.nanmin(lon) > 180:
         raise InputError(
             f"longitudes run from {np.nanmin(lon):.1f}° to {np.nanmax(lon):.1f}°. A region cannot cross "
-            "180° or span half the globe. Keep one part; in `dvbplan init`, with --areas or --clip."
+            f"180° or span half the globe. Keep one part; in {command('init')}, with {option('areas')} or "
+            f"{option('clip')}."
         )
 
 

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from typing import get_args
 
 from dvbplan.coverage.coverage import Objective
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 
 FINEST_STEP_DB = 0.01
 
@@ -31,7 +31,9 @@ class Demands:
         if self.delay_step_us is not None:
             check_number("The delay step in µs", self.delay_step_us, 0.001, 1e6)
             if not self.delays:
-                raise InputError("A delay step is given, but delays are not chosen. Add --delays.")
+                raise InputError(
+                    f"A delay step is given, but delays are not chosen. Add {option('delays', True)}."
+                )
         if self.least_power_percent is not None:
             check_number("The percentage to cover with least power", self.least_power_percent, 0, 100)
         if self.max_total_erp_kw is not None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from dvbplan.errors import option
 from dvbplan.optimization.wording import rounded_up, within_limits
 from dvbplan.report.sentences import extra_power_sentence, figure, under_error_meaning
 
@@ -148,7 +149,7 @@ def _budget_advice(today_kw: float, plan_kw: float) -> list[str]:
     budget = f"{math.ceil(round(today_kw * 10**decimals, 6)) / 10**decimals:.{decimals}f}"
     if plan_kw <= float(budget):
         return []
-    return [f"To plan without the extra power, give --max-total-erp-kw {budget.rstrip('0').rstrip('.')}."]
+    return [f"To plan without the extra power, give {option('max_total_erp_kw', float(budget))}."]
 
 
 def _notes(summary: Summary) -> list[str]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io.formats.powers import read_powers
 from dvbplan.io.formats.tabular.decoding import read_text
 from dvbplan.io.formats.tabular.numbers import parse_number, text_of
@@ -71,7 +71,7 @@ class Sources:
             )
             self.warnings.append(
                 f"{plan} was made with other settings, so its figures may differ: {listed}. "
-                "To count as it did, give them with --set."
+                f"To count as it did, give them with {option('settings')}."
             )
 
     def scenarios(self, source: AnyPath | Mapping[str, object]) -> list[Scenario]:

@@ -183,7 +183,7 @@ def test_degenerate_regions_get_a_true_count(tmp_path, change, options):
         ({"least_power": float("nan")}, "nan"),
         ({"max_changes": 1.5}, "whole number"),
         ({"max_total_erp_kw": -1}, "budget"),
-        ({"delay_step_us": 1}, "--delays"),
+        ({"delay_step_us": 1}, "delays=True"),
         ({"method": "greedy"}, "'greedy'"),
         ({"seed": -1}, "seed"),
         ({"time_limit": float("inf")}, "time limit"),

@@ -118,7 +118,7 @@ def test_extra_power_is_priced(plan, capsys):
     assert extra["watts_each_under_error"] == approx(1000 * EXTRA_KW / mean_gain, rel=0.02)
     text = printed(plan, capsys)
     assert "2.23 kW more ERP than the baseline gains a net 250 people, at 8.93 W each; under error it" in text
-    assert "--max-total-erp-kw" not in text  # a what-if has no such option
+    assert "max_total_erp_kw" not in text  # a what-if has no such option
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_extra_power_may_buy_nothing_or_territory(tmp_path, capsys, change_db, o
 def test_the_budget_advised_admits_today(plan, today_kw, advised):
     summary = json.loads(json.dumps(plan.summary)) | {"command": "optimize"}
     summary["baseline"]["erp_kw"], summary["plan"]["erp_kw"] = today_kw, today_kw + 76
-    advice = re.findall(r"--max-total-erp-kw (\S+)\.$", "\n".join(headlines(summary).notes), re.M)
+    advice = re.findall(r"max_total_erp_kw=(\S+)\.$", "\n".join(headlines(summary).notes), re.M)
     assert advice == ([advised] if advised else [])
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, command
 from dvbplan.io.findings import listing, quoted
 from dvbplan.io.formats.gis.vectors import read_layer
 from dvbplan.io.local_files import AnyPath, existing_file, first_bytes
@@ -31,7 +31,7 @@ class GeoPackage:
         if layer.name not in self.layers:
             raise InputError(
                 f"this layer is missing (the file has: {listing(self.layers.values())}). "
-                "Add it, or build the region with `dvbplan init`."
+                f"Add it, or build the region with {command('init')}."
             )
         table = self.layers[layer.name]
         return read_layer(self.path, table, layer.limit, key_column="id" if "id" in layer.names else None)
@@ -47,7 +47,9 @@ def _connect(path: Path) -> "closing[sqlite3.Connection]":
 def open_geopackage(path: AnyPath) -> GeoPackage:
     source = existing_file(path)
     if first_bytes(source, 16) != b"SQLite format 3\0":
-        raise InputError(f"{path} is not a GeoPackage. Build a region from your files with `dvbplan init`.")
+        raise InputError(
+            f"{path} is not a GeoPackage. Build a region from your files with {command('init')}."
+        )
     try:
         with _connect(source) as database:
             contents = database.execute("SELECT table_name, data_type FROM gpkg_contents").fetchall()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dvbplan.errors import command
 from dvbplan.io import geometry
 from dvbplan.io.field_store import has_stored_places
 from dvbplan.io.findings import Findings
@@ -85,7 +86,7 @@ def warn_of_unknown_fields(region: Region, has_grids: bool, findings: Findings) 
     if heard.all():
         return
     cause, remedy = (
-        ("no value in any own transmitter's grid", "Extend the grids, or use `dvbplan predict`.")
+        ("no value in any own transmitter's grid", f"Extend the grids, or use {command('predict')}.")
         if has_grids
         else ("no field from any transmitter", "If the terrain ended short of them, predict on a wider one.")
     )

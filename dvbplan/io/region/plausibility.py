@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, command, option
 from dvbplan.io import geometry
 from dvbplan.io.formats.gis.sampling import RasterLattice
 from dvbplan.radio.units import KILOWATT_DBW, free_space_dbuv_m
@@ -80,6 +80,6 @@ def doubt_about(lattice: RasterLattice, peak: tuple[float, int, int] | None, sit
     if peak_dbuv_m < weakest_dbuv_m and (peak_km < 15 or (gap_km == 0 and peak_dbuv_m < weakest_dbuv_m - 20)):
         return (
             f"its highest value is {peak_dbuv_m:.1f}, {peak_km:.1f} km from the site, which looks like dBm "
-            "and not dB(µV/m). `dvbplan init --grid-unit dbm` converts such grids."
+            f"and not dB(µV/m). {command('init')} with {option('grid_unit', 'dbm')} converts such grids."
         )
     return None

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.arrays import Floats
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, command, option
 from dvbplan.io import geometry
 from dvbplan.io.field_store import read_stored_fields, stored_ids
 from dvbplan.io.findings import Findings, RowLabels, listing
@@ -231,7 +231,7 @@ def _with_fields(
         report(
             "transmitters",
             "there are no field strengths to plan with yet: the column grid is missing or empty. Compute "
-            "them with `dvbplan predict`, or name each transmitter's raster there.",
+            f"them with {command('predict')}, or name each transmitter's raster there.",
         )
         unfit = ~(region.transmitters.height_m >= schema.LOWEST_ANTENNA_M)
         if purpose == "check" and unfit.any():
@@ -239,7 +239,7 @@ def _with_fields(
                 "transmitters",
                 f"prediction needs a height_m of {schema.LOWEST_ANTENNA_M:g} or more, which these lack: "
                 f"{listing(region.transmitters.id[index] for index in np.flatnonzero(unfit))}. Give them one "
-                "(in `dvbplan init`: --fill height_m=30).",
+                f"(in {command('init')}: {option('fill', {'height_m': 30})}).",
             )
         return region
     unknown_field = "grid is empty, so its signal and interference are unknown. Name a grid, or run predict."
@@ -249,7 +249,7 @@ def _with_fields(
         findings.warn(
             "outside_points",
             "this layer is ignored, since the fields were predicted without it. To count its people, run "
-            "`dvbplan predict` on this file.",
+            f"{command('predict')} on this file.",
         )
         region = replace(region, outside=places.NO_OUTSIDE_POINTS)
     grids = read_grids(package, layer, region.points, region.outside, region.protected, findings, threads)

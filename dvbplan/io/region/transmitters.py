@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.arrays import Floats, Indices, Mask
+from dvbplan.errors import command, option
 from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.geometry import positions
 from dvbplan.io.region import schema
@@ -158,7 +159,8 @@ def _networks(columns: Columns, frequency_mhz: Floats, may_serve: Mask) -> Indic
             columns.findings.warn(
                 columns.rows.layer,
                 f"there is no sfn column, so own transmitters on one frequency ({shared} MHz) are taken as "
-                "one SFN. If they are not synchronised, add an empty one (in `dvbplan init`: --column sfn=).",
+                "one SFN. If they are not synchronised, add an empty one "
+                f"(in {command('init')}: {option('columns', {'sfn': ''})}).",
             )
     keys = [
         (label, mhz) if label else i for i, (label, mhz) in enumerate(zip(labels, frequency_mhz, strict=True))

@@ -14,7 +14,7 @@ from rasterio.transform import Affine
 from scipy import ndimage
 
 from dvbplan.arrays import Floats, Mask, Singles
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.model import Region
 from dvbplan.propagation.terrain.mosaic import BLOCK, Extent, Lattice, lattice_for, mosaic
 from dvbplan.propagation.terrain.tiles import TileSet
@@ -132,10 +132,13 @@ def _fit_lattice(
     if extent.width * extent.height > most:
         raise InputError(
             f"A step of {lattice.step_m:g} m needs {extent.width:,} × {extent.height:,} cells of terrain, "
-            f"more than the limit of {most:,}. Give a larger --step, in metres, or leave it out."
+            f"more than the limit of {most:,}. Give a larger {option('step_m')}, in metres, or leave it out."
         )
     if step_m is None and lattice.step_m > finest.step_m:
-        text = f"The terrain is averaged to {lattice.step_m:g} m, to save time and memory; --step overrides."
+        text = (
+            f"The terrain is averaged to {lattice.step_m:g} m, to save time and memory; "
+            f"{option('step_m')} overrides."
+        )
         return lattice, extent, [text]
     return lattice, extent, []
 
@@ -179,9 +182,9 @@ def _gap_warning(view: _View, gap: Gap, path: Path) -> list[str]:
     where = view.describe(gap.cells)
     fault = "has voids (nodata) over" if gap.is_on_tile else "has no tile for"
     treatment = (
-        "That counts as sea at 0 m; if it is land, add terrain or use --voids fill."
+        f"That counts as sea at 0 m; if it is land, add terrain or use {option('voids', 'fill')}."
         if gap.is_sea
-        else "Heights there come from the land around; if it is sea, use --voids sea."
+        else f"Heights there come from the land around; if it is sea, use {option('voids', 'sea')}."
     )
     return [f"{path} {fault} {where}. {treatment}"] if where else []
 

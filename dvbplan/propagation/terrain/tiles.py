@@ -12,7 +12,7 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from dvbplan.arrays import Singles
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io.formats.gis.rasters import RASTER_SUFFIXES, open_raster, zipped_rasters
 from dvbplan.io.geometry import is_defined
 
@@ -87,5 +87,5 @@ def _describe(raster: DatasetReader, file: Path, member: str | None, fallback_cr
     crs = CRS.from_wkt(raster.crs.to_wkt()).to_2d() if raster.crs else None
     crs = crs if is_defined(crs) else fallback_crs
     if crs is None:
-        raise InputError(f"{file} has no CRS. Name it with --terrain-crs, such as EPSG:4326.")
+        raise InputError(f"{file} has no CRS. Name it with {option('terrain_crs')}, such as EPSG:4326.")
     return Tile(file, member, crs, raster.transform, raster.shape)
