@@ -50,9 +50,12 @@ def inlined_kernel(**options: Any) -> Callable[[Function], Function]:
 
 def _sources_digest(function: Callable[..., Any]) -> str:
     """Changes with the release, the function's file, and the files of the kernels that it imports by name."""
-    kernels = [function, *(value.py_func for value in function.__globals__.values() if is_jitted(value))]
-    digests = sorted({_file_digest(kernel.__code__.co_filename) for kernel in kernels})
-    return f"_{zlib.crc32(repr((__version__, digests)).encode()):08x}"
+    others = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
+    # The name of a kernel in another file ends with its own digest, so a change passes up the imports.
+    names = sorted(other.__qualname__ for other in others if other.__module__ != function.__module__)
+    return (
+        f"_{zlib.crc32(repr((__version__, _file_digest(function.__code__.co_filename), names)).encode()):08x}"
+    )
 
 
 @cache

@@ -83,14 +83,17 @@ class Oracle:
         # Equal decibels must tie, whatever the last bit of their powers.
         return sorted(heard, key=lambda path: -round(10 * math.log10(strength(path)), 9))[:SERVERS_TRIED]
 
-    def terms(self, powers, point, server):
-        sites, s = self.sites, server.transmitter
+    def terms(self, powers, point, server, timing=None):
+        """The window opens with the path `timing`, by default the server's."""
+        sites, s, timing = self.sites, server.transmitter, timing or server
         terms = []
         for path in self.paths[point]:
             j = path.transmitter
             if sites.frequency_mhz[j] != sites.frequency_mhz[s]:
                 continue
-            t = (path.travel_us + powers.delay_us[j]) - (server.travel_us + powers.delay_us[s])
+            t = (path.travel_us + powers.delay_us[j]) - (
+                timing.travel_us + powers.delay_us[timing.transmitter]
+            )
             w = useful_share(t, self.window) if sites.may_serve[j] and sites.sfn[j] == sites.sfn[s] else 0.0
             is_cross_polar = sites.is_vertical[j] != sites.is_vertical[s]
             g = antenna_gain(self.antenna[s], path.azimuth_deg, server.azimuth_deg, is_cross_polar)
@@ -99,14 +102,20 @@ class Oracle:
         return terms
 
     def margin_by_server_db(self, powers, point):
-        margins = {}
-        for server in self.servers(powers, point):
+        margins, tried, sfn = {}, self.servers(powers, point), self.sites.sfn
+        for server, timing in itertools.product(tried, tried):
+            is_free = (
+                self.region.settings.window == "best" and sfn[timing.transmitter] == sfn[server.transmitter]
+            )
+            if not (is_free or timing is server):
+                continue
             budget = self.budget[server.transmitter]
             ratio = 10 ** ((budget.protection_ratio_db + budget.location_margin_db) / 10)
-            terms = self.terms(powers, point, server)
+            terms = self.terms(powers, point, server, timing)
             useful = math.fsum(term.useful for term in terms)
             needed = 10 ** (budget.min_field_dbuv_m / 10) + ratio * math.fsum(t.interfering for t in terms)
-            margins[server.transmitter] = 10 * math.log10(useful / needed)
+            margin_db = 10 * math.log10(useful / needed)
+            margins[server.transmitter] = max(margin_db, margins.get(server.transmitter, -math.inf))
         return margins
 
     def margins_db(self, powers):

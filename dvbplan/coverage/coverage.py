@@ -51,6 +51,8 @@ class Coverage:
     server: Indices  # the one with the best margin, or NO_TRANSMITTER
     reason: NDArray[np.uint8]
     worst_interferer: Indices  # for that server, or NO_TRANSMITTER
+    last_tried_field: Floats  # (µV/m)² of the weakest server tried; 0 if there was room for another
+    channels_tried: NDArray[np.uint64]  # a bit for the frequency of each
     _: KW_ONLY
     origin: "Coverage | None" = None  # if this one was made by changing another
     derived: Derived = field(default_factory=Derived)

@@ -1,4 +1,10 @@
-"""Incremental evaluation: which verdicts a change to one transmitter can flip."""
+"""Incremental evaluation: which verdicts a change can affect. Every short cut in dvbplan rests on this.
+
+The rule records what each verdict depends on: the frequencies that it was tuned to, the field `bar` at which
+the servers tried would change, and the `room` by which C − (N + I) may move. A transmitter whose signal does
+not cross the bar, and is on another frequency, changes nothing at all. One that is on such a frequency, but
+moves the sums by less than the room, changes no verdict.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +12,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvbplan.arrays import Floats, Indices, Mask, Offsets
+from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.compiled import bare_kernel
-from dvbplan.coverage.evaluator import verdicts
-from dvbplan.coverage.network import Emission, Network, network_of
+from dvbplan.coverage.coverage import Coverage
+from dvbplan.coverage.model import coverage_model
+from dvbplan.coverage.parameters import Emission, RuleParameters, emission_of, rule_parameters
 from dvbplan.coverage.rule import Verdicts
 from dvbplan.coverage.samples import Samples, field_error
-from dvbplan.model import Region
+from dvbplan.model import Assignment, Region
 
 _CAUTION = 1e-9  # relative: rounding must not hide a sample that a change could flip
+# Location probability has no such bound, and is more sensitive to weak signals than the sums are.
+_ROOM_SHARE_FOR_PROBABILITY = 0.25
 _PER_DB = math.log(10) / 10
+
+
+def points_touched(before: Coverage, powers: Assignment) -> Offsets:
+    """Every test point at which anything that the evaluator reports may differ at these powers."""
+    region, is_touched = before.region, np.zeros(len(before.covered), np.bool_)
+    strongest = np.maximum(emission_of(region, before.powers).power, emission_of(region, powers).power)
+    for site in np.flatnonzero(powers.differ_from(before.powers)):
+        field = region.fields[site]
+        median = np.exp(field.median.dbuv_m() * _PER_DB) * strongest[site]
+        may_be_tried = median * (1 + _CAUTION) >= before.last_tried_field[field.places]
+        is_tuned_to = before.channels_tried[field.places] & rule_parameters(region).channel_bit[site] != 0
+        is_touched[field.places[may_be_tried | is_tuned_to]] = True
+    return np.flatnonzero(is_touched)
+
+
+def points_on_changed_frequency(before: Coverage, after: Coverage) -> Offsets:
+    """The test points that have another server, or hear a changed transmitter on their server's frequency."""
+    region, is_changed = after.region, after.server != before.server
+    channel = rule_parameters(region).channel
+    for site in np.flatnonzero(after.powers.differ_from(before.powers)):
+        places = region.fields[site].places
+        is_changed[places[channel[after.server[places]] == channel[site]]] = True
+    return np.flatnonzero(is_changed)
 
 
 class Hearers(NamedTuple):
@@ -39,17 +71,26 @@ class Doubts:
 class Tracker:
     """The verdicts on some samples, kept up as transmitters change one at a time.
 
-    The rule records, for each verdict, the `room` by which its sums may move and the field `bar` at which
-    another server would be tried. A change that reaches neither leaves the verdict as it is.
+    Under the probability criterion it passes over small changes only if it `may_approximate`.
     """
 
-    def __init__(self, region: Region, samples: Samples, emission: Emission, threads: int | None = 1) -> None:
+    def __init__(
+        self,
+        region: Region,
+        samples: Samples,
+        emission: Emission,
+        threads: int | None = 1,
+        *,
+        may_approximate: bool = False,
+    ) -> None:
         self.region, self.samples, self.emission = region, samples, emission
-        self._found = verdicts(region, emission, samples, in_full=False, threads=threads)
-        self.covered: Mask = self._found.useful >= self._found.needed
+        self._found = coverage_model(region).verdicts(emission, samples, threads)
+        self.covered: Mask = self._found.covered
+        self._is_linear = coverage_model(region).least_probability is None
+        self._room_share = 1.0 if self._is_linear else _ROOM_SHARE_FOR_PROBABILITY * may_approximate
 
     def hearers(self, site: int) -> Hearers:
-        region, network = self.region, network_of(self.region)
+        region, parameters = self.region, rule_parameters(self.region)
         fields_db = np.full((2, len(region.points) + len(region.outside)), np.nan)
         for first, fields in ((0, region.fields), (len(region.points), region.outside_fields)):
             if fields:
@@ -57,40 +98,47 @@ class Tracker:
                 fields_db[:, first + field.places] = field.median.dbuv_m(), field.interference.dbuv_m()
         count = len(self.covered)
         out = Hearers(site, np.empty(count, np.int64), np.empty(count), np.empty(count))
-        count = _list_hearers(network, self.samples, np.fmax(np.exp(fields_db * _PER_DB), 0.0), out)
+        count = _list_hearers(parameters, self.samples, np.fmax(np.exp(fields_db * _PER_DB), 0.0), out)
         return Hearers(site, out.sample[:count], out.median[:count], out.harm[:count])
 
     def doubts(self, hearers: Hearers, new: Emission) -> Doubts:
         """The samples whose verdict may differ at `new`, in which only the hearers' transmitter changes."""
         count = len(hearers.sample)
-        doubtful, swing, channel = np.empty(count, np.int64), np.empty(count), network_of(self.region).channel
-        count = _list_doubts(hearers, self._found, channel, self.emission, new, doubtful, swing)
+        doubtful, swing = np.empty(count, np.int64), np.empty(count)
+        change = hearers, rule_parameters(self.region).channel_bit[hearers.site], self.emission, new
+        count = _list_doubts(*change, self._found, self._is_linear, self._room_share, doubtful, swing)
         return Doubts(doubtful[:count], hearers, swing)
 
-    def judge(self, new: Emission, chosen: Offsets) -> Verdicts:
-        return verdicts(self.region, new, self.samples.take(chosen), in_full=False, threads=1)
+    def evaluate(self, new: Emission, chosen: Offsets) -> Verdicts:
+        return coverage_model(self.region).verdicts(new, self.samples.take(chosen))
+
+    def flips(self, site: int, new: Emission) -> tuple[Offsets, Offsets]:
+        """The samples gained and those lost at `new`, in which only this site changes. Changes nothing."""
+        doubtful = self.doubts(self.hearers(site), new).sample
+        covered, was_covered = self.evaluate(new, doubtful).covered, self.covered[doubtful]
+        return doubtful[covered & ~was_covered], doubtful[was_covered & ~covered]
 
     def accept(self, new: Emission, doubts: Doubts, judged: list[tuple[Offsets, Verdicts]]) -> None:
         """Make the change, given the verdicts on all its doubtful samples."""
         self._found.room[doubts.hearers.sample] -= doubts.swing
         for chosen, found in judged:
-            self.covered[chosen] = found.useful >= found.needed
+            self.covered[chosen] = found.covered
             for name in found._fields:
                 getattr(self._found, name)[chosen] = getattr(found, name)
         self.emission = new
 
 
 @bare_kernel()
-def _list_hearers(network: Network, samples: Samples, fields: Floats, out: Hearers) -> int:
+def _list_hearers(parameters: RuleParameters, samples: Samples, fields: Floats, out: Hearers) -> int:
     count = 0
     for i in range(len(samples.place)):
         median, interference = fields[0, samples.place[i]], fields[1, samples.place[i]]
         if median > 0 or interference > 0:
             key, error = samples.key[i], 1.0
             if key != 0:
-                error = field_error(network.errors, key, samples.shared_error[i], np.int32(out.site))
+                error = field_error(parameters.errors, key, samples.shared_error[i], np.int32(out.site))
             out.sample[count], out.median[count] = i, median * error
-            out.harm[count] = interference * error * network.protection[out.site] * samples.least_ratio[i]
+            out.harm[count] = interference * error * parameters.protection[out.site] * samples.least_ratio[i]
             count += 1
     return count
 
@@ -98,10 +146,12 @@ def _list_hearers(network: Network, samples: Samples, fields: Floats, out: Heare
 @bare_kernel()
 def _list_doubts(
     hearers: Hearers,
-    found: Verdicts,
-    channel: Indices,
+    channel_bit: np.uint64,
     old: Emission,
     new: Emission,
+    found: Verdicts,
+    is_linear: bool,
+    room_share: float,
     doubtful: Offsets,
     swing: Floats,
 ) -> int:
@@ -110,16 +160,17 @@ def _list_doubts(
     is_rising, is_retimed = new.power[site] > old.power[site], new.delay_us[site] != old.delay_us[site]
     for k in range(len(hearers.sample)):
         i, median, harm = hearers.sample[k], hearers.median[k], hearers.harm[k]
-        is_covered = found.useful[i] >= found.needed[i]
-        shifts_servers = median > 0 and median * high * (1 + _CAUTION) >= found.bar[i]
+        crosses_bar = median > 0 and median * high * (1 + _CAUTION) >= found.bar[i]
         if is_retimed:
             swing[k] = (median + harm) * high
         else:
             # More power costs a sample only by its harm and wins one only by its help; less is the reverse.
-            swing[k] = (harm if is_covered == is_rising else median) * (high - low)
-            shifts_servers &= median * low * (1 - _CAUTION) <= found.bar[i]
-        if is_covered and channel[found.server[i]] != channel[site]:
+            is_covered = found.carrier[i] >= found.noise_and_interference[i]
+            by_direction = harm if is_covered == is_rising else median
+            swing[k] = (by_direction if is_linear else median + harm) * (high - low)
+            crosses_bar &= median * low * (1 - _CAUTION) <= found.bar[i]
+        if not found.channels[i] & channel_bit:
             swing[k] = 0.0
         doubtful[count] = i
-        count += shifts_servers or swing[k] * (1 + _CAUTION) >= found.room[i]
+        count += crosses_bar or (swing[k] > 0 and swing[k] * (1 + _CAUTION) >= room_share * found.room[i])
     return count

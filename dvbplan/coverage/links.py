@@ -2,7 +2,6 @@
 
 import math
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +17,7 @@ _ECCENTRICITY_SQUARED = 6.69437999014e-3
 _BLOCK_POINTS = 4096  # one block's links stay in the cache while each transmitter adds its own
 
 
-class Links(NamedTuple):
+class LinkTile(NamedTuple):
     """Point p has the links `start[p]:start[p + 1]`, sorted by frequency, then by transmitter."""
 
     start: Offsets
@@ -29,22 +28,13 @@ class Links(NamedTuple):
     bearing_deg: Singles  # of the transmitter, seen from the point
 
 
-_links_by_region: WeakKeyDictionary[Region, Links] = WeakKeyDictionary()
-
-
-def links_of(region: Region, threads: int | None = None) -> Links:
-    """The region's links, built once."""
-    if region not in _links_by_region:
-        _links_by_region[region] = _build(region, threads)
-    return _links_by_region[region]
-
-
 def from_db(decibels: Floats) -> Floats:
     """Decibels as a ratio of powers. NaN, which is no signal, gives 0."""
     return np.fmax(np.power(10.0, decibels / 10), 0.0)
 
 
-def _build(region: Region, threads: int | None) -> Links:
+def link_tile(region: Region, threads: int | None = None) -> LinkTile:
+    """The links of all the region's test points, followed by those of its outside points."""
     if len(region.fields) != len(region.transmitters):
         raise InputError(f"{region.path}: has no field-strength grids. Make them with {command('predict')}.")
     layers = [(region.points, region.fields, 0), (region.outside, region.outside_fields, len(region.points))]
@@ -54,7 +44,7 @@ def _build(region: Region, threads: int | None) -> Links:
             start[1 + first :][field.places] += 1
     np.cumsum(start, out=start)
     types = (np.int32, np.float64, np.float64, np.float32, np.float32)
-    links = Links(start, *(np.empty(start[-1], number_type) for number_type in types))
+    links = LinkTile(start, *(np.empty(start[-1], number_type) for number_type in types))
     for points, fields, first in layers:
         if fields:
             _fill(links, start[first:-1].copy(), region.transmitters, points, fields, threads)
@@ -62,7 +52,7 @@ def _build(region: Region, threads: int | None) -> Links:
 
 
 def _fill(
-    links: Links,
+    links: LinkTile,
     next_link: Offsets,
     transmitters: Transmitters,
     points: Points,
@@ -103,7 +93,7 @@ def _local_frames(lon: Floats, lat: Floats) -> Floats:
 
 @bare_kernel()
 def _add_links(
-    links: Links,
+    links: LinkTile,
     next_link: Offsets,
     transmitter: int,
     site_m: Floats,

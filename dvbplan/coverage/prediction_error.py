@@ -7,12 +7,13 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.coverage.coverage import Coverage
-from dvbplan.coverage.evaluator import covers
-from dvbplan.coverage.network import emission_of, network_of
+from dvbplan.coverage.model import coverage_model
+from dvbplan.coverage.parameters import emission_of, rule_parameters
 from dvbplan.coverage.samples import variance_of_means
 from dvbplan.model import Region
 
 REPORT_DRAWS = 1 << 20  # over all test points: the standard error is then at most 0.05 point
+FEWER_FOR_PROBABILITY = 4  # that criterion costs many times more a draw
 _LEAST_DRAWS = 4  # at one test point
 _BLOCK_POINTS = 1 << 16
 _TERRITORY_SHARE = 0.3  # of the draws that go by people
@@ -64,19 +65,20 @@ def draws_by_point(region: Region) -> Offsets:
     share = np.full(len(points), _TERRITORY_SHARE / len(points))
     for measure in measures:
         share += measure / (measure.sum() or 1)
-    return np.maximum(np.ceil(REPORT_DRAWS * share / share.sum()).astype(np.int64), _LEAST_DRAWS)
+    draws = REPORT_DRAWS // (FEWER_FOR_PROBABILITY if region.settings.criterion == "probability" else 1)
+    return np.maximum(np.ceil(draws * share / share.sum()).astype(np.int64), _LEAST_DRAWS)
 
 
 def _simulate(coverage: Coverage, threads: int | None) -> UnderError:
     region = coverage.region
-    emission, errors = emission_of(region, coverage.powers), network_of(region).errors
+    emission, errors = emission_of(region, coverage.powers), rule_parameters(region).errors
     all_counts, random = draws_by_point(region), np.random.default_rng(_REPORT_SEED)
     result = UnderError(np.empty(len(all_counts)), np.empty(len(all_counts)))
     for first in range(0, len(all_counts), _BLOCK_POINTS):
         block = slice(first, first + _BLOCK_POINTS)
         counts = all_counts[block]
         samples = errors.draw_stratified(first + np.arange(len(counts), dtype=np.int32), counts, random)
-        covered = covers(region, emission, samples, threads)
+        covered = coverage_model(region).verdicts(emission, samples, threads).covered
         result.probability[block] = np.add.reduceat(covered, np.cumsum(counts) - counts, dtype=int) / counts
         result.variance[block] = variance_of_means(covered, counts)
     return result

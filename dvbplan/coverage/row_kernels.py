@@ -4,16 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, Singles
+from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, Singles, empty_columns
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
-from dvbplan.coverage.links import Links
-from dvbplan.coverage.network import Emission, Network
+from dvbplan.coverage.links import LinkTile
+from dvbplan.coverage.parameters import Emission, RuleParameters
 from dvbplan.coverage.rule import SERVERS_TRIED, Receiver, listen, rank, tune
 from dvbplan.coverage.samples import Samples
 
 _OUTSIDERS = 3  # servers that are not among the six now, but would be at full power
 MOST_ROWS = SERVERS_TRIED + _OUTSIDERS
 _LENIENCE = 1 - 1e-6  # rows are in float32, and must not deny a point that the rule covers by a tie
+_BUFFER_ROWS, _BUFFER_ENTRIES = 1 << 15, 1 << 19
+_ROW_TYPES = (np.int64, np.float64, np.int32, np.int32, np.int32, np.float64)
+_ENTRY_TYPES = (np.int32, np.float32, np.float32, np.float32, np.float32)
 _SAFE_FALL = 0.03  # a row far above its need is made accurate only down to this share of its useful sum
 
 
@@ -41,6 +44,10 @@ class Candidates(NamedTuple):
     merit: Floats  # two columns: the margin now, and the margin at the server's full power
     gate: Floats
 
+    @classmethod
+    def empty(cls) -> "Candidates":
+        return cls(np.empty(MOST_ROWS, np.int64), np.empty((MOST_ROWS, 2)), np.empty(MOST_ROWS))
+
 
 class RowBuffer(NamedTuple):
     """Inequalities by rows. The last three are filled only when delays may change."""
@@ -49,28 +56,52 @@ class RowBuffer(NamedTuple):
     rhs: Floats
     point: Indices  # its position among the points asked for
     server: Indices
+    timing: Indices  # the transmitter that times the receiver
     gate: Floats  # the server's power that keeps it among the six strongest
     transmitter: Indices
     value: Singles  # share * helpful - (1 - share) * harmful
     helpful: Singles
     harmful: Singles
-    lag_us: Singles  # travel time after the server's; infinite outside its SFN
+    lag_us: Singles  # travel time after the timing signal's; infinite outside its SFN
+
+    @classmethod
+    def empty(cls, transmitter_count: int) -> "RowBuffer":
+        entry_room = max(_BUFFER_ENTRIES, MOST_ROWS * transmitter_count)
+        return cls(*empty_columns(_BUFFER_ROWS, *_ROW_TYPES), *empty_columns(entry_room, *_ENTRY_TYPES))
+
+    def filled(self, row_count: int, is_timed: bool) -> "RowBuffer":
+        """A copy of the first rows."""
+        entries = int(self.end[row_count - 1]) if row_count else 0
+        lengths = [row_count] * len(_ROW_TYPES) + [entries] * 2 + [entries * is_timed] * 3
+        columns = (getattr(self, name) for name in self._fields)
+        return RowBuffer._make(
+            column[:length].copy() for column, length in zip(columns, lengths, strict=True)
+        )
+
+    @classmethod
+    def joined(cls, parts: list["RowBuffer"]) -> "RowBuffer":
+        """The rows of all the parts, which it uses up."""
+        entries_before = 0
+        for part in parts:
+            part.end[:] += entries_before
+            entries_before += len(part.value)
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
 @inlined_kernel()
 def _list_candidates(
-    links: Links,
-    network: Network,
+    links: LinkTile,
+    parameters: RuleParameters,
     emission: Emission,
     server_power: Floats,
     freedom: Freedom,
     point: Integer,
+    heard: int,
     receiver: Receiver,
     out: Candidates,
 ) -> int:
-    """List the six servers of a point and a few outsiders, each with its merits; count them."""
+    """For a receiver that hears so many: list its servers and a few outsiders, with merits; count them."""
     candidate_link, merit, gate = out
-    heard = rank(links, server_power, point, np.int64(SERVERS_TRIED + 1), receiver)
     count = insiders = min(heard, SERVERS_TRIED)
     sixth = receiver.ranked_field[SERVERS_TRIED - 1] if heard >= SERVERS_TRIED else 0.0
     for place in range(insiders):
@@ -86,25 +117,27 @@ def _list_candidates(
     for place in range(count):
         link = candidate_link[place]
         server = links.transmitter[link]
-        useful, needed = tune(links, network, emission, point, link, receiver)
-        merit[place, 0] = useful / needed if place < insiders else 0.0
+        carrier, unwanted = tune(links, parameters, emission, point, link, receiver)
+        merit[place, 0] = carrier / unwanted if place < insiders else 0.0
         median = links.median[link] * receiver.error[link - links.start[point]]
-        merit[place, 1] = (useful + median * (freedom.highest[server] - server_power[server])) / needed
+        merit[place, 1] = (carrier + median * (freedom.highest[server] - server_power[server])) / unwanted
         gate[place] = max(gate[place] / median, 1e-300)
     return count
 
 
 @inlined_kernel(fastmath=REORDER)
-def _best_case(links: Links, network: Network, freedom: Freedom, link: int, receiver: Receiver) -> float:
+def _best_case(
+    links: LinkTile, parameters: RuleParameters, freedom: Freedom, link: int, receiver: Receiver
+) -> float:
     """For a tuned receiver: the most that the rule's sum can be within the limits."""
     first, end = receiver.span[0], receiver.span[1]
     transmitters, median = links.transmitter[first:end], links.median[first:end]
     interference = links.interference[first:end]
-    protection = network.protection[links.transmitter[link]] * receiver.least_ratio[0]
+    protection = parameters.protection[links.transmitter[link]] * receiver.least_ratio[0]
     total = 0.0
     for i in range(end - first):
         is_timeable = freedom.may_delay & (receiver.sfn[i] == receiver.sfn[link - first])
-        share = 1.0 if is_timeable else receiver.share[i]
+        share = 1.0 if is_timeable else receiver.weight[i]
         value = receiver.gain[i] * (share * median[i] - (1 - share) * protection * interference[i])
         transmitter = np.uint32(transmitters[i])
         total += max(value * freedom.highest[transmitter], value * freedom.lowest[transmitter])
@@ -113,8 +146,8 @@ def _best_case(links: Links, network: Network, freedom: Freedom, link: int, rece
 
 @inlined_kernel(fastmath=REORDER)
 def _write_entries(
-    links: Links,
-    network: Network,
+    links: LinkTile,
+    parameters: RuleParameters,
     freedom: Freedom,
     link: int,
     negligible: float,
@@ -126,20 +159,20 @@ def _write_entries(
     first, end = receiver.span[0], receiver.span[1]
     transmitters, median = links.transmitter[first:end], links.median[first:end]
     interference = links.interference[first:end]
-    protection = network.protection[links.transmitter[link]] * receiver.least_ratio[0]
-    travel_us, held = links.travel_us[first:end], 0.0
+    protection = parameters.protection[links.transmitter[link]] * receiver.least_ratio[0]
+    travel_us, timing, held = links.travel_us[first:end], receiver.window_link[0] - first, 0.0
     for i in range(end - first):
         transmitter, entry = np.uint32(transmitters[i]), np.uint64(count)
         helpful, harmful = receiver.gain[i] * median[i], receiver.gain[i] * protection * interference[i]
-        value = receiver.share[i] * helpful - (1 - receiver.share[i]) * harmful
+        value = receiver.weight[i] * helpful - (1 - receiver.weight[i]) * harmful
         swing = abs(value) * (freedom.highest[transmitter] - freedom.lowest[transmitter])
         out.transmitter[entry], out.value[entry] = transmitter, value
         if freedom.may_delay:
             out.helpful[entry], out.harmful[entry], out.lag_us[entry] = helpful, harmful, np.inf
             if receiver.sfn[i] == receiver.sfn[link - first]:
-                out.lag_us[entry] = travel_us[i] - travel_us[link - first]
+                out.lag_us[entry] = travel_us[i] - travel_us[timing]
                 swing = (helpful + harmful) * freedom.highest[transmitter]
-        is_kept = (swing > negligible) | (i == link - first)
+        is_kept = (swing > negligible) | (i == link - first) | (i == timing)
         held += 0.0 if is_kept else value * receiver.power[i]
         count += is_kept
     return count, held
@@ -147,8 +180,8 @@ def _write_entries(
 
 @bare_kernel()
 def write_rows(
-    links: Links,
-    network: Network,
+    links: LinkTile,
+    parameters: RuleParameters,
     emission: Emission,
     server_power: Floats,
     freedom: Freedom,
@@ -166,12 +199,15 @@ def write_rows(
     """
     merit, row, entry = candidates.merit, 0, 0
     while position < len(samples.place):
-        point = np.int64(listen(links, network, samples, position, receiver))
+        point = np.int64(samples.place[position])
         room = MOST_ROWS * (links.start[point + 1] - links.start[point])
         if entry + room > len(out.value) or row + MOST_ROWS > len(out.rhs):
             break
         first_row, first_entry = row, entry
-        count = _list_candidates(links, network, emission, server_power, freedom, point, receiver, candidates)
+        heard = listen(links, parameters, server_power, samples, position, receiver)
+        count = _list_candidates(
+            links, parameters, emission, server_power, freedom, point, heard, receiver, candidates
+        )
         for turn in range(count):
             if row - first_row >= detail.least_rows and entry - first_entry >= detail.entries:
                 break
@@ -181,14 +217,15 @@ def write_rows(
             merit[best, 0] = merit[best, 1] = -1.0
             link = candidates.link[best]
             server = links.transmitter[link]
-            useful, needed = tune(links, network, emission, point, link, receiver)
-            min_field = network.min_field[server] * receiver.least_ratio[0] * _LENIENCE
-            if _best_case(links, network, freedom, link, receiver) < min_field:
+            carrier, unwanted = tune(links, parameters, emission, point, link, receiver)
+            min_field = parameters.min_field[server] * receiver.least_ratio[0] * _LENIENCE
+            if _best_case(links, parameters, freedom, link, receiver) < min_field:
                 continue
-            negligible = detail.negligible * max(needed, useful * _SAFE_FALL)
-            entry, held = _write_entries(links, network, freedom, link, negligible, receiver, out, entry)
+            negligible = detail.negligible * max(unwanted, carrier * _SAFE_FALL)
+            entry, held = _write_entries(links, parameters, freedom, link, negligible, receiver, out, entry)
             out.end[row], out.rhs[row], out.point[row] = entry, min_field - held, position
             out.server[row], out.gate[row] = server, candidates.gate[best]
+            out.timing[row] = links.transmitter[receiver.window_link[0]]
             row += 1
         position += 1
     return position, row
@@ -196,8 +233,8 @@ def write_rows(
 
 @bare_kernel()
 def mark_reachable(
-    links: Links,
-    network: Network,
+    links: LinkTile,
+    parameters: RuleParameters,
     emission: Emission,
     freedom: Freedom,
     receiver: Receiver,
@@ -209,18 +246,18 @@ def mark_reachable(
     for point in points:
         span = range(links.start[point], links.start[point + 1])
         for link in span:
-            sfn_field[network.sfn[links.transmitter[link]]] = 0.0
+            sfn_field[parameters.sfn[links.transmitter[link]]] = 0.0
         for link in span:
             transmitter = links.transmitter[link]
-            sfn_field[network.sfn[transmitter]] += links.median[link] * freedom.highest[transmitter]
+            sfn_field[parameters.sfn[transmitter]] += links.median[link] * freedom.highest[transmitter]
         for link in span:
             server = links.transmitter[link]
-            min_field = network.min_field[server] * _LENIENCE
+            min_field = parameters.min_field[server] * _LENIENCE
             if (
                 freedom.server_highest[server] * links.median[link] > 0
-                and sfn_field[network.sfn[server]] >= min_field
+                and sfn_field[parameters.sfn[server]] >= min_field
             ):
-                tune(links, network, emission, point, link, receiver)
-                if _best_case(links, network, freedom, link, receiver) >= min_field:
+                tune(links, parameters, emission, point, link, receiver)
+                if _best_case(links, parameters, freedom, link, receiver) >= min_field:
                     out[point] = True
                     break

@@ -1,4 +1,16 @@
-"""The coverage rule, compiled. Verdicts, terms and inequalities all come from `tune`."""
+"""The coverage rule, compiled. Verdicts, terms and inequalities all come from `tune`.
+
+A viewer aims the antenna at a server s. With the fields as powers, and sums over every transmitter j on the
+frequency of s, the carrier and the noise plus interference are
+
+    C     = Σ e_j·g_j·w_j·F50_j·x_j
+    N + I = minimum + R·Σ e_j·g_j·(1 − w_j)·F1_j·x_j
+
+x is the ERP over that of the grids, F50 and F1 the fields for 50 % and 1 % of time, e the prediction error, g
+the receiving antenna's gain (`radio.antenna`), and w the guard-interval weighting (`radio.echoes`), which is
+0 outside the server's SFN. The required C/N is inside `minimum` and the protection ratio R, so the threshold
+of C/(N+I) is 1. The strongest `SERVERS_TRIED` signals are tried as servers, and the best one counts.
+"""
 
 from typing import NamedTuple
 
@@ -7,48 +19,74 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, empty_columns
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
-from dvbplan.coverage.links import Links
-from dvbplan.coverage.network import Emission, Network, Window
+from dvbplan.coverage.links import LinkTile
+from dvbplan.coverage.parameters import Emission, RuleParameters, Window
 from dvbplan.coverage.samples import Samples, field_error
+from dvbplan.radio import antenna, echoes
+from dvbplan.radio.location import NEPERS_PER_DB
 
 SERVERS_TRIED = 6
 _TIE = 1e-12  # fields of equal decibels tie, whatever the last bits of their powers
 
+_guard_interval_weight = inlined_kernel(fastmath=REORDER)(echoes.guard_interval_weight)
+_discrimination_db = inlined_kernel(fastmath=REORDER)(antenna.discrimination_db)
+
 
 class Receiver(NamedTuple):
-    """Work space: what one receiver hears on one frequency, a link an entry."""
+    """Work space: one receiver at one sample. Arrays of one entry hold its numbers, which kernels change."""
 
-    span: Offsets  # the first link loaded, and the one after the last
-    least_ratio: Floats  # one entry: that of the sample
-    error: Floats  # of each field in the sample, for all the links of its point
-    power: Floats
+    least_ratio: Floats  # the sample's threshold of C/(N+I)
+    error: Floats  # e, for every link of the sample's place
+    ranked_link: Offsets  # the strongest signals that may serve, as `rank` left them
+    ranked_field: Floats
+    tried_link: Offsets  # the servers tried, as `listen` found them
+    tried_count: Offsets
+    window_link: Offsets  # the signal that times the receiver, as `tune` left it
+    least_gap: Floats  # the least N + I − C of the windows that `tune` tried
+    span: Offsets  # the first link on the frequency tuned to, and the one after the last; for each of those:
+    power: Floats  # x
     arrival_us: Floats
     sfn: Indices
     is_vertical: Indices
-    gain: Floats  # of the antenna, times the error
-    share: Floats  # useful, by timing
-    ranked_link: Offsets
-    ranked_field: Floats
+    gain: Floats  # e·g
+    weight: Floats  # w
 
     @classmethod
-    def for_network(cls, network: Network) -> "Receiver":
-        size = len(network.may_serve)
-        types = (np.float64, np.float64, np.int32, np.int32, np.float64, np.float64)
-        ranking = empty_columns(SERVERS_TRIED + 1, np.int64, np.float64)
-        return cls(np.zeros(2, np.int64), np.ones(1), np.ones(size), *empty_columns(size, *types), *ranking)
+    def of(cls, parameters: RuleParameters) -> "Receiver":
+        size = len(parameters.may_serve)
+        ranking = empty_columns(SERVERS_TRIED + 1, np.int64, np.float64, np.int64)
+        numbers = np.zeros(1, np.int64), np.zeros(1, np.int64), np.zeros(1), np.zeros(2, np.int64)
+        by_link = empty_columns(size, np.float64, np.float64, np.int32, np.int32, np.float64, np.float64)
+        return cls._make([np.ones(1), np.ones(size), *ranking, *numbers, *by_link])
 
 
 class Verdicts(NamedTuple):
-    """For each point, the sums for the server with the best margin."""
+    """For each sample, C and N + I for its best server; and what that verdict rests on."""
 
-    server: Indices  # -1: no own transmitter is heard
-    useful: Floats
-    needed: Floats  # the minimum field plus R times the interference
-    echo_share: Floats  # of that interference, from the server's own SFN
+    server: Indices  # -1: none is heard
+    carrier: Floats
+    noise_and_interference: Floats  # times the sample's least ratio
+    echo_share: Floats  # of the interference, from the server's own SFN
     worst_interferer: Indices
     has_data: Mask
-    room: Floats  # the verdict stands while no server's sum moves by this much,
-    bar: Floats  # and no own signal comes to this field: the server's if it covers, else the sixth
+    room: Floats  # the verdict stands while no C − (N + I) moves by this much,
+    bar: Floats  # and no signal that may serve crosses this field
+    channels: NDArray[np.uint64]  # the `channel_bit` of each frequency that matters to it
+
+    @property
+    def covered(self) -> Mask:
+        return self.carrier >= self.noise_and_interference
+
+    @property
+    def margin_db(self) -> Floats:
+        """C/(N+I) over its threshold; minus infinity where no server is heard."""
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(self.carrier / self.noise_and_interference)
+
+    @classmethod
+    def empty(cls, count: int) -> "Verdicts":
+        sums, blame, basis = (np.float64,) * 3, (np.int32, np.bool_), (np.float64, np.float64, np.uint64)
+        return cls(*empty_columns(count, np.int32, *sums, *blame, *basis))
 
 
 class Terms(NamedTuple):
@@ -57,81 +95,105 @@ class Terms(NamedTuple):
     transmitter: Indices
     median: Floats
     interference: Floats
-    share: Floats
+    share: Floats  # w
 
 
 @inlined_kernel(fastmath=REORDER)
-def useful_share(window: Window, offset_us: float) -> float:
-    """The part of an SFN signal that helps, when it arrives this long after the server's."""
-    overlap = 1 - max(-offset_us, offset_us - window.guard_us, 0.0) * (1 / window.useful_us)
-    return overlap * overlap if (offset_us > window.earliest_us) & (offset_us <= window.latest_us) else 0.0
+def echo_weight(window: Window, offset_us: float) -> float:
+    """w for a signal of the server's SFN that arrives this long after the window opens."""
+    return _guard_interval_weight(
+        offset_us, window.useful_us, window.guard_us, window.earliest_us, window.latest_us
+    )
 
 
 @inlined_kernel(fastmath=REORDER)
-def _decay(exponent: float) -> float:
-    """exp(-exponent), to 1e-14 up to 10 (43 dB). Unlike the library's it lets a loop vectorise."""
-    y = exponent * (-1 / 32)
+def _attenuation(loss_db: float) -> float:
+    """10^(−loss/10), to 1e-14 up to 43 dB. Unlike the library's exp, this series lets a loop vectorise."""
+    y = loss_db * (-NEPERS_PER_DB / 32)
     tail = 1 / 720 + y * (1 / 5040 + y * (1 / 40320 + y * (1 / 362880 + y * (1 / 3628800 + y / 39916800))))
     value = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * tail)))))
-    value *= value
-    value *= value
-    value *= value
-    value *= value
-    return value * value
+    for _ in range(5):
+        value *= value
+    return value
 
 
 @inlined_kernel()
-def listen(links: Links, network: Network, samples: Samples, sample: Integer, receiver: Receiver) -> int:
-    """Give the receiver the errors of a sample. Returns its point."""
-    point, key, shared_error = samples.place[sample], samples.key[sample], samples.shared_error[sample]
-    transmitters, error = links.transmitter[links.start[point] : links.start[point + 1]], receiver.error
-    receiver.least_ratio[0] = samples.least_ratio[sample]
-    if key == 0:
-        error[: len(transmitters)] = 1.0
-    else:
-        for i in range(len(transmitters)):
-            error[i] = field_error(network.errors, key, shared_error, transmitters[i])
-    return point
-
-
-@inlined_kernel()
-def rank(links: Links, server_power: Floats, point: Integer, places: Integer, receiver: Receiver) -> int:
-    """List the strongest own signals at a point, a tie going to the earlier transmitter; count them."""
+def rank(links: LinkTile, server_power: Floats, place: Integer, most: Integer, receiver: Receiver) -> int:
+    """List the `most` strongest possible servers, a tie going to the earlier transmitter; count them."""
     ranked_link, ranked_field = receiver.ranked_link, receiver.ranked_field
     count, weakest = 0, 5e-324
-    first, end = links.start[point], links.start[point + 1]
+    first, end = links.start[place], links.start[place + 1]
     transmitters, median, error = links.transmitter[first:end], links.median[first:end], receiver.error
     for i in range(end - first):
         transmitter = transmitters[i]
         field = median[i] * error[i] * server_power[np.uint32(transmitter)]
         if field < weakest:
             continue
-        link, place = first + i, count
-        while place > 0:
-            is_earlier = transmitter < links.transmitter[ranked_link[place - 1]]
-            if field <= ranked_field[place - 1] * (1 - _TIE if is_earlier else 1 + _TIE):
+        slot = count
+        while slot > 0:
+            is_earlier = transmitter < links.transmitter[ranked_link[slot - 1]]
+            if field <= ranked_field[slot - 1] * (1 - _TIE if is_earlier else 1 + _TIE):
                 break
-            if place < places:
-                ranked_link[place], ranked_field[place] = ranked_link[place - 1], ranked_field[place - 1]
-            place -= 1
-        if place < places:
-            ranked_link[place], ranked_field[place] = link, field
-            count += int(count < places)
-            if count == places:
-                weakest = ranked_field[places - 1] * (1 - _TIE)
+            if slot < most:
+                ranked_link[slot], ranked_field[slot] = ranked_link[slot - 1], ranked_field[slot - 1]
+            slot -= 1
+        if slot < most:
+            ranked_link[slot], ranked_field[slot] = first + i, field
+            count += int(count < most)
+            if count == most:
+                weakest = ranked_field[most - 1] * (1 - _TIE)
     return count
 
 
 @inlined_kernel()
+def listen(
+    links: LinkTile,
+    parameters: RuleParameters,
+    server_power: Floats,
+    samples: Samples,
+    sample: Integer,
+    receiver: Receiver,
+) -> int:
+    """Put the receiver at a sample, and rank one more signal than the servers tried. Returns how many."""
+    place, key, shared_error = samples.place[sample], samples.key[sample], samples.shared_error[sample]
+    transmitters, error = links.transmitter[links.start[place] : links.start[place + 1]], receiver.error
+    receiver.least_ratio[0] = samples.least_ratio[sample]
+    if key == 0:
+        error[: len(transmitters)] = 1.0
+    else:
+        for i in range(len(transmitters)):
+            error[i] = field_error(parameters.errors, key, shared_error, transmitters[i])
+    heard = rank(links, server_power, np.int64(place), np.int64(SERVERS_TRIED + 1), receiver)
+    receiver.tried_count[0] = min(heard, SERVERS_TRIED)
+    for slot in range(receiver.tried_count[0]):
+        receiver.tried_link[slot] = receiver.ranked_link[slot]
+    return heard
+
+
+@inlined_kernel()
+def link_to(links: LinkTile, place: Integer, transmitter: Integer) -> int:
+    """The link between a place and a transmitter; -1 if there is none."""
+    for link in range(links.start[place], links.start[place + 1]):
+        if links.transmitter[link] == transmitter:
+            return link
+    return -1
+
+
+@inlined_kernel()
 def _load(
-    links: Links, network: Network, emission: Emission, point: Integer, link: int, receiver: Receiver
+    links: LinkTile,
+    parameters: RuleParameters,
+    emission: Emission,
+    place: Integer,
+    link: int,
+    receiver: Receiver,
 ) -> None:
     """Fill the receiver with the links on the frequency of this one."""
-    channel = network.channel[links.transmitter[link]]
+    channel = parameters.channel[links.transmitter[link]]
     first, end = link, link + 1
-    while first > links.start[point] and network.channel[links.transmitter[first - 1]] == channel:
+    while first > links.start[place] and parameters.channel[links.transmitter[first - 1]] == channel:
         first -= 1
-    while end < links.start[point + 1] and network.channel[links.transmitter[end]] == channel:
+    while end < links.start[place + 1] and parameters.channel[links.transmitter[end]] == channel:
         end += 1
     receiver.span[0], receiver.span[1] = first, end
     transmitters, travel_us = links.transmitter[first:end], links.travel_us[first:end]
@@ -139,126 +201,196 @@ def _load(
         transmitter = np.uint32(transmitters[i])
         receiver.power[i] = emission.power[transmitter]
         receiver.arrival_us[i] = travel_us[i] + emission.delay_us[transmitter]
-        receiver.sfn[i] = network.sfn[transmitter]
-        receiver.is_vertical[i] = network.is_vertical[transmitter]
+        receiver.sfn[i] = parameters.sfn[transmitter]
+        receiver.is_vertical[i] = parameters.is_vertical[transmitter]
 
 
 @inlined_kernel(fastmath=REORDER)
-def tune(
-    links: Links, network: Network, emission: Emission, point: Integer, link: int, receiver: Receiver
+def _aim(links: LinkTile, parameters: RuleParameters, place: Integer, link: int, receiver: Receiver) -> None:
+    """Set e·g for an antenna that is aimed along this link."""
+    first, end, server = receiver.span[0], receiver.span[1], links.transmitter[link]
+    aim_deg, is_vertical = np.float64(links.bearing_deg[link]), receiver.is_vertical[link - first]
+    flat_deg, back_deg = parameters.flat_deg[server], parameters.back_deg[server]
+    back_db, cross_polar = parameters.back_db[server], parameters.cross_polar[server]
+    bearing_deg, error = links.bearing_deg[first:end], receiver.error[first - links.start[place] :]
+    for i in range(end - first):
+        co_polar = _attenuation(_discrimination_db(bearing_deg[i] - aim_deg, flat_deg, back_deg, back_db))
+        receiver.gain[i] = error[i] * (co_polar if receiver.is_vertical[i] == is_vertical else cross_polar)
+
+
+@inlined_kernel(fastmath=REORDER)
+def _open_window(
+    links: LinkTile, parameters: RuleParameters, link: int, receiver: Receiver
 ) -> tuple[float, float]:
-    """Aim and time the receiver for the server of this link. Returns the useful and the needed sum."""
-    if not receiver.span[0] <= link < receiver.span[1]:
-        _load(links, network, emission, point, link, receiver)
-    first, end = receiver.span[0], receiver.span[1]
-    server, window = links.transmitter[link], network.window
-    aim_deg, opening_us = np.float64(links.bearing_deg[link]), receiver.arrival_us[link - first]
-    flat_deg, back_deg = network.flat_deg[server], network.back_deg[server]
-    loss_per_deg, cross_polar = network.loss_per_deg[server], network.cross_polar[server]
-    sfn, is_vertical = receiver.sfn[link - first], receiver.is_vertical[link - first]
-    bearing_deg, gain, share = links.bearing_deg[first:end], receiver.gain, receiver.share
-    error = receiver.error[first - links.start[point] :]
+    """Set w for a window that opens when this link's signal arrives. Returns C and N + I."""
+    first, end, transmitter = receiver.span[0], receiver.span[1], links.transmitter[link]
+    opening_us, sfn, weight = receiver.arrival_us[link - first], receiver.sfn[link - first], receiver.weight
     for i in range(end - first):
-        angle_deg = abs(bearing_deg[i] - aim_deg)
-        angle_deg = min(angle_deg, 360 - angle_deg, back_deg)
-        co_polar = _decay(max(angle_deg - flat_deg, 0.0) * loss_per_deg)
-        gain[i] = error[i] * (co_polar if receiver.is_vertical[i] == is_vertical else cross_polar)
-    for i in range(end - first):
-        timely = useful_share(window, receiver.arrival_us[i] - opening_us)
-        share[i] = timely if receiver.sfn[i] == sfn else 0.0
+        timely = echo_weight(parameters.window, receiver.arrival_us[i] - opening_us)
+        weight[i] = timely if receiver.sfn[i] == sfn else 0.0
     median, interference = links.median[first:end], links.interference[first:end]
-    useful = interfering = 0.0
+    carrier = interfering = 0.0
     for i in range(end - first):
-        received = gain[i] * receiver.power[i]
-        useful += received * share[i] * median[i]
-        interfering += received * (1 - share[i]) * interference[i]
-    needed = network.min_field[server] + network.protection[server] * interfering
-    return useful, needed * receiver.least_ratio[0]
+        received = receiver.gain[i] * receiver.power[i]
+        carrier += received * weight[i] * median[i]
+        interfering += received * (1 - weight[i]) * interference[i]
+    unwanted = parameters.min_field[transmitter] + parameters.protection[transmitter] * interfering
+    return carrier, unwanted * receiver.least_ratio[0]
 
 
 @bare_kernel()
-def judge(
-    links: Links,
-    network: Network,
+def tune(
+    links: LinkTile,
+    parameters: RuleParameters,
+    emission: Emission,
+    place: Integer,
+    link: int,
+    receiver: Receiver,
+) -> tuple[float, float]:
+    """Aim and time a listening receiver for the server of this link. Returns C and N + I.
+
+    The server times the receiver; or, with a free window, whichever tried signal of its SFN suits best.
+    """
+    if not receiver.span[0] <= link < receiver.span[1]:
+        _load(links, parameters, emission, place, link, receiver)
+    _aim(links, parameters, place, link, receiver)
+    sfn = parameters.sfn[links.transmitter[link]]
+    others = receiver.tried_count[0] if parameters.has_free_window else 0
+    best_link, best_carrier, best_unwanted, least_gap = link, 0.0, 1.0, np.inf
+    # The last turn opens the best window again, so that the receiver is left with its weights.
+    for turn in range(others + 1 + (others > 0)):
+        timing = best_link if turn == 0 or turn > others else receiver.tried_link[turn - 1]
+        if 0 < turn <= others and (timing == link or parameters.sfn[links.transmitter[timing]] != sfn):
+            continue
+        carrier, unwanted = _open_window(links, parameters, timing, receiver)
+        least_gap = min(least_gap, unwanted - carrier)
+        if turn == 0 or carrier / unwanted > best_carrier / best_unwanted:
+            best_link, best_carrier, best_unwanted = timing, carrier, unwanted
+    receiver.window_link[0], receiver.least_gap[0] = best_link, least_gap
+    return best_carrier, best_unwanted
+
+
+@bare_kernel()
+def apply_rule(
+    links: LinkTile,
+    parameters: RuleParameters,
     emission: Emission,
     server_power: Floats,
     samples: Samples,
+    held: Indices,
     in_full: bool,
     receiver: Receiver,
     out: Verdicts,
 ) -> None:
-    """Apply the rule to these samples. Unless `in_full`, stop at the first server that covers."""
+    """Find each sample's verdict. Unless `in_full`, stop at the first server that covers, and blame nobody.
+
+    `held` is empty, or names for each sample the only server to try; -1 leaves that sample its choice.
+    """
     for i in range(len(samples.place)):
-        point = np.int64(listen(links, network, samples, np.int64(i), receiver))
-        best_link, best_useful, best_needed, room, bar = -1, 0.0, 1.0, np.inf, 0.0
-        for place in range(rank(links, server_power, point, np.int64(SERVERS_TRIED), receiver)):
-            link = receiver.ranked_link[place]
+        place = np.int64(samples.place[i])
+        count = min(listen(links, parameters, server_power, samples, np.int64(i), receiver), SERVERS_TRIED)
+        out.bar[i] = receiver.ranked_field[SERVERS_TRIED - 1] if count == SERVERS_TRIED else 0.0
+        if len(held) and held[i] >= 0:
+            receiver.ranked_link[0] = link_to(links, place, np.int64(held[i]))
+            count = int(receiver.ranked_link[0] >= 0 and server_power[held[i]] > 0)
+        best_link, best_carrier, best_unwanted = -1, 0.0, 1.0
+        out.room[i], out.channels[i] = np.inf, 0
+        for slot in range(count):
+            link = receiver.ranked_link[slot]
             server = links.transmitter[link]
-            if best_useful >= best_needed and network.is_alone[server]:
-                ratio_if_undisturbed = receiver.ranked_field[place] / network.min_field[server]
-                if ratio_if_undisturbed * (1 + _TIE) < best_useful / best_needed:
-                    continue
-            useful, needed = tune(links, network, emission, point, link, receiver)
-            if best_useful < best_needed:
-                room = useful - needed if useful >= needed else min(room, needed - useful)
-                bar = receiver.ranked_field[place] if useful >= needed or place == SERVERS_TRIED - 1 else 0.0
-            if useful / needed > best_useful / best_needed:
-                best_link, best_useful, best_needed = link, useful, needed
-                if useful >= needed and not in_full:
+            out.channels[i] |= parameters.channel_bit[server]
+            if best_carrier >= best_unwanted and parameters.is_alone[server]:
+                threshold = parameters.min_field[server] * receiver.least_ratio[0]
+                if receiver.ranked_field[slot] / threshold * (1 + _TIE) < best_carrier / best_unwanted:
+                    continue  # even with no interference it would not be the best
+            carrier, unwanted = tune(links, parameters, emission, place, link, receiver)
+            out.room[i] = min(out.room[i], abs(receiver.least_gap[0]))
+            if carrier / unwanted > best_carrier / best_unwanted:
+                best_link, best_carrier, best_unwanted = link, carrier, unwanted
+                if carrier >= unwanted and not in_full:
+                    out.room[i], out.channels[i] = carrier - unwanted, parameters.channel_bit[server]
+                    out.bar[i] = min(receiver.ranked_field[slot], _window_field(receiver))
                     break
-        out.room[i], out.bar[i] = room, bar
         out.server[i] = links.transmitter[best_link] if best_link >= 0 else -1
-        out.useful[i], out.needed[i] = best_useful, best_needed
+        out.carrier[i], out.noise_and_interference[i] = best_carrier, best_unwanted
         out.has_data[i], out.worst_interferer[i], out.echo_share[i] = best_link >= 0, -1, 0.0
         if in_full and best_link >= 0:
-            tune(links, network, emission, point, best_link, receiver)
-            out.worst_interferer[i], out.echo_share[i] = _blame(links, network.sfn[out.server[i]], receiver)
+            tune(links, parameters, emission, place, best_link, receiver)
+            out.worst_interferer[i], out.echo_share[i] = _blame(
+                links, parameters.sfn[out.server[i]], receiver
+            )
         elif in_full:
-            for link in range(links.start[point], links.start[point + 1]):
-                out.has_data[i] |= network.may_serve[links.transmitter[link]] and links.median[link] > 0
+            for link in range(links.start[place], links.start[place + 1]):
+                out.has_data[i] |= parameters.may_serve[links.transmitter[link]] and links.median[link] > 0
 
 
 @inlined_kernel()
-def _blame(links: Links, sfn: int, receiver: Receiver) -> tuple[int, float]:
-    """For a tuned receiver: its strongest interferer, and the share of interference from its own SFN."""
+def _window_field(receiver: Receiver) -> float:
+    """The field of the tried signal that times a tuned receiver."""
+    for slot in range(receiver.tried_count[0]):
+        if receiver.tried_link[slot] == receiver.window_link[0]:
+            return receiver.ranked_field[slot]
+    return 0.0
+
+
+@inlined_kernel()
+def _blame(links: LinkTile, sfn: int, receiver: Receiver) -> tuple[int, float]:
+    """For a tuned receiver: its strongest interferer, and the share of SFN self-interference in I."""
     first = receiver.span[0]
     interference = links.interference[first : receiver.span[1]]
-    worst, worst_harm, echoes, total = -1, 0.0, 0.0, 0.0
+    worst, worst_harm, self_interference, total = -1, 0.0, 0.0, 0.0
     for i in range(len(interference)):
-        harm = receiver.gain[i] * receiver.power[i] * (1 - receiver.share[i]) * interference[i]
+        harm = receiver.gain[i] * receiver.power[i] * (1 - receiver.weight[i]) * interference[i]
         total += harm
-        echoes += harm if receiver.sfn[i] == sfn else 0.0
+        self_interference += harm if receiver.sfn[i] == sfn else 0.0
         if harm > worst_harm:
             worst, worst_harm = links.transmitter[first + i], harm
-    return worst, echoes / total if total > 0 else 0.0
+    return worst, self_interference / total if total > 0 else 0.0
+
+
+@inlined_kernel()
+def tune_to(
+    links: LinkTile,
+    parameters: RuleParameters,
+    emission: Emission,
+    server_power: Floats,
+    samples: Samples,
+    sample: Integer,
+    server: Integer,
+    receiver: Receiver,
+) -> int:
+    """Listen at a sample, and tune to a given server. Returns the number of signals on its frequency."""
+    place = np.int64(samples.place[sample])
+    link = link_to(links, place, server)
+    if link < 0:
+        return 0
+    listen(links, parameters, server_power, samples, sample, receiver)
+    tune(links, parameters, emission, place, link, receiver)
+    return receiver.span[1] - receiver.span[0]
 
 
 @bare_kernel()
 def list_terms(
-    links: Links,
-    network: Network,
+    links: LinkTile,
+    parameters: RuleParameters,
     emission: Emission,
-    points: Indices,
+    server_power: Floats,
+    samples: Samples,
     servers: Indices,
     receiver: Receiver,
-    start: NDArray[np.int64],
+    start: Offsets,
     out: Terms,
 ) -> None:
-    """Write the terms of point i at `start[i]:start[i + 1]`; none if its server has no link to it."""
+    """Write the terms of sample i at `start[i]:start[i + 1]`; none if its server has no link to it."""
     count = 0
-    for i in range(len(points)):
-        point = np.int64(points[i])
-        for link in range(links.start[point], links.start[point + 1]):
-            if links.transmitter[link] != servers[i]:
-                continue
-            tune(links, network, emission, point, link, receiver)
-            first = receiver.span[0]
-            for k in range(receiver.span[1] - first):
-                received = receiver.gain[k] * receiver.power[k]
-                if received > 0:
-                    out.transmitter[count] = links.transmitter[first + k]
-                    out.median[count] = received * links.median[first + k]
-                    out.interference[count] = received * links.interference[first + k]
-                    out.share[count] = receiver.share[k]
-                    count += 1
+    for i in range(len(servers)):
+        tuned = np.int64(i), np.int64(servers[i]), receiver
+        for k in range(tune_to(links, parameters, emission, server_power, samples, *tuned)):
+            link, received = receiver.span[0] + k, receiver.gain[k] * receiver.power[k]
+            if received > 0:
+                out.transmitter[count] = links.transmitter[link]
+                out.median[count] = received * links.median[link]
+                out.interference[count] = received * links.interference[link]
+                out.share[count] = receiver.weight[k]
+                count += 1
         start[i + 1] = count

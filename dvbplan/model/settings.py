@@ -65,6 +65,10 @@ class Settings(BaseModel):
     min_field_dbuv_m: float | None = Field(None, ge=-50, le=200, description="least median field")
     protection_ratio_db: float | None = Field(None, ge=-100, le=100, description="co-channel ratio")
     location_margin_db: float | None = Field(None, ge=-100, le=100, description="added to that ratio")
+    criterion: Literal["margin", "probability"] = Field(
+        "margin", description="what decides that a point is covered"
+    )
+    window: Literal["server", "best"] = Field("server", description="which signal times the receiver")
     prediction_error_db: float = Field(
         0, ge=0, le=20, description="spread of the true median field around the predicted one"
     )
@@ -177,6 +181,8 @@ def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
     values = _DEFAULTS[system] | values | {"system": system}
     if "reception" in text:
         values["reception"] = _choice("reception", text["reception"], get_args(Reception))
+    for key in text.keys() & {"criterion", "window"}:
+        values[key] = _choice(key, text[key], get_args(Settings.model_fields[key].annotation))
     reception = values.get("reception", "fixed")
     idle_keys = {
         system: {"dab": _MODE_KEYS, "dvb-t": ("pilot_pattern",), "dvb-t2": ()}[system],

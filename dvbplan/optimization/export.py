@@ -7,7 +7,7 @@ from scipy import sparse
 
 from dvbplan import rtr
 from dvbplan.coverage.coverage import Outcome, objective_weights
-from dvbplan.coverage.network import emission_of
+from dvbplan.coverage.parameters import emission_of
 from dvbplan.model import Assignment
 from dvbplan.optimization.blocks import Block, Covering
 from dvbplan.optimization.constraints.field_limits import protected_fields

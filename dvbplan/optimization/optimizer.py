@@ -7,8 +7,8 @@ import numpy as np
 from dvbplan.arrays import Mask
 from dvbplan.coverage.coverage import Coverage, Outcome
 from dvbplan.coverage.evaluator import evaluate, outside_covered, reevaluate
-from dvbplan.coverage.inequalities import reachable_points
-from dvbplan.coverage.network import emission_of, network_of
+from dvbplan.coverage.model import coverage_model
+from dvbplan.coverage.parameters import emission_of, rule_parameters
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.model import Assignment, Region
 from dvbplan.optimization.blocks import Context
@@ -118,7 +118,7 @@ def _reachable(context: Context, result: Coverage, threads: int) -> Mask:
     may_be_lost = context.demands.keep_served & outside_covered(context.baseline)
     known = np.append(result.covered, outside_covered(result) | ~may_be_lost)
     emission = emission_of(context.region, result.powers)
-    return reachable_points(context.region, emission, context.variables.freedom, known, threads)
+    return coverage_model(context.region).reachable(emission, context.variables.freedom, known, threads)
 
 
 def _describe(context: Context, problem: PlanningProblem, best: Solution) -> str:
@@ -138,7 +138,7 @@ def _provisos(region: Region, demands: Demands, is_held: Mask) -> Iterator[str]:
     """What the search left fixed, though the limits would let it change."""
     if is_held.any():
         yield "the named sites held"
-    if not demands.delays and (region.transmitters.is_own & ~network_of(region).is_alone).any():
+    if not demands.delays and (region.transmitters.is_own & ~rule_parameters(region).is_alone).any():
         yield "the delays as they are"
 
 

@@ -19,10 +19,9 @@ import numpy as np
 from scipy import sparse
 
 from dvbplan.arrays import Floats, Mask, Offsets
-from dvbplan.coverage.evaluator import covers
-from dvbplan.coverage.inequalities import write_inequalities
 from dvbplan.coverage.links import from_db
-from dvbplan.coverage.network import Emission
+from dvbplan.coverage.model import CoverageModel, coverage_model
+from dvbplan.coverage.parameters import Emission
 from dvbplan.coverage.row_kernels import Detail
 from dvbplan.coverage.samples import Samples
 from dvbplan.model import Region
@@ -70,6 +69,10 @@ class PlanningProblem:
     place_count: int  # of the places that the coverage counts
 
     @property
+    def model(self) -> CoverageModel:
+        return coverage_model(self.region)
+
+    @property
     def sample_count(self) -> int:
         return len(self.samples.place)
 
@@ -107,7 +110,7 @@ class PlanningProblem:
 
     def solution(self, index: Offsets, dual: DualAscent, threads: int = 1) -> Solution:
         """Count a plan with the evaluator."""
-        covered = covers(self.region, self.variables.emission(index), self.samples, threads)
+        covered = self.model.verdicts(self.variables.emission(index), self.samples, threads).covered
         activity = self.count(index, covered)
         return Solution(index.copy(), activity, self.rank(activity), dual.copy())
 
@@ -148,7 +151,7 @@ class PlanningProblem:
     def fixed_server_system(self, emission: Emission, negligible: float) -> FixedServerSystem:
         """The weighted MaxFS in the powers, when each sample keeps its best server and delays stay."""
         freedom = self.variables.freedom._replace(may_delay=False)
-        rows = write_inequalities(self.region, emission, freedom, Detail(negligible, 0, 1), self.samples)
+        rows = self.model.inequalities(emission, freedom, Detail(negligible, 0, 1), self.samples)
         stored = rows.value.astype(np.float64), rows.transmitter, np.append(0, rows.end)
         matrix = sparse.csr_array(stored, (len(rows.rhs), self.variables.count))
         row_count = self.rows.shape[0]

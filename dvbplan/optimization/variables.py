@@ -10,7 +10,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.coverage.links import from_db
-from dvbplan.coverage.network import Emission, network_of
+from dvbplan.coverage.parameters import Emission, rule_parameters
 from dvbplan.coverage.row_kernels import Freedom
 from dvbplan.model import OFF_DBW, Assignment, Region
 from dvbplan.optimization.demands import Demands
@@ -79,7 +79,7 @@ def list_variables(region: Region, demands: Demands, start: Assignment, held: Ma
         np.array([now]) if fixed else _power_steps(now, lowest, highest, demands.step_db)
         for now, lowest, highest, fixed in limits
     ]
-    is_timed = demands.delays & ~is_fixed & ~network_of(region).is_alone
+    is_timed = demands.delays & ~is_fixed & ~rule_parameters(region).is_alone
     delay_us = [
         _delay_steps(region, j, start.delay_us[j], demands.delay_step_us) if is_timed[j] else np.array([now])
         for j, now in enumerate(start.delay_us)
@@ -115,7 +115,7 @@ def _power_steps(now_dbw: float, lowest_dbw: float, highest_dbw: float, step_db:
 
 def _delay_steps(region: Region, transmitter: int, now_us: float, step_us: float | None) -> Floats:
     """A limit that is not given lies one guard interval from today's delay, or from the other limit."""
-    transmitters, guard_us = region.transmitters, network_of(region).window.guard_us
+    transmitters, guard_us = region.transmitters, rule_parameters(region).window.guard_us
     lowest_us, highest_us = transmitters.delay_min_us[transmitter], transmitters.delay_max_us[transmitter]
     centre_us = np.fmin(np.fmax(transmitters.delay_us[transmitter], lowest_us), highest_us)
     lowest_us = math.ceil(centre_us - guard_us) if np.isnan(lowest_us) else lowest_us

@@ -2,10 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from dvbplan.arrays import Floats
 from dvbplan.radio.channels import band_of
 from dvbplan.radio.modes import Reception
 
@@ -19,11 +15,28 @@ class Antenna:
     back_db: float
     cross_polar_db: float  # at every angle, in place of the above
 
-    def discrimination_db(self, angle_deg: ArrayLike, cross_polar: ArrayLike = False) -> Floats:
-        """The loss, 0 or more, for a signal that arrives at this angle to the aim."""
-        off_aim_deg = np.abs((np.asarray(angle_deg, dtype=np.float64) + 180) % 360 - 180)
-        co_polar_db = np.interp(off_aim_deg, [self.flat_deg, self.back_deg], [0, self.back_db])
-        return np.where(cross_polar, self.cross_polar_db, co_polar_db)
+
+def discrimination_db(angle_deg: float, flat_deg: float, back_deg: float, back_db: float) -> float:
+    """The loss of a receiving antenna for a signal of its own polarisation.
+
+    It is 0 up to `flat_deg` off the aim, `back_db` from `back_deg` on, and linear in dB between, which is the
+    shape customary in planning. The coverage rule compiles this very function, so it must stay plain
+    arithmetic on numbers.
+
+    Parameters
+    ----------
+    angle_deg : float
+        The signal's bearing less that of the aim, from −360 to 360 degrees.
+    flat_deg, back_deg, back_db : float
+        The fields of an `Antenna`.
+
+    Returns
+    -------
+    float
+        In dB, 0 or more.
+    """
+    off_aim_deg = min(abs(angle_deg), 360 - abs(angle_deg), back_deg)
+    return max(off_aim_deg - flat_deg, 0.0) * (back_db / (back_deg - flat_deg))
 
 
 def receiving_antenna(reception: Reception, frequency_mhz: float) -> Antenna:

@@ -2,10 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from dvbplan.arrays import Floats
 from dvbplan.radio.modes import PILOT_SPACING, Mode
 
 
@@ -18,15 +14,41 @@ class EchoWindow:
     earliest_us: float
     latest_us: float
 
-    def useful_share(self, arrival_us: ArrayLike) -> Floats:
-        """w: 1 within the guard interval, falling as a parabola on both sides, and 0 beyond the limits."""
-        arrival = np.asarray(arrival_us, dtype=np.float64)
-        outside_guard_us = np.maximum(np.maximum(-arrival, arrival - self.guard_us), 0)
-        within_limits = (arrival >= self.earliest_us) & (arrival <= self.latest_us)
-        return np.where(within_limits, (1 - outside_guard_us / self.useful_us) ** 2, 0.0)
+
+def guard_interval_weight(
+    arrival_us: float, useful_us: float, guard_us: float, earliest_us: float, latest_us: float
+) -> float:
+    """The share w of an SFN signal that a receiver can use. The rest is self-interference.
+
+    With Tu the useful symbol, Tg the guard interval and t the arrival::
+
+        w = ((Tu + t) / Tu)²         from the early limit to 0
+        w = 1                        from 0 to Tg
+        w = ((Tu + Tg − t) / Tu)²    from Tg to the late limit
+        w = 0                        beyond the limits
+
+    This is the weighting customary in OFDM planning. The coverage rule compiles this very function, so it
+    must stay plain arithmetic on numbers.
+
+    Parameters
+    ----------
+    arrival_us : float
+        Time after the arrival of the signal that times the receiver, in µs.
+    useful_us, guard_us, earliest_us, latest_us : float
+        The fields of an `EchoWindow`, in µs.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+    """
+    overlap = 1 - max(-arrival_us, arrival_us - guard_us, 0.0) * (1 / useful_us)
+    is_within_limits = (arrival_us == 0) | ((arrival_us > earliest_us) & (arrival_us <= latest_us))
+    return overlap * overlap if is_within_limits else 0.0
 
 
 def echo_window(mode: Mode) -> EchoWindow:
+    """The window of a mode's receiver. Its limits follow from the interval that the pilots can equalise."""
     useful_us, guard_us = mode.useful_us, mode.guard_us
     if mode.system == "dab":  # differential demodulation needs no channel estimate
         return EchoWindow(useful_us, guard_us, -useful_us, useful_us + guard_us)

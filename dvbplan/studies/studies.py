@@ -9,13 +9,15 @@ import numpy as np
 
 from dvbplan.arrays import Indices, Mask
 from dvbplan.cluster import map_as_done
-from dvbplan.coverage.baselines import changed_coverage, powers_key, sites_on
+from dvbplan.coverage.baselines import powers_key, sites_on
 from dvbplan.coverage.coverage import Coverage, Objective, Outcome, Shortfall
+from dvbplan.coverage.evaluator import reevaluate
+from dvbplan.coverage.incremental import Tracker
 from dvbplan.model import OFF_DBW, Assignment, Region
 from dvbplan.optimization.constraints import missed_obligations
 from dvbplan.optimization.demands import Demands
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
-from dvbplan.studies.outages import Screen, evaluate_outage, make_screen
+from dvbplan.studies.outages import evaluate_outage, track_points
 from dvbplan.studies.scenarios import Applied, Scenario
 
 Shared = TypeVar("Shared")
@@ -140,7 +142,7 @@ class Comparison:
         return any(shortfall.was_sought for case in self.cases for shortfall in case.shortfalls)
 
     def outcome(self, case: Case) -> Outcome:
-        result = changed_coverage(self.baseline, case.powers_over(self.baseline.powers))
+        result = reevaluate(self.baseline, case.powers_over(self.baseline.powers))
         warnings = (*self.warnings, *case.flags)
         shortfalls = missed_obligations(result) if self.kind == "outages" else case.shortfalls
         outcome = Outcome(self.baseline, result, "whatif", shortfalls=shortfalls, warnings=warnings)
@@ -190,7 +192,7 @@ def evaluate_scenario(
     progress: ProgressCallback = ignore_progress,
 ) -> Outcome:
     if not reoptimize:
-        result = changed_coverage(baseline, applied.powers, search.threads)
+        result = reevaluate(baseline, applied.powers, search.threads)
         missed = missed_obligations(result)
         return Outcome(
             baseline, result, "whatif", search.objective, shortfalls=missed, warnings=applied.flags
@@ -239,12 +241,12 @@ def rank_outages(baseline: Coverage, workers: Workers) -> Comparison:
         count = min(done * _SITES_A_TASK, len(sites))
         return Progress("Outages", count / len(sites), f"{count} of {len(sites)} sites")
 
-    shared = region, make_screen(region, baseline.powers, workers.threads)
+    shared = track_points(region, baseline.powers, workers.threads)
     cases = [case for batch in workers.each(_outage_cases, shared, batches, report) for case in batch]
     cases.sort(key=lambda case: (-region.points.population[case.lost].sum(), -len(case.lost)))
     return Comparison("outages", baseline, tuple(cases))
 
 
-def _outage_cases(shared: tuple[Region, Screen], sites: list[int]) -> list[Case]:
-    ids = shared[0].transmitters.id
-    return [Case(ids[site], *evaluate_outage(*shared, site), site=site) for site in sites]
+def _outage_cases(tracker: Tracker, sites: list[int]) -> list[Case]:
+    ids = tracker.region.transmitters.id
+    return [Case(ids[site], *evaluate_outage(tracker, site), site=site) for site in sites]

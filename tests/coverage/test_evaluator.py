@@ -5,7 +5,7 @@ import pytest
 import dvbplan
 from dvbplan.coverage.coverage import Reason
 from dvbplan.coverage.evaluator import evaluate, reevaluate, signals
-from dvbplan.coverage.links import links_of
+from dvbplan.coverage.links import link_tile
 from dvbplan.model import OFF_DBW, Assignment
 from dvbplan.radio.units import LIGHT_M_PER_US
 from tests import oracle
@@ -17,6 +17,7 @@ NETWORKS = [
     {"channels": (30,), "sfns": 0, "settings": {"protection_ratio_db": 5}},
     {"channels": (30,), "sfns": 2, "settings": {"reception": "portable-outdoor", "guard": "1/16"}},
     {"channels": (7, 40), "sfns": 1, "settings": {"system": "dvb-t2", "fft": "8k", "guard": "1/16"}},
+    {"channels": (30,), "sfns": 2, "settings": {"window": "best", "guard": "1/32"}},
     {"channels": ("12B",), "sfns": 1, "settings": {"system": "dab", "fft": None, "guard": None}},
 ]
 
@@ -109,7 +110,7 @@ def test_a_seventh_server_is_not_tried(tmp_path):
 def test_paths_follow_the_geodesic(tmp_path):
     path = random_region(tmp_path, 0, size_km=500, points=40)
     region = dvbplan.read_region(path)
-    links, points, sites = links_of(region), region.points, region.transmitters
+    links, points, sites = link_tile(region), region.points, region.transmitters
     point, site = np.repeat(np.arange(len(points)), np.diff(links.start)), links.transmitter
     azimuth, _, metres = oracle.WGS84.inv(
         points.lon[point], points.lat[point], sites.lon[site], sites.lat[site]

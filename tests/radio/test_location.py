@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from dvbplan.radio.location import NEPERS_PER_DB, LogNormal, add, chance_of_reception, lump
+from dvbplan.radio.location import NEPERS_PER_DB, add, around, chance_of_reception, lump
 
-NOTHING = LogNormal.around(np.zeros(1), 0)
+NOTHING = around(0.0, 0.0)
 
 
 def field(median_db, sigma_db=5.5):
-    return LogNormal.around(np.array([10 ** (median_db / 10)]), sigma_db)
+    return around(10 ** (median_db / 10), float(sigma_db))
 
 
 def in_db(power):
-    return power.mean[0] / NEPERS_PER_DB, np.sqrt(power.variance[0]) / NEPERS_PER_DB
+    return power.mean / NEPERS_PER_DB, np.sqrt(power.variance) / NEPERS_PER_DB
 
 
 # From 2 million draws each.
@@ -35,7 +35,7 @@ def test_sums_match_monte_carlo(medians_db, mean_db, sigma_db):
 
 @pytest.mark.parametrize(("count", "level_db"), [(1, 50.95), (2, 56.65), (3, 59.86), (6, 65.07)])
 def test_lump_gives_the_level_at_95_percent_of_the_moment_method(count, level_db):
-    mean_db, sigma_db = in_db(lump(np.array([count * 1e6]), np.array([count * 1e12]), 5.5))
+    mean_db, sigma_db = in_db(lump(count * 1e6, count * 1e12, 5.5))
     assert mean_db - 1.6449 * sigma_db == approx(level_db, abs=0.01)
 
 

@@ -1,8 +1,15 @@
+from dataclasses import astuple
+
 import pytest
 from pytest import approx
 
 from dvbplan.model.settings import parse_settings
+from dvbplan.radio.echoes import guard_interval_weight
 from dvbplan.radio.modes import T2_PILOTS
+
+
+def weights(found, arrivals_us):
+    return [guard_interval_weight(arrival_us, *astuple(found)) for arrival_us in arrivals_us]
 
 
 def window(**given):
@@ -26,14 +33,14 @@ def test_symbol_length(fft, bandwidth_mhz, useful_us):
 
 
 def test_dvb_t_echo_weights_worked_by_hand():
-    shares = window(fft="8k", guard="1/4").useful_share([-38, -30, 0, 224, 240, 261, 262])
+    shares = weights(window(fft="8k", guard="1/4"), [-38, -30, 0, 224, 240, 261, 262])
     assert shares == approx([0, 0.934157, 1, 1, 0.964605, 0.919116, 0], abs=1e-6)
 
 
 def test_dab_echo_weights_fall_to_zero_without_a_step():
     found = window(system="dab")
     assert (found.useful_us, found.guard_us) == approx((1000, 246.09), abs=0.01)
-    shares = found.useful_share([-2000, -1000, -500, 100, 746.09375, 1246, 3000])
+    shares = weights(found, [-2000, -1000, -500, 100, 746.09375, 1246, 3000])
     assert shares == approx([0, 0, 0.25, 1, 0.25, 0, 0], abs=1e-6)
 
 
@@ -52,4 +59,4 @@ def test_every_dvb_t2_mode_uses_its_whole_guard_interval():
         for guard, patterns in guards.items():
             for pattern in patterns:
                 found = window(system="dvb-t2", fft=fft, guard=guard, pilot_pattern=pattern)
-                assert list(found.useful_share([0, found.guard_us])) == [1, 1], (fft, guard, pattern)
+                assert weights(found, [0, found.guard_us]) == [1, 1], (fft, guard, pattern)

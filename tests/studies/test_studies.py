@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 
 from dvbplan import read_region
-from dvbplan.coverage.baselines import baseline_coverage, changed_coverage, points_touched, sites_on
-from dvbplan.coverage.evaluator import evaluate
+from dvbplan.coverage.baselines import baseline_coverage, sites_on
+from dvbplan.coverage.evaluator import evaluate, reevaluate
+from dvbplan.coverage.incremental import points_touched
+from dvbplan.coverage.parameters import emission_of
 from dvbplan.coverage.probability import location_probability
 from dvbplan.model import Assignment, Field, FieldValues
-from dvbplan.studies.outages import make_screen, points_at_stake
+from dvbplan.studies.outages import track_points
 from dvbplan.studies.studies import Workers, rank_outages
 from tests import oracle
 from tests.regions import random_region, write_region
@@ -21,6 +23,13 @@ NETWORKS = {
     "one SFN": {"sfns": 1, "size_km": 200},
     "SFNs on two channels": {"sfns": 3, "channels": (30, 40), "size_km": 150},
     "many channels": {"sfns": 0, "channels": tuple(range(21, 41)), "size_km": 150},
+    "best window": {"sfns": 1, "size_km": 200, "settings": {"window": "best", "guard": "1/16"}},
+    "probability": {
+        "sfns": 2,
+        "channels": (30, 40),
+        "size_km": 150,
+        "settings": {"criterion": "probability"},
+    },
     "portable": {"sfns": 2, "size_km": 150, "settings": {"reception": "portable-outdoor", "guard": "1/32"}},
 }
 
@@ -73,7 +82,7 @@ def test_a_changed_coverage_equals_a_fresh_one_bit_for_bit(region):
                 else:
                     erp_dbw[site] = rng.choice([-np.inf, 10, 25, 30, 35, 50])
             fresh = evaluate(each, Assignment(erp_dbw, delay_us))
-            changed = changed_coverage(baseline, fresh.powers)
+            changed = reevaluate(baseline, fresh.powers)
             for name in ("covered", "margin_db", "server", "reason", "worst_interferer"):
                 np.testing.assert_array_equal(getattr(changed, name), getattr(fresh, name))
             np.testing.assert_array_equal(location_probability(changed), location_probability(fresh))
@@ -113,9 +122,13 @@ def test_an_outage_can_gain_a_point_by_letting_a_seventh_server_in(tmp_path):
 def test_the_short_cuts_leave_most_points_alone(tmp_path):
     region = read_region(random_region(tmp_path, 1, transmitters=30, points=300, **NETWORKS["many channels"]))
     today = Assignment.today(region)
-    screen, sites = make_screen(region, today, 1), sites_on(region, today)
-    assert np.mean([len(points_at_stake(region, screen, site)) for site in sites]) < 300 / 5
-    assert np.mean([len(points_touched(region, today, without(today, site))) for site in sites]) < 300 / 2
+    tracker, baseline = track_points(region, today, 1), evaluate(region, today)
+    outages = {site: without(today, site) for site in sites_on(region, today)}
+    doubts = [
+        tracker.doubts(tracker.hearers(site), emission_of(region, off)) for site, off in outages.items()
+    ]
+    assert np.mean([len(each.sample) for each in doubts]) < 300 / 5
+    assert np.mean([len(points_touched(baseline, off)) for off in outages.values()]) < 300 / 2
 
 
 def test_a_baseline_is_counted_once_and_does_not_keep_its_region_alive(tmp_path):

@@ -9,7 +9,7 @@ from scipy import sparse
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.coverage.coverage import Coverage, Shortfall
 from dvbplan.coverage.links import from_db
-from dvbplan.coverage.network import emission_of
+from dvbplan.coverage.parameters import emission_of
 from dvbplan.model import Region
 from dvbplan.optimization.blocks import Block
 from dvbplan.optimization.constraints.base import Constraint, Reach

@@ -7,7 +7,6 @@ import numpy as np
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.coverage.coverage import Coverage, Shortfall
 from dvbplan.coverage.evaluator import margins_db
-from dvbplan.coverage.network import emission_of
 from dvbplan.optimization.blocks import Block, Covering
 from dvbplan.optimization.constraints.base import Constraint, Reach
 
@@ -24,15 +23,11 @@ class KeepServed(Constraint):
     times σ if that is less.
     """
 
-    def _margins_db(self, coverage: Coverage, places: Offsets) -> Floats:
-        region = self.context.region
-        return margins_db(region, emission_of(region, coverage.powers), places)
-
     def _guarded(self) -> tuple[Offsets, Floats]:
         """The places to keep, and the least margin of each."""
         region = self.context.region
         inhabited = np.flatnonzero(np.append(region.points.population, region.outside.population) > 0)
-        margin_db = self._margins_db(self.context.baseline, inhabited)
+        margin_db = margins_db(region, self.context.baseline.powers, inhabited)
         guard_db = np.clip(margin_db - GUARD_SLACK_DB, 0, GUARD_SIGMAS * region.settings.prediction_error_db)
         return inhabited[margin_db >= 0], guard_db[margin_db >= 0]
 
@@ -46,7 +41,7 @@ class KeepServed(Constraint):
         if not self.context.demands.keep_served:
             return
         place, guard_db = self._guarded()
-        margin_db = self._margins_db(result, place)
+        margin_db = margins_db(result.region, result.powers, place)
         lost, beyond_reach = int((margin_db < 0).sum()), int((~reach.places[place]).sum())
         thinned = int((margin_db < guard_db - _ROUNDING_DB).sum())
         if lost:

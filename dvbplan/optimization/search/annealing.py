@@ -12,9 +12,8 @@ import numpy as np
 from numpy.random import Generator
 
 from dvbplan.arrays import Floats, Offsets
-from dvbplan.coverage.inequalities import for_engine, write_inequalities
-from dvbplan.coverage.links import links_of
-from dvbplan.coverage.network import network_of
+from dvbplan.coverage.inequalities import for_engine
+from dvbplan.coverage.parameters import rule_parameters
 from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
 from dvbplan.optimization.parameters import AnnealingParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
@@ -108,12 +107,12 @@ class Stepper:
     ) -> None:
         region, variables = problem.region, problem.variables
         emission = variables.emission(index)
-        by_row = write_inequalities(region, emission, variables.freedom, detail, problem.samples, threads)
+        by_row = problem.model.inequalities(emission, variables.freedom, detail, problem.samples, threads)
         system = for_engine(by_row, problem.rows, problem.sample_count)
         self.chain = Chain(system.rows, variables.domains, problem.activities, index, random)
         self._powers, self._delays = variables.free_powers, variables.free_delays
         if len(self._delays):
-            self.retimer = Retimer(self.chain, system, network_of(region).window, detail.negligible)
+            self.retimer = Retimer(self.chain, system, rule_parameters(region).window, detail.negligible)
 
     def sweep(self, multipliers: Multipliers, temperature: float, *, with_delays: bool) -> None:
         if with_delays and len(self._delays):
@@ -121,13 +120,10 @@ class Stepper:
         self.chain.sweep(self._powers, multipliers, temperature)
 
 
-def link_count(problem: PlanningProblem) -> int:
-    """The terms in all the samples' sums, which is the measure of a problem's size."""
-    return int(np.diff(links_of(problem.region).start)[problem.samples.place].sum())
-
-
 def _affordable(problem: PlanningProblem, detail: Detail, parameters: AnnealingParameters) -> Detail:
-    return _EVERY_TERM if link_count(problem) <= parameters.exact_up_to_links else detail
+    return (
+        _EVERY_TERM if problem.model.link_count(problem.samples) <= parameters.exact_up_to_links else detail
+    )
 
 
 def _mean_worth(problem: PlanningProblem, priced_totals: Floats, activity: Floats) -> float:

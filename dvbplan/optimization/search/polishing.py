@@ -20,7 +20,9 @@ class Polisher:
 
     def __init__(self, problem: PlanningProblem, index: Offsets, threads: int = 1) -> None:
         self.index, self._problem, self._domains = index, problem, problem.variables.domains
-        self.tracker = Tracker(problem.region, problem.samples, problem.variables.emission(index), threads)
+        self.tracker = Tracker(
+            problem.region, problem.samples, problem.variables.emission(index), threads, may_approximate=True
+        )
         self._amounts = problem.amounts[: problem.sample_count]
         self._weight = self._amounts @ (1 / problem.activities.unit)
         self._sample_activity = self.tracker.covered @ self._amounts
@@ -112,8 +114,8 @@ class Polisher:
             if first >= len(doubtful):
                 break
             batch = doubtful[first : first + size]
-            found = tracker.judge(new, batch)
-            sample_activity -= self._activity_of(batch[found.useful < found.needed])
+            found = tracker.evaluate(new, batch)
+            sample_activity -= self._activity_of(batch[~found.covered])
             judged.append((batch, found))
             first, size = first + size, size * _BATCH_GROWTH
         tracker.accept(new, doubts, judged)

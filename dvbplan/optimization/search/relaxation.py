@@ -8,10 +8,8 @@ from numpy.random import Generator
 from scipy import sparse
 
 from dvbplan.arrays import Floats, Mask, Offsets
-from dvbplan.coverage.evaluator import ratio_db, verdicts
-from dvbplan.coverage.inequalities import write_inequalities
 from dvbplan.coverage.links import from_db
-from dvbplan.coverage.network import Emission, network_of
+from dvbplan.coverage.parameters import Emission, rule_parameters
 from dvbplan.coverage.row_kernels import Detail
 from dvbplan.optimization.problem import PlanningProblem
 from dvbplan.optimization.variables import DEPTH_DB
@@ -30,23 +28,23 @@ class CoverageRows:
 
     def nearness(self, x: Floats, width_db: float) -> Floats:
         problem, samples = self.problem, self.problem.samples
-        found = verdicts(problem.region, Emission(x, self.delay_us), samples, in_full=False, threads=1)
-        spread_db = np.hypot(width_db, problem.is_uncertain * network_of(problem.region).errors.sigma_db)
-        return np.asarray(np.exp(-np.square(ratio_db(found) / spread_db) / 2) * self.influence[samples.place])
+        found = problem.model.verdicts(Emission(x, self.delay_us), samples)
+        spread_db = np.hypot(width_db, problem.is_uncertain * rule_parameters(problem.region).errors.sigma_db)
+        return np.asarray(np.exp(-np.square(found.margin_db / spread_db) / 2) * self.influence[samples.place])
 
     def draw(self, x: Floats, clauses: Offsets, clearance_db: float, rng: Generator) -> tuple[Mask, RowBlock]:
         problem, region, emission = self.problem, self.problem.region, Emission(x, self.delay_us)
         samples, is_uncertain = problem.samples.take(clauses), problem.is_uncertain[clauses]
         if is_uncertain.any():
-            drawn = network_of(region).errors.draw(samples.place[is_uncertain], rng)
+            drawn = rule_parameters(region).errors.draw(samples.place[is_uncertain], rng)
             samples.key[is_uncertain], samples.shared_error[is_uncertain] = drawn.key, drawn.shared_error
         clearance = 10 ** (clearance_db / 10)
         samples.least_ratio[:] *= clearance
-        found = verdicts(region, emission, samples, in_full=False, threads=1)
-        short = np.flatnonzero(found.useful < found.needed).astype(np.int32)
+        found = problem.model.verdicts(emission, samples)
+        short = np.flatnonzero(~found.covered).astype(np.int32)
         freedom = problem.variables.freedom._replace(may_delay=False)
-        rows = write_inequalities(region, emission, freedom, self.detail, samples.take(short))
-        holds = found.useful * clearance >= found.needed
+        rows = problem.model.inequalities(emission, freedom, self.detail, samples.take(short))
+        holds = found.carrier * clearance >= found.noise_and_interference
         return holds, RowBlock(rows.end, rows.transmitter, rows.value, rows.rhs, short[rows.point])
 
 

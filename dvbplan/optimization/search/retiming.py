@@ -7,9 +7,9 @@ import numpy as np
 from dvbplan.arrays import Floats, Indices, Mask, Offsets, empty_columns
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.coverage.inequalities import Inequalities
-from dvbplan.coverage.network import Emission, Window
+from dvbplan.coverage.parameters import Emission, Window
 from dvbplan.coverage.row_kernels import RowBuffer
-from dvbplan.coverage.rule import useful_share
+from dvbplan.coverage.rule import echo_weight
 from dvbplan.rtr.discrete.chain import Chain
 from dvbplan.rtr.discrete.kernels import Events, Multipliers, State
 from dvbplan.rtr.discrete.problem import Rows
@@ -58,7 +58,7 @@ class Retimer:
 
 @inlined_kernel()
 def _coefficient(window: Window, helpful: float, harmful: float, offset_us: float) -> float:
-    share = useful_share(window, offset_us)
+    share = echo_weight(window, offset_us)
     return share * helpful - (1 - share) * harmful
 
 
@@ -66,7 +66,7 @@ def _coefficient(window: Window, helpful: float, harmful: float, offset_us: floa
 def _add_term(
     timing: _Timing, entry: int, power: float, lag_us: float, way: float, delays_us: Floats
 ) -> None:
-    """Add to the slack at each delay the term that arrives `lag_us + way * delay` after the server."""
+    """Add to the slack at each delay the term that arrives `lag_us + way * delay` after the window opens."""
     helpful, harmful = timing.by_row.helpful[entry] * power, timing.by_row.harmful[entry] * power
     slack, window = timing.slack, timing.window
     for i in range(len(delays_us)):
@@ -79,13 +79,13 @@ def _mark_row(
 ) -> None:
     """Mark the delays of a site at which the row of this entry of its column holds."""
     by_row, row = timing.by_row, rows.row[entry]
-    server, rest = by_row.server[row], state.slack[row]
+    opener, rest = by_row.timing[row], state.slack[row]
     timing.slack[: len(delays_us)] = 0.0
-    if server != site:
+    if opener != site:
         k = timing.to_row_entry[entry]
         rest -= by_row.value[k] * emission.power[site]
         _add_term(
-            timing, k, emission.power[site], by_row.lag_us[k] - emission.delay_us[server], 1.0, delays_us
+            timing, k, emission.power[site], by_row.lag_us[k] - emission.delay_us[opener], 1.0, delays_us
         )
     else:  # the window moves, and every echo moves against it
         negligible = timing.negligible * abs(by_row.rhs[row])
@@ -103,7 +103,7 @@ def _mark_row(
 @inlined_kernel()
 def _may_flip(rows: Rows, state: State, timing: _Timing, site: int, power: float, entry: int) -> bool:
     row = np.uint32(rows.row[entry])
-    if rows.gate_variable[row] == site:
+    if rows.gate_variable[row] >= 0 and timing.by_row.timing[row] == site:
         return state.is_open[row]
     k, by_row = np.uint64(timing.to_row_entry[entry]), timing.by_row
     rest = state.slack[row] - rows.value[entry] * power
@@ -153,16 +153,16 @@ def _rewrite(rows: Rows, timing: _Timing, emission: Emission, site: int) -> int:
     by_row, count = timing.by_row, 0
     for entry in range(rows.start[site], rows.start[site + 1]):
         row = rows.row[entry]
-        server = rows.gate_variable[row]
-        if server < 0:
+        if rows.gate_variable[row] < 0:
             continue
+        opener = by_row.timing[row]
         first, end = timing.to_row_entry[entry], timing.to_row_entry[entry] + 1
-        if server == site:
+        if opener == site:
             first, end = timing.row_start[row], timing.row_start[row + 1]
         change = 0.0
         for k in range(first, end):
             other = by_row.transmitter[k]
-            offset_us = by_row.lag_us[k] + emission.delay_us[other] - emission.delay_us[server]
+            offset_us = by_row.lag_us[k] + emission.delay_us[other] - emission.delay_us[opener]
             value = np.float32(_coefficient(timing.window, by_row.helpful[k], by_row.harmful[k], offset_us))
             if value != by_row.value[k]:
                 change += (np.float64(value) - by_row.value[k]) * emission.power[other]

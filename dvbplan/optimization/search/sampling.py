@@ -7,9 +7,9 @@ from numpy.random import Generator
 from scipy import sparse
 
 from dvbplan.arrays import Floats, Offsets
-from dvbplan.coverage.evaluator import covers, margins_db, ratio_db, verdicts
-from dvbplan.coverage.network import Emission, network_of
-from dvbplan.coverage.prediction_error import draws_by_point
+from dvbplan.coverage.evaluator import margins_db
+from dvbplan.coverage.parameters import Emission, rule_parameters
+from dvbplan.coverage.prediction_error import FEWER_FOR_PROBABILITY, draws_by_point
 from dvbplan.optimization.blocks import ROUNDING
 from dvbplan.optimization.parameters import SampleParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
@@ -28,7 +28,7 @@ def place_influence(problem: PlanningProblem, threads: int) -> Floats:
     region, domains = problem.region, problem.variables.domains
     outside = len(region.points) + np.arange(len(region.outside))
     lowest_db, now_db, highest_db = (
-        margins_db(region, problem.variables.emission(index), outside, threads).clip(-99, 99)
+        margins_db(region, problem.variables.powers(index), outside, threads).clip(-99, 99)
         for index in (domains.start[:-1], domains.baseline, domains.start[1:] - 1)
     )
     swing_db = np.maximum(abs(lowest_db - now_db), abs(highest_db - now_db))
@@ -48,8 +48,9 @@ def draw_pool(
     if problem.is_uncertain.any():
         amounts, uncertain = problem.amounts[: problem.sample_count], problem.is_uncertain
         places = problem.samples.place[uncertain]
-        counts = _share_out(amounts[uncertain], influence[places], parameters.pool_draws)
-        drawn = network_of(problem.region).errors.draw_stratified(places, counts, random)
+        fewer = 1 if problem.model.least_probability is None else FEWER_FOR_PROBABILITY
+        counts = _share_out(amounts[uncertain], influence[places], parameters.pool_draws // fewer)
+        drawn = rule_parameters(problem.region).errors.draw_stratified(places, counts, random)
         each_draw = (sparse.diags_array(1 / counts) @ amounts[uncertain]).tocsr()
         pool = problem.with_samples(
             problem.samples.take(~uncertain).followed_by(drawn),
@@ -57,7 +58,7 @@ def draw_pool(
         )
         bound += parameters.safety_errors * _standard_errors(problem, counts)
     if problem.is_relative.any():
-        covered = covers(problem.region, baseline, pool.samples, threads)
+        covered = problem.model.verdicts(baseline, pool.samples, threads).covered
         bound += problem.is_relative * clause_activity(pool.activities, covered)
     return replace(pool.with_bounds(bound), is_relative=np.zeros(len(bound), np.bool_))
 
@@ -106,12 +107,12 @@ def thin_near(
     if problem.sample_count <= size + is_kept.sum():
         return problem
     emission = problem.variables.emission(plan.index)
-    found = verdicts(problem.region, emission, problem.samples, in_full=False, threads=threads)
-    nearness = 1 / (1 + np.square(ratio_db(found) / parameters.near_db)) + parameters.far_share
+    found = problem.model.verdicts(emission, problem.samples, threads)
+    nearness = 1 / (1 + np.square(found.margin_db / parameters.near_db)) + parameters.far_share
     odds = _worth(problem, plan) * nearness * influence[problem.samples.place]
     kept, stands_for = _priority_sample(np.where(is_kept, np.inf, odds), size + is_kept.sum(), random)
     sample = problem.with_samples(problem.samples.take(kept), sparse.diags_array(stands_for) @ amounts[kept])
-    covered = found.useful >= found.needed
+    covered = found.covered
     error = clause_activity(sample.activities, covered[kept]) - clause_activity(problem.activities, covered)
     return sample.with_bounds(problem.activities.bound + error)
 

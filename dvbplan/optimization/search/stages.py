@@ -14,10 +14,10 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from dvbplan.coverage.network import Emission
+from dvbplan.coverage.parameters import Emission
 from dvbplan.optimization.parameters import SearchParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
-from dvbplan.optimization.search.annealing import Cooling, anneal, link_count, quench
+from dvbplan.optimization.search.annealing import Cooling, anneal, quench
 from dvbplan.optimization.search.chains import ChainRunner, best_first
 from dvbplan.optimization.search.polishing import Polisher
 from dvbplan.optimization.search.relaxation import CoverageRows, relax
@@ -106,8 +106,10 @@ class Search:
         polisher.repair()
         polisher.run(may_explore=not self._has_error)
         self._polished = self._count(self.pool, replace(plan, index=polisher.index))
-        if self._has_error and self._polished.rank[0] < 0:
+        if self._polished.rank[0] < polisher.rank[0]:  # the polisher saw only a sample, or approximated
             self._polished = self._repaired(self.pool, self._polished)
+        if not self._has_error and self._polished.rank < plan.rank:
+            self._polished = plan
 
     def _repaired(self, pool: PlanningProblem, plan: Solution) -> Solution:
         """Repair on a sample of the pool, and again whatever the pool itself then shows."""
@@ -231,7 +233,11 @@ class Search:
 
     def _repeats(self) -> int:
         parameters = self._parameters.annealing
-        repeats = np.clip(parameters.small_links // max(link_count(self.pool), 1), 1, parameters.most_repeats)
+        repeats = np.clip(
+            parameters.small_links // max(self.pool.model.link_count(self.pool.samples), 1),
+            1,
+            parameters.most_repeats,
+        )
         return max(round(math.sqrt(self._parameters.effort) * repeats), 1)
 
     def _near(self, plan: Solution, pool: PlanningProblem | None = None) -> PlanningProblem:

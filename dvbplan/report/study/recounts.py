@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dvbplan.arrays import Floats, Mask
-from dvbplan.coverage.baselines import changed_coverage
-from dvbplan.coverage.evaluator import covers, outside_covered, verdicts
-from dvbplan.coverage.network import emission_of
+from dvbplan.coverage.evaluator import outside_covered, reevaluate
+from dvbplan.coverage.incremental import Tracker
+from dvbplan.coverage.parameters import emission_of
 from dvbplan.coverage.prediction_error import UnderError, under_error
 from dvbplan.coverage.samples import Samples
 from dvbplan.model import Region
@@ -50,7 +50,7 @@ def recount(comparison: Comparison, case: Case, threads: int | None = None) -> R
     if case not in _recounts:
         region, baseline = comparison.region, comparison.baseline
         if _needs_evaluator(region):
-            result = changed_coverage(baseline, case.powers_over(baseline.powers), threads)
+            result = reevaluate(baseline, case.powers_over(baseline.powers), threads)
             found = under_error(result, threads)
             before, after = outside_covered(baseline, threads), outside_covered(result, threads)
         else:
@@ -64,23 +64,17 @@ def recount(comparison: Comparison, case: Case, threads: int | None = None) -> R
 
 
 def lost_outside_by_outage(comparison: Comparison, threads: int | None = None) -> list[float]:
-    """The people outside who lose service in each outage, computed once.
-
-    An outage adds no interference, so a point is at stake only if the SFN that covers it holds the site.
-    """
+    """The people outside who lose service in each outage, computed once."""
     region, powers, cases = comparison.region, comparison.baseline.powers, comparison.cases
     if not len(region.outside):
         return [0.0] * len(cases)
     if not all(case in _lost_outside for case in cases):
-        sfn, places = region.transmitters.sfn, len(region.points) + np.arange(len(region.outside))
-        found = verdicts(
-            region, emission_of(region, powers), Samples.exact(places), in_full=False, threads=threads
-        )
+        places = Samples.exact(len(region.points) + np.arange(len(region.outside)))
+        tracker = Tracker(region, places, emission_of(region, powers), threads)
         for case in cases:
-            at_stake = (found.useful >= found.needed) & (sfn[found.server] == sfn[case.site])
-            emission = emission_of(region, case.powers_over(powers))
-            is_kept = covers(region, emission, Samples.exact(places[at_stake]), threads)
-            _lost_outside[case] = float(region.outside.population[at_stake][~is_kept].sum())
+            assert case.site is not None
+            _, lost = tracker.flips(case.site, emission_of(region, case.powers_over(powers)))
+            _lost_outside[case] = float(region.outside.population[lost].sum())
     return [_lost_outside[case] for case in cases]
 
 
