@@ -78,6 +78,35 @@ class AnnealingParameters:
 
 
 @dataclass(frozen=True)
+class AscentParameters:
+    """How the gradient ascent runs.
+
+    Attributes
+    ----------
+    stages
+        The width τ in dB of the smoothed count, and the penalty ρ, in turn.
+    iterations
+        Of L-BFGS-B, in each stage and each repair.
+    most_repairs, penalty_growth
+        The last stage is repeated this often at most, with each violated row's penalty this much higher.
+    negligible
+        Terms below this share of their row are held where they are.
+    runs
+        Each gives the samples their best servers again.
+    soft_samples
+        The size of the sample that stands for the coverage, beside the clauses that must hold.
+    """
+
+    stages: tuple[tuple[float, float], ...] = ((2.0, 3.0), (1.0, 30.0), (0.5, 300.0))
+    iterations: int = 60
+    most_repairs: int = 12
+    penalty_growth: float = 4.0
+    negligible: float = 0.001
+    runs: int = 2
+    soft_samples: int = 10_000
+
+
+@dataclass(frozen=True)
 class SearchParameters:
     """The whole search.
 
@@ -89,13 +118,13 @@ class SearchParameters:
         Multiplies the work, where no time limit sets it.
     relaxation
         For RTR from the baseline and from full power. Its `block_rows` is the least.
-    rows_per_variable
-        A block has this many rows for each free power.
+    rows_per_variable, steps_per_variable
+        For each free power, a block has this many rows; and a cycle, where there are few, this many steps.
     relaxation_detail
         How faithful its rows are.
     lone_length
         With no annealing to follow, RTR runs this many times as long.
-    sampling, annealing
+    sampling, annealing, ascent
         See their classes.
     """
 
@@ -103,7 +132,9 @@ class SearchParameters:
     effort: float = 1.0
     relaxation: StreamParameters = StreamParameters(block_rows=128)
     rows_per_variable: int = 5
+    steps_per_variable: int = 2
     relaxation_detail: Detail = Detail(negligible=0.01, entries=0, least_rows=1)
     lone_length: float = 3.0
     sampling: SampleParameters = SampleParameters()
     annealing: AnnealingParameters = AnnealingParameters()
+    ascent: AscentParameters = AscentParameters()

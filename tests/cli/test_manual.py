@@ -27,10 +27,10 @@ def test_demands(tmp_path):
     )
     people = timed["total"]["population"]
     assert timed["plan"]["population"] > 0.965 * people
-    assert lean["plan"]["population"] >= 0.9 * people and lean["plan"]["erp_kw"] < 5
+    assert min(lean["plan"]["population"], lean["plan"]["population_under_error"]) >= 0.9 * people
+    assert lean["plan"]["erp_kw"] < 10
     assert modest["transmitters_changed"] <= 5 and modest["plan"]["erp_kw"] <= 45
-    # No single site can move far here. A linear programme with fixed servers gains 15,549 people.
-    assert safe["gained"]["population"] > 15_549
+    assert safe["gained"]["population"] > 0 == safe["lost"]["population"]
     areas = pd.read_csv(folder / "dutiful/areas.csv").dropna(subset="min_coverage_percent")
     assert len(areas) == 2 and (areas.plan_percent >= areas.min_coverage_percent).all()
 

@@ -88,6 +88,12 @@ def test_a_plan_for_the_best_window_is_counted_by_it(tmp_path):
     )
 
 
+@pytest.mark.parametrize("settings", [{"criterion": "probability"}, {"window": "best"}])
+def test_the_map_says_why_it_has_no_sliders(tmp_path, settings):
+    plan = dvbplan.evaluate(write_region(tmp_path, fields=[[60] * 4] * 2, settings=settings))
+    assert "can recount only with" in (plan.write(tmp_path / "plan") / "map.html").read_text("utf-8")
+
+
 def test_a_held_antenna_gets_its_own_servers_margin(tmp_path):
     region = dvbplan.read_region(random_region(tmp_path, 0, channels=(30, 31)))
     today, rule = Assignment.today(region), oracle.Oracle(region)

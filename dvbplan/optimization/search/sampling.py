@@ -117,12 +117,16 @@ def thin_near(
     return sample.with_bounds(problem.activities.bound + error)
 
 
-def thin(problem: PlanningProblem, plan: Solution, size: int, random: Generator) -> PlanningProblem:
+def thin(
+    problem: PlanningProblem, plan: Solution, size: int, random: Generator, *, keeps_musts: bool = False
+) -> PlanningProblem:
     """A small sample for rough work: all heavy samples, and some light ones that weigh for the rest."""
-    if problem.sample_count <= size:
-        return problem
     amounts = problem.amounts[: problem.sample_count]
-    kept, stands_for = _priority_sample(_worth(problem, plan), size, random)
+    is_kept = keeps_musts & (amounts @ problem.is_must > 0)
+    if problem.sample_count <= size + is_kept.sum():
+        return problem
+    odds = np.where(is_kept, np.inf, _worth(problem, plan))
+    kept, stands_for = _priority_sample(odds, size + is_kept.sum(), random)
     sample = sparse.diags_array(stands_for) @ amounts[kept]
     total, sampled = amounts.sum(axis=0), sample.sum(axis=0)
     sample = sample @ sparse.diags_array(total / np.where(sampled > 0, sampled, 1))

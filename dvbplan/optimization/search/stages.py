@@ -19,9 +19,10 @@ from dvbplan.optimization.parameters import SearchParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.annealing import Cooling, anneal, quench
 from dvbplan.optimization.search.chains import ChainRunner, best_first
+from dvbplan.optimization.search.gradient_ascent import ascend
 from dvbplan.optimization.search.polishing import Polisher
 from dvbplan.optimization.search.relaxation import CoverageRows, relax
-from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near
+from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin, thin_near
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 from dvbplan.rtr.ratchet import Ratchet
 from dvbplan.rtr.relaxation.stream import StreamParameters
@@ -137,6 +138,7 @@ class Search:
         return replace(
             usual,
             cycles=max(round(usual.cycles * length), 2),
+            steps_per_cycle=min(usual.steps_per_cycle, parameters.steps_per_variable * free_count + 5),
             block_rows=max(usual.block_rows, parameters.rows_per_variable * free_count),
         )
 
@@ -161,6 +163,10 @@ class Search:
 
     def _anneal(self, plans: list[Solution], repeats: int | None) -> list[Solution]:
         """So many rounds of annealing, or with None as many as the time allows."""
+        if self._needs_ascent():
+            plans = best_first([*plans, self._ascended(self.best)])
+        else:  # or one that misses a bound by a hair would rank below any plan that meets it
+            plans = best_first([self._repaired(self.pool, plans[0]), *plans[1:]])
         working = self._near(plans[0])
         plans = best_first([self._count(working, plan) for plan in (*plans, self._start)])
         repeat = 0
@@ -211,6 +217,26 @@ class Search:
                 yield done, self._offer(plan, turn) if plan is not None and working is self.pool else plan
 
         return self._chains.run([partial(chain, c, self._next_turn()) for c in coolings], share * scale)
+
+    def _needs_ascent(self) -> bool:
+        """It is for samples that must stay covered, and knows no cost of power or of change."""
+        pool, activities = self.pool, self.pool.activities
+        is_costless = not len(activities.value_activity) and np.isinf(activities.bound[activities.moved])
+        has_musts = (pool.amounts @ pool.is_must)[: pool.sample_count].any()
+        return bool(is_costless and has_musts and len(pool.variables.free_powers))
+
+    def _ascended(self, plan: Solution) -> Solution:
+        parameters = self._parameters.ascent
+        for _ in range(parameters.runs):
+            if plan.rank[0] < 0 or self._chains.share_left() <= 0:
+                break
+            sample = thin(self.pool, plan, parameters.soft_samples, self._random(), keeps_musts=True)
+            moved = self._count(self.pool, replace(plan, index=ascend(sample, plan.index, parameters)))
+            moved = self._repaired(self.pool, moved)  # wins back the few samples that rounding has cost
+            if moved.rank <= plan.rank:
+                break
+            plan = self._offer(moved, self._next_turn())
+        return plan
 
     def _quenched(self, plan: Solution) -> Solution:
         """The plan, moved as near to the baseline as the inequalities allow without loss."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Offsets
+from dvbplan.coverage.parameters import rule_parameters
 from dvbplan.model import FieldValues, Region
 from dvbplan.report.map.packing import pack
 
@@ -28,7 +29,7 @@ _INTERFERENCE_FLOOR_DB = -12.0
 _POPULOUS_SHARE = 1e-4
 
 
-class FieldsTooLargeError(Exception):
+class NotLiveError(Exception):
     """The message tells the page's reader why it is not live."""
 
 
@@ -76,6 +77,8 @@ class _Quantiser:
 
 def describe_fields(region: Region, order: Offsets, highest_dbw: Floats, budget_bytes: int) -> dict[str, Any]:
     """Both fields of every pair that can matter at powers up to `highest_dbw`, transmitter by transmitter."""
+    if region.settings.criterion != "margin" or rule_parameters(region).has_free_window:
+        raise NotLiveError("the page can recount only with the settings criterion=margin and window=server")
     pairs = sum(len(field.places) for field in region.fields)
     # Either step keeps the usual grids, in tenths of a decibel, without loss.
     step_db = 0.02 if pairs <= _FEW_PAIRS else 0.1
@@ -99,7 +102,7 @@ def describe_fields(region: Region, order: Offsets, highest_dbw: Floats, budget_
         kept = np.flatnonzero(is_strong | (is_populous[field.places] & (wanted + unwanted > 0)))
         kept_pairs += len(kept)
         if kept_pairs > MAX_PAIRS:
-            raise FieldsTooLargeError(
+            raise NotLiveError(
                 f"its transmitters reach its test points along more than {MAX_PAIRS:,} paths, "
                 "which is more than a browser can recount as you drag"
             )
@@ -117,7 +120,7 @@ def describe_fields(region: Region, order: Offsets, highest_dbw: Floats, budget_
     columns = (described["places"], described["median"]["codes"], described["interference"]["codes"])
     size_bytes = sum(len(column["data"]) for column in columns)
     if size_bytes > budget_bytes:
-        raise FieldsTooLargeError(
+        raise NotLiveError(
             f"its fields would add {size_bytes / 1e6:.0f} MB, which would make the page too large to send"
         )
     return described

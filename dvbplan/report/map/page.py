@@ -13,7 +13,7 @@ from xstatic.pkg import leaflet
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.report.map.basemap import find_basemap
 from dvbplan.report.map.content import describe_outcome, highest_erp_dbw
-from dvbplan.report.map.fields import FieldsTooLargeError, describe_fields
+from dvbplan.report.map.fields import NotLiveError, describe_fields
 from dvbplan.report.map.geometry import reading_order
 
 # Mail servers commonly refuse more.
@@ -31,7 +31,7 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
     budget_bytes = MAX_PAGE_BYTES - _CODE_BYTES - len(_json(content))
     try:
         fields = describe_fields(outcome.region, order, highest_erp_dbw(outcome), budget_bytes)
-    except FieldsTooLargeError as error:
+    except NotLiveError as error:
         fields, content["whyStatic"] = None, str(error)
     leaflet_script, leaflet_style = _leaflet()
     # Users' text enters the template only as values, so nothing in it is ever evaluated.
