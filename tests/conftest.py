@@ -42,6 +42,14 @@ def browser():
         chromium.close()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as slow each test that needs the browser or the real data sets, directly or through a fixture."""
+    for item in items:
+        if {"browser", "shared_data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """The cores that we may use, not the host's; and few enough, since each worker compiles for itself."""

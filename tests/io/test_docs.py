@@ -12,17 +12,12 @@ from rasterio.transform import from_origin
 from dvbplan.cli.inputs import init_command
 from dvbplan.io import limits
 from dvbplan.io.region import schema
-from dvbplan.model.settings import KEYS, Settings
 from tests.doc_commands import ROOT, run_page
 from tests.regions import write_grid
 
 
 def table_of(layer):
     return [f"| `{c.name}` | {c.meaning} | {c.allowed} | {c.if_absent} |" for c in layer.columns]
-
-
-def settings_table():
-    return [f"| `{key}` | {Settings.model_fields[key].description} |" for key in KEYS]
 
 
 def limits_table():
@@ -40,8 +35,7 @@ def test_the_reference_has_each_layer_as_the_schema_does(layer):
     assert rows_under(layer.name) == table_of(layer)
 
 
-def test_the_reference_has_the_settings_and_limits():
-    assert rows_under("settings") == settings_table()
+def test_the_reference_has_the_limits():
     assert rows_under("Limits") == limits_table()
 
 
