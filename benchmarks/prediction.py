@@ -22,7 +22,7 @@ from prediction_scenes import TERRAIN, scene_and_sites
 import dvbplan
 from dvbplan.arrays import Floats
 from dvbplan.coverage.evaluator import evaluate
-from dvbplan.io.field_store import pack
+from dvbplan.io.field_store.layout import encode_tile
 from dvbplan.io.region.reading import read_without_grids
 from dvbplan.model import Assignment
 from dvbplan.propagation.site import predict_site
@@ -105,7 +105,9 @@ def rates(data: Path, every: int) -> Table:
         started = time.process_time()
         fields = [predict_site(scene, site) for site in sites]
         seconds = time.process_time() - started
-        stored = sum(sum(map(len, pack(f.kept, f.median_dbuv_m, f.interference_dbuv_m))) for f in fields)
+        stored = sum(
+            len(blob or b"") for f in fields for blob in encode_tile(0, len(f.kept), f.rounded())[1:]
+        )
         pairs, scale = len(sites) * scene.point_count, POINTS_OF_100_M * site_count / len(sites)
         table[f"Profile steps of {step_m} m"] = {
             "CPU time per pair": f"{1e6 * seconds / pairs:.1f} µs",

@@ -6,7 +6,7 @@ import numpy as np
 
 from dvbplan.io.region.reading import read_without_grids
 from dvbplan.propagation.site import Scene, Site, predict_site
-from dvbplan.propagation.tasks import tasks_for
+from dvbplan.propagation.tasks import sites_of
 from dvbplan.propagation.terrain.ground import load_terrain
 from dvbplan.propagation.terrain.tiles import find_tiles
 
@@ -21,7 +21,7 @@ def scene_and_sites(
     terrain, _ = load_terrain(region, find_tiles(data / TERRAIN, None), None, step_m, "auto")
     points = region.points
     scene = Scene.of(terrain, points.lon, points.lat, len(points), region.settings.receiver_height_m)
-    tasks, _ = tasks_for(region, scene, [None] * len(region.transmitters), keep_weak=False)
-    sites = [tasks[index].site for index in np.random.default_rng(0).choice(len(tasks), count, replace=False)]
+    every = sites_of(region, terrain, keep_weak=False)
+    sites = [every[index] for index in np.random.default_rng(0).choice(len(every), count, replace=False)]
     predict_site(scene, sites[0])
     return scene, sites

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
 from dvbplan.errors import InputError, option
 from dvbplan.io.findings import listing, quoted
-from dvbplan.io.geometry import parse_crs
 from dvbplan.io.local_files import AnyPath
 from dvbplan.io.region.geopackage import is_as_written
 from dvbplan.io.region.reading import as_region, read_without_grids
@@ -17,17 +16,13 @@ from dvbplan.model import Region
 from dvbplan.model.settings import FORMAT_VERSION
 from dvbplan.outputs import check_file, staged_file
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
-from dvbplan.propagation.belt import off_terrain_warnings, on_terrain, with_outside
+from dvbplan.propagation.inputs import find_inputs
 from dvbplan.propagation.limits import LOWEST_ANTENNA_M, checked_patterns
-from dvbplan.propagation.terrain.ground import load_terrain
-from dvbplan.propagation.terrain.tiles import find_tiles
 from dvbplan.propagation.terrain.voids import Treatment
 from dvbplan.radio.link_budget import ROOFTOP_M
 from dvbplan.report.rasters import Band, write_rasters
 from dvbplan.threads import thread_count
 from dvbplan.version import __version__
-
-STEP_LIMITS_M = (1.0, 10_000.0)
 
 
 @dataclass(frozen=True)
@@ -69,8 +64,7 @@ def predict(
     into the copy. Fields found unchanged in the region, in `output` or in an interrupted run are reused.
     """
     progress = progress or ignore_progress
-    _check_options(step_m, voids, threads)
-    crs = None if terrain_crs is None else parse_crs(terrain_crs, option("terrain_crs"))
+    thread_count(threads)
     if isinstance(region, Region):  # its own overrides hold unless these replace them
         kept = region.settings.as_text().items()
         settings = {key: value for key, value in kept if key != "grid_height_m"} | dict(settings or {})
@@ -80,39 +74,33 @@ def predict(
     progress(Progress("Reading the terrain", 0.0))
     source = read_without_grids(region, settings=settings)
     patterns = checked_patterns(source)
-    ground = find_tiles(Path(terrain), crs)
-    cover = None if clutter is None else find_tiles(Path(clutter), crs)
-    inputs = [*source.input_files, *ground.files, *(cover.files if cover else ())]
+    ground = find_inputs(terrain, clutter, terrain_crs, step_m, voids)
+    inputs = [*source.input_files, *ground.files]
     check_file(output, inputs=inputs, is_ours=is_as_written)
     changes, height_m = _output_settings(source, settings or {})
     source = replace(source, settings=source.settings.model_copy(update={"grid_height_m": height_m}))
-    mapped = on_terrain(source, ground, source.outside.lon, source.outside.lat)
-    surface, terrain_warnings = load_terrain(with_outside(source, mapped), ground, cover, step_m, voids)
-    terrain_warnings += off_terrain_warnings(source, mapped, ground)
+    surface, mapped, warnings = ground.load(source)
 
     # Only now, so that bad input is refused without the wait for numba.
     from dvbplan.propagation.predict import run_prediction
     from dvbplan.propagation.site import Scene
-    from dvbplan.propagation.tasks import tasks_for
+    from dvbplan.propagation.tasks import buried_antenna_warnings
 
-    layers = (source.points, source.outside, source.protected)
-    lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
-    scene = Scene.of(surface, lon, lat, len(source.points) + len(source.outside), height_m, mapped)
-    tasks, site_warnings = tasks_for(source, scene, patterns, keep_weak)
-    predicted = run_prediction(
-        source, scene, tasks, changes, Path(output), inputs, threads, scheduler, progress
-    )
-
-    warnings = [*source.warnings, *terrain_warnings, *site_warnings]
+    warnings += buried_antenna_warnings(source.transmitters, surface)
     if height_m < ROOFTOP_M and clutter is None:
         warnings.append(
             f"Receivers are at {height_m:g} m with no clutter, so every street counts as open land. Give "
             f"{option('clutter')}, or {option('settings', {'grid_height_m': ROOFTOP_M})} to use the planning "
             "height loss instead."
         )
+    record = ground.record(surface.lattice.step_m, keep_weak, height_m, None, warnings)
+    scene = Scene.of_region(source, surface, height_m, mapped, record.calibration)
+    predicted = run_prediction(
+        source, scene, patterns, record, changes, Path(output), inputs, threads, scheduler, progress
+    )
     is_new = set(predicted)
     reused = tuple(ident for ident in source.transmitters.id if ident not in is_new)
-    return Prediction(Path(output), predicted, reused, surface.lattice.step_m, height_m, tuple(warnings))
+    return Prediction(Path(output), predicted, reused, record.step_m, height_m, (*source.warnings, *warnings))
 
 
 def export_grid(
@@ -142,15 +130,6 @@ def export_grid(
         band = Band(path, values, f"Field exceeded for {time_percent:g} % of time", "dB(uV/m)")
         write_rasters(region.points, region.settings.cell_m, [band], tags)
     return Path(output)
-
-
-def _check_options(step_m: float | None, voids: str, threads: int | None) -> None:
-    low_m, high_m = STEP_LIMITS_M
-    if step_m is not None and not low_m <= step_m <= high_m:
-        raise InputError(f"The step is {step_m:g}; give metres, from {low_m:g} to {high_m:,g}.")
-    if voids not in get_args(Treatment):
-        raise InputError(f"voids is {voids!r}; give {listing(get_args(Treatment))}.")
-    thread_count(threads)
 
 
 def _output_settings(region: Region, overrides: Mapping[str, object]) -> tuple[dict[str, str], float]:

@@ -10,7 +10,7 @@ class InputRecord:
     """A raster, a folder of tiles or a table that a prediction read."""
 
     path: Path  # where it is expected now
-    sha256: str  # of the contents of its files
+    digest: str  # of the contents of its files
 
 
 @dataclass(frozen=True)

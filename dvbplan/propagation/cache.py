@@ -2,24 +2,31 @@
 
 import sqlite3
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from dvbplan.errors import InputError
-from dvbplan.io import field_store
-from dvbplan.io.field_store import DAMAGE, FIELDS_TABLE, FieldRow
+from dvbplan.io.field_store import format1, layout
+from dvbplan.io.field_store.layout import DAMAGE, FIELDS_TABLE, TILES_TABLE, FieldRow
+from dvbplan.io.field_store.tiles import PlaceTile, by_layer, cut, joined, layer_counts
+from dvbplan.io.field_store.writing import PathSet
+from dvbplan.io.sqlite_tables import open_read_only
+from dvbplan.propagation.tasks import Task
 
 RESUME_SUFFIX = ".dvbplan-resume"
 SECONDS_BETWEEN_COMMITS = 1.0
 
 
 class FieldCache:
-    """Finished rows by their cache key. New ones go to a file beside the output, which survives a kill."""
+    """Finished path sets by their recipe. New ones go to a file beside the output, which survives a kill."""
 
-    def __init__(self, output: Path, earlier: Iterable[Path], wanted: set[str], place_count: int) -> None:
+    def __init__(
+        self, output: Path, earlier: Iterable[Path], tasks: Sequence[Task], tiles: Sequence[PlaceTile]
+    ) -> None:
         self.path = output.with_name(output.name + RESUME_SUFFIX)
-        self._rows: dict[str, tuple[sqlite3.Connection, int]] = {}
+        self._tiles = tiles
+        self._found: dict[str, tuple[sqlite3.Connection, FieldRow]] = {}
         self._committed_at = time.monotonic()
         self.path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -27,26 +34,25 @@ class FieldCache:
         except sqlite3.Error:  # left in pieces by a power cut, say
             self._remove()
             self._own = self._open()
-        self._earlier = [field_store.open_read_only(path) for path in earlier if path.is_file()]
+        self._earlier = [open_read_only(path) for path in earlier if path.is_file()]
         for database in (self._own, *self._earlier):
-            with suppress(sqlite3.Error):
-                for key, cache_key in database.execute(
-                    f"SELECT rowid, recipe FROM {FIELDS_TABLE}"
-                ).fetchall():
-                    if cache_key in wanted and cache_key not in self._rows:
-                        with suppress(*DAMAGE):
-                            field_store.unpack(field_store.fetch_row(database, key), place_count)
-                            self._rows[cache_key] = (database, key)
+            with suppress(*DAMAGE):
+                self._search(database, tasks)
 
-    def __contains__(self, cache_key: str) -> bool:
-        return cache_key in self._rows
+    def __contains__(self, recipe: str) -> bool:
+        return recipe in self._found
 
-    def __getitem__(self, cache_key: str) -> FieldRow:
-        return field_store.fetch_row(*self._rows[cache_key])
+    def __getitem__(self, recipe: str) -> PathSet:
+        return self._path_set(*self._found[recipe])
 
-    def add(self, row: FieldRow) -> None:
+    def add(self, row: FieldRow, path_set: PathSet) -> None:
+        """Keep the path set that was predicted for a transmitter's row."""
         try:
-            self._rows[row.recipe] = (self._own, field_store.insert_row(self._own, row))
+            (number,) = self._own.execute(f"SELECT count(*) FROM {FIELDS_TABLE}").fetchone()
+            row = path_set.named_in(row, number)
+            layout.insert_field_row(self._own, row)
+            layout.insert_tile_rows(self._own, number, path_set.rows)
+            self._found[row.recipe] = (self._own, row)
             if time.monotonic() - self._committed_at > SECONDS_BETWEEN_COMMITS:
                 self._own.commit()
                 self._committed_at = time.monotonic()
@@ -71,11 +77,39 @@ class FieldCache:
         self.close()
         self._remove()
 
+    def _search(self, database: sqlite3.Connection, tasks: Sequence[Task]) -> None:
+        """Note the path sets in a file that are wanted and whole."""
+        is_old = format1.is_format1(database)
+        rows = [row for row, _ in format1.read_rows(database)] if is_old else layout.field_rows(database)
+        row_of = {row.recipe: row for row in rows}
+        # Values that came from format 1 lack the angles that a vertical pattern needs.
+        need_takeoff = {task.row.recipe for task in tasks if task.needs_takeoff}
+        for task in tasks:
+            recipe = task.row.recipe
+            row = row_of.get((task.format1_recipe or "") if is_old else recipe)
+            if row is None or recipe in self._found:
+                continue
+            with suppress(*DAMAGE):
+                encoded = self._path_set(database, row).rows
+                if not is_old:
+                    joined(encoded, self._tiles, row.value_count)
+                if recipe not in need_takeoff or all(tile.takeoff is not None for tile in encoded):
+                    self._found[recipe] = (database, row)
+
+    def _path_set(self, database: sqlite3.Connection, row: FieldRow) -> PathSet:
+        if not format1.is_format1(database):
+            return PathSet(row.range_km, layout.tile_rows(database, row.path_set))
+        counts = layer_counts(self._tiles)
+        values = format1.read_values(database, row, sum(counts))
+        return PathSet(row.range_km, cut(by_layer(values, counts), self._tiles))
+
     def _open(self) -> sqlite3.Connection:
         database = sqlite3.connect(self.path)
         try:
-            database.execute(f"CREATE TABLE IF NOT EXISTS {FIELDS_TABLE} ({field_store.FIELD_COLUMNS})")
-            database.execute(f"SELECT {field_store.COLUMNS} FROM {FIELDS_TABLE} LIMIT 1").fetchall()
+            database.execute(f"CREATE TABLE IF NOT EXISTS {FIELDS_TABLE} ({layout.FIELD_COLUMNS})")
+            database.execute(f"CREATE TABLE IF NOT EXISTS {TILES_TABLE} ({layout.TILE_COLUMNS})")
+            layout.index_tile_rows(database)
+            layout.field_rows(database)
         except sqlite3.Error:
             database.close()
             raise

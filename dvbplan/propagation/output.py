@@ -1,12 +1,11 @@
 """The file that `predict` writes: a copy of the region, with its new fields in place of any grids."""
 
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from dvbplan.io import field_store
-from dvbplan.io.field_store import FieldRow
+from dvbplan.io import sqlite_tables
 from dvbplan.io.formats.patterns import keep_pattern_files
 from dvbplan.io.region.geopackage import mark_as_written, open_geopackage
 from dvbplan.model import Region
@@ -17,14 +16,14 @@ GRID_COLUMNS = ("grid", "interference_grid")
 def write_predicted(
     path: Path,
     region: Region,
-    rows: Iterable[FieldRow],
+    add_fields: Callable[[sqlite3.Connection], None],
     settings: Mapping[str, str],
     pattern_files: dict[str, bytes],
 ) -> None:
     """Write the copy. `settings` replace those of the same keys; all other layers and columns stay."""
     package = open_geopackage(region.path)
     with (
-        closing(field_store.open_read_only(package.path)) as source,
+        closing(sqlite_tables.open_read_only(package.path)) as source,
         closing(sqlite3.connect(path)) as database,
     ):
         source.backup(database)
@@ -34,7 +33,7 @@ def write_predicted(
             _drop_grids(database, package.rasters)
             _update_settings(database, settings)
             keep_pattern_files(database, pattern_files)
-            field_store.write_fields(database, region, rows)
+            add_fields(database)
         pages = [
             database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("freelist_count", "page_count")
         ]
@@ -47,9 +46,9 @@ def _drop_grids(database: sqlite3.Connection, rasters: Mapping[str, str]) -> Non
     for column in _columns(database, "transmitters", GRID_COLUMNS):
         for (name,) in database.execute(f'SELECT DISTINCT "{column}" FROM transmitters').fetchall():
             if table := rasters.get(str(name).strip().lower()):
-                field_store.drop_table(database, table)
+                sqlite_tables.drop_table(database, table)
         database.execute(f'ALTER TABLE transmitters DROP COLUMN "{column}"')
-        if field_store.has_table(database, "gpkg_data_columns"):
+        if sqlite_tables.has_table(database, "gpkg_data_columns"):
             database.execute(
                 "DELETE FROM gpkg_data_columns WHERE lower(table_name) = 'transmitters' AND column_name = ?",
                 (column,),
@@ -58,11 +57,11 @@ def _drop_grids(database: sqlite3.Connection, rasters: Mapping[str, str]) -> Non
 
 def _update_settings(database: sqlite3.Connection, settings: Mapping[str, str]) -> None:
     rows = {}
-    if field_store.has_table(database, "settings"):
+    if sqlite_tables.has_table(database, "settings"):
         key, value = _columns(database, "settings", ("key", "value"))
         old = database.execute(f'SELECT "{key}", "{value}" FROM settings WHERE "{key}" IS NOT NULL')
         rows = {str(name).strip().lower(): text for name, text in old}
-    field_store.add_table(database, "settings", "key TEXT, value TEXT", "")
+    sqlite_tables.add_table(database, "settings", "key TEXT, value TEXT", "")
     database.executemany("INSERT INTO settings (key, value) VALUES (?, ?)", (rows | dict(settings)).items())
 
 

@@ -3,23 +3,30 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dvbplan.arrays import Floats, Mask
 from dvbplan.cluster import map_as_done
-from dvbplan.errors import InputError
-from dvbplan.io.field_store import REFERENCE_ERP_DBW, STEP_DB
-from dvbplan.io.geometry import parse_crs
+from dvbplan.errors import InputError, command, option
+from dvbplan.io.field_store import REFERENCE_ERP_DBW
+from dvbplan.io.field_store.layout import place_layers
+from dvbplan.io.field_store.radiation import Radiator, Targets
+from dvbplan.io.field_store.tiles import by_layer
+from dvbplan.io.findings import listing
 from dvbplan.io.local_files import AnyPath
-from dvbplan.model import Field, FieldValues, Region, Transmitters
-from dvbplan.propagation.belt import on_terrain, with_outside
+from dvbplan.model import Field, Region, Transmitters
+from dvbplan.model.prediction import InputRecord, PredictionRecord
+from dvbplan.propagation.belt import on_terrain
+from dvbplan.propagation.inputs import GroundInputs, find_inputs, input_record
 from dvbplan.propagation.limits import checked_patterns
+from dvbplan.propagation.model_version import MODEL_VERSION
 from dvbplan.propagation.site import Scene, Site, predict_site, rays_to
-from dvbplan.propagation.tasks import sites_of
-from dvbplan.propagation.terrain.ground import Terrain, load_terrain
-from dvbplan.propagation.terrain.tiles import TileSet, find_tiles
+from dvbplan.propagation.tasks import shared_sites, sites_of
+from dvbplan.propagation.terrain.ground import Terrain
+from dvbplan.propagation.terrain.tiles import TileSet
 from dvbplan.radio.units import free_space_dbuv_m
 
 
@@ -42,6 +49,7 @@ class Predictor:
     terrain: Terrain
     tiles: TileSet
     outside_on_terrain: Mask
+    calibration: dict[str, Any] | None
     input_files: tuple[Path, ...]  # no output may replace one of these
     warnings: tuple[str, ...]
 
@@ -96,22 +104,28 @@ class Predictor:
         """
         lon, lat = np.atleast_1d(lon).astype(float), np.atleast_1d(lat).astype(float)
         inside = np.flatnonzero(self.terrain.contains(self.terrain.lattice.cell_of(lon, lat)))
-        chosen = self._sites(sites, which, keep_weak=True)
-        values = np.full((5, len(chosen), len(lon)), np.nan)
-        if len(inside):
-            height_m = receiver_height_m or self._receiver_height_m
-            scene = Scene.of(self.terrain, lon[inside], lat[inside], len(inside), height_m)
-            for row, field in map_as_done(predict_site, scene, chosen, threads=threads):
-                site, places = chosen[row], inside[field.kept]
-                values[:2, row, places] = field.median_dbuv_m, field.interference_dbuv_m
-                rays = rays_to(scene, site, slice(0, len(inside)))
-                free_dbuv_m = free_space_dbuv_m(rays.length_km, REFERENCE_ERP_DBW)
-                if site.pattern:
-                    free_dbuv_m = free_dbuv_m - site.pattern.horizontal_db(
-                        rays.azimuth_deg - site.bearing_deg
-                    )
-                values[2:, row, inside[rays.place]] = free_dbuv_m, rays.length_km, rays.azimuth_deg % 360
-        return SpotFields(*values)
+        chosen = self._chosen(sites, which, keep_weak=True)
+        results = np.full((5, len(chosen), len(lon)), np.nan)
+        if not len(inside):
+            return SpotFields(*results)
+        height_m = receiver_height_m or self.receiver_height_m
+        scene = Scene.of(
+            self.terrain, lon[inside], lat[inside], len(inside), height_m, None, self.calibration
+        )
+        targets = Targets(lon[inside], lat[inside])
+        median, interference, free_space, length_km, azimuth_deg = results
+        for row, field in map_as_done(predict_site, scene, [site for site, _, _ in chosen], threads=threads):
+            site, antenna, _ = chosen[row]
+            rays = rays_to(scene, site, slice(0, len(inside)))
+            length_km[row, inside[rays.place]] = rays.length_km
+            azimuth_deg[row, inside[rays.place]] = rays.azimuth_deg % 360
+            places, pattern_db = inside[field.kept], antenna.attenuation_db(targets, field.rounded())
+            median[row, places] = field.median_dbuv_m - pattern_db
+            interference[row, places] = field.interference_dbuv_m - pattern_db
+            free_space[row, places] = (
+                free_space_dbuv_m(length_km[row, places], REFERENCE_ERP_DBW) - pattern_db
+            )
+        return SpotFields(*results)
 
     def region_fields(
         self, sites: Transmitters, which: Sequence[int] | None = None, *, threads: int | None = None
@@ -138,38 +152,48 @@ class Predictor:
             If a site cannot be predicted, or lies beyond the loaded terrain.
         """
         region = self.region
-        layers = (region.points, region.outside, region.protected)
-        lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
-        count = len(region.points) + len(region.outside)
-        scene = Scene.of(self.terrain, lon, lat, count, self._receiver_height_m, self.outside_on_terrain)
-        keep_weak = region.prediction is not None and region.prediction.keep_weak
-        chosen = self._sites(sites, which, keep_weak)
-        done = dict(map_as_done(predict_site, scene, chosen, threads=threads))
-        firsts = (0, len(region.points), count, len(lon))
-        result = []
-        for row, index in enumerate(range(len(sites)) if which is None else which):
-            kept = np.flatnonzero(done[row].kept).astype(np.int32)
-            raw = np.rint(np.array([done[row].median_dbuv_m, done[row].interference_dbuv_m]) / STEP_DB)
-            offset_db = float(sites.grid_erp_dbw[index]) - REFERENCE_ERP_DBW
-            fields = []
-            for layer in range(3):
-                part = slice(*np.searchsorted(kept, firsts[layer : layer + 2]))
-                values = (FieldValues(each[part].astype(np.int16), STEP_DB, offset_db) for each in raw)
-                fields.append(Field(kept[part] - firsts[layer], *values))
-            result.append((fields[0], fields[1], fields[2]))
-        return result
+        scene = Scene.of_region(
+            region, self.terrain, self.receiver_height_m, self.outside_on_terrain, self.calibration
+        )
+        chosen = self._chosen(sites, which, region.prediction is not None and region.prediction.keep_weak)
+        distinct = list(dict.fromkeys(site for site, _, _ in chosen))
+        counts = [len(layer) for layer in place_layers(region)]
+        values = {
+            distinct[index]: by_layer(field.rounded(), counts)
+            for index, field in map_as_done(predict_site, scene, distinct, threads=threads)
+        }
+        targets = [Targets(layer.lon, layer.lat) for layer in place_layers(region)]
+        return [
+            antenna.fields(targets, values[site], floor_dbuv_m, site.floor_dbuv_m)
+            for site, antenna, floor_dbuv_m in chosen
+        ]
 
     @property
-    def _receiver_height_m(self) -> float:
-        settings = self.region.settings
-        return float(settings.grid_height_m if self.region.fields else settings.receiver_height_m)
+    def receiver_height_m(self) -> float:
+        """The height of the region's fields, or that which `predict` would choose if it has none."""
+        region = self.region
+        if region.prediction is not None:
+            return region.prediction.receiver_height_m
+        return float(region.settings.grid_height_m if region.fields else region.settings.receiver_height_m)
 
-    def _sites(self, sites: Transmitters, which: Sequence[int] | None, keep_weak: bool) -> list[Site]:
+    def _chosen(
+        self, sites: Transmitters, which: Sequence[int] | None, keep_weak: bool
+    ) -> list[tuple[Site, Radiator, float | None]]:
+        """Each chosen transmitter's paths, its antenna and its own floor."""
         region = replace(self.region, transmitters=sites)
-        if not self.terrain.contains(self.terrain.lattice.cell_of(sites.lon, sites.lat)).all():
-            raise InputError("A site lies beyond the terrain that was loaded. Check its position.")
-        every = sites_of(region, self.terrain, checked_patterns(region), keep_weak)
-        return every if which is None else [every[index] for index in which]
+        patterns = checked_patterns(region)
+        beyond = np.flatnonzero(~self.terrain.contains(self.terrain.lattice.cell_of(sites.lon, sites.lat)))
+        if len(beyond):
+            raise InputError(
+                f"{self.tiles.path} does not reach {listing([sites.id[index] for index in beyond])}. Check "
+                "the position, or give terrain that covers it."
+            )
+        own = sites_of(region, self.terrain, keep_weak)
+        shared = shared_sites(own)
+        return [
+            (shared[index], Radiator.of(sites, index, patterns[index]), own[index].floor_dbuv_m)
+            for index in (range(len(sites)) if which is None else which)
+        ]
 
 
 def open_predictor(
@@ -209,13 +233,52 @@ def open_predictor(
     InputError
         If no terrain is known, or it cannot be read.
     """
+    record = region.prediction
+    voids = "auto"
+    if record is not None:
+        terrain = _remembered(record.terrain, "terrain", region) if terrain is None else terrain
+        if clutter is None and record.clutter is not None:
+            clutter = _remembered(record.clutter, "clutter", region, beside=Path(terrain).parent)
+        terrain_crs, step_m, voids = terrain_crs or record.terrain_crs, step_m or record.step_m, record.voids
     if terrain is None:
-        raise InputError(f"{region.path} remembers no terrain. Give --terrain.")
-    crs = None if terrain_crs is None else parse_crs(terrain_crs, "--terrain-crs")
-    ground = find_tiles(Path(terrain), crs)
-    cover = None if clutter is None else find_tiles(Path(clutter), crs)
-    mapped = on_terrain(region, ground, region.outside.lon, region.outside.lat)
-    further = np.array([np.atleast_1d(lon), np.atleast_1d(lat)], float)
-    further = further[:, on_terrain(region, ground, *further)]
-    surface, _ = load_terrain(with_outside(region, mapped), ground, cover, step_m, "auto", further)
-    return Predictor(region, surface, ground, mapped, (*ground.files, *(cover.files if cover else ())), ())
+        raise InputError(f"{region.path} remembers no terrain. Give {option('terrain')}.")
+    inputs = find_inputs(terrain, clutter, terrain_crs, step_m, voids)
+    surface, mapped, warnings = inputs.load(region, np.array([np.atleast_1d(lon), np.atleast_1d(lat)], float))
+    if record is not None:
+        # The region's own warnings tell of its terrain already.
+        differences = _differences(record, inputs)
+        warnings = differences + warnings if differences else []
+    calibration = record.calibration if record is not None and calibrated else None
+    return Predictor(
+        region, surface, inputs.terrain, mapped, calibration, tuple(inputs.files), tuple(warnings)
+    )
+
+
+def _remembered(source: InputRecord, kind: str, region: Region, beside: Path | None = None) -> Path:
+    """Where an input is now. One that has moved may have gone with the terrain."""
+    for path in (source.path, (beside or source.path.parent) / source.path.name):
+        if path.exists():
+            return path
+    remedy = f"Give {option('terrain')}" if kind == "terrain" else "Put it beside the terrain"
+    raise InputError(
+        f"The fields of {region.path} were predicted with the {kind} {source.path.name}, "
+        f"which has moved. {remedy}."
+    )
+
+
+def _differences(record: PredictionRecord, inputs: GroundInputs) -> list[str]:
+    """Warn of whatever would make new fields disagree with the stored ones."""
+    causes = []
+    for kind, then, now in (
+        ("terrain", record.terrain, inputs.terrain),
+        ("clutter", record.clutter, inputs.clutter),
+    ):
+        if now is not None and (then is None or then.digest != input_record(now).digest):
+            causes.append(f"{now.path} is not the {kind} that the region's fields were predicted with")
+    if record.model_version != MODEL_VERSION:
+        causes.append(
+            f"The region's fields are from version {record.model_version} of the model, not {MODEL_VERSION}"
+        )
+    return [
+        f"{cause}, so new fields may disagree with them. Run {command('predict')} again." for cause in causes
+    ]

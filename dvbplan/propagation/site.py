@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask, Singles
-from dvbplan.io.formats.patterns import Pattern
+from dvbplan.io.field_store.layout import PathValues, place_layers
+from dvbplan.model import Region
 from dvbplan.propagation.limits import LONGEST_KM, SHORTEST_KM
 from dvbplan.propagation.p1812.analysis import LONGEST_INLAND_KM, LONGEST_LAND_KM, PATH_ROWS, empty_profile
 from dvbplan.propagation.p1812.loss import Paths, Wave
 from dvbplan.propagation.profiles import analyse_paths
 from dvbplan.propagation.terrain.ground import STRIP_COLUMNS, Terrain
+from dvbplan.radio.geodesy import ECCENTRICITY_SQUARED, azimuth_deg, position_km
 
 MEDIAN_PERCENT, INTERFERENCE_PERCENT = 50.0, 1.0
 FEWEST_STEPS = 4
@@ -29,7 +31,7 @@ TRIAL_STRIDE = 32  # of the paths that get a coarse profile to see from what len
 PLACES_AT_ONCE = 2**18  # bounds the memory
 PATHS_AT_ONCE = 2**13  # keeps the formulas' arrays in the cache
 
-_EQUATOR_KM, _MEAN_RADIUS_KM, _ECCENTRICITY_SQUARED = 6378.137, 6371.0, 0.00669437999014
+_MEAN_RADIUS_KM = 6371.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Scene:
     receiver_height_m: float
     on_terrain: Mask  # the others get no fields
     is_outside: Mask
+    calibration: dict[str, Any] | None = None  # as in PredictionRecord; it is part of every recipe
 
     @classmethod
     def of(
@@ -53,6 +56,7 @@ class Scene:
         point_count: int,
         receiver_height_m: float,
         outside_on_terrain: Mask | None = None,
+        calibration: dict[str, Any] | None = None,
     ) -> Self:
         """The first `point_count` places end with one outside point for each of `outside_on_terrain`."""
         on_terrain, is_outside = np.ones(len(lon), np.bool_), np.zeros(len(lon), np.bool_)
@@ -62,14 +66,30 @@ class Scene:
         # Places off the terrain are parked on the first, so that every cell lies within its extent.
         lon, lat = np.where(on_terrain, lon, lon[0]), np.where(on_terrain, lat, lat[0])
         cells = terrain.lattice.cell_of(lon, lat)
+        places_km = position_km(lon, lat)
         return cls(
-            terrain, cells, position_km(lon, lat), point_count, receiver_height_m, on_terrain, is_outside
+            terrain, cells, places_km, point_count, receiver_height_m, on_terrain, is_outside, calibration
         )
+
+    @classmethod
+    def of_region(
+        cls,
+        region: Region,
+        terrain: Terrain,
+        receiver_height_m: float,
+        outside_on_terrain: Mask,
+        calibration: dict[str, Any] | None,
+    ) -> Self:
+        """The scene of all a region's places."""
+        lon = np.concatenate([layer.lon for layer in place_layers(region)])
+        lat = np.concatenate([layer.lat for layer in place_layers(region)])
+        point_count = len(region.points) + len(region.outside)
+        return cls.of(terrain, lon, lat, point_count, receiver_height_m, outside_on_terrain, calibration)
 
 
 @dataclass(frozen=True)
 class Site:
-    """A transmitter, as far as its field for 1 kW depends on it."""
+    """A transmitter, as far as the field of an omnidirectional antenna of 1 kW depends on it."""
 
     lon: float
     lat: float
@@ -77,9 +97,6 @@ class Site:
     ground_m: float
     height_m: float
     wave: Wave
-    pattern: Pattern | None
-    bearing_deg: float
-    tilt_deg: float
     floor_dbuv_m: float | None  # test points with a weaker field are left out
     outside_range_km: float = math.inf  # and so are outside points further away
 
@@ -91,7 +108,13 @@ class SiteField:
     kept: Mask
     median_dbuv_m: Singles
     interference_dbuv_m: Singles
+    takeoff_deg: Singles  # the elevation of the transmitter's horizon, or of the receiver if that is in sight
     range_km: float  # to the furthest test point kept
+
+    def rounded(self) -> PathValues:
+        """The values as they are stored."""
+        places = np.flatnonzero(self.kept).astype(np.int32)
+        return PathValues.rounded(places, self.median_dbuv_m, self.interference_dbuv_m, self.takeoff_deg)
 
 
 @dataclass(frozen=True)
@@ -114,19 +137,12 @@ class Rays:
         return len(self.place)
 
 
-def position_km(lon: Floats, lat: Floats) -> Floats:
-    """Earth-centred coordinates on the WGS 84 ellipsoid, stacked."""
-    lon, lat = np.radians(lon), np.radians(lat)
-    normal_km = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
-    flattened = (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)
-    return normal_km * np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), flattened])
-
-
 def predict_site(scene: Scene, site: Site) -> SiteField:
     """The site's field at each protected point, and at each test point where it reaches the floor."""
     count = scene.cells.shape[1]
     kept = np.zeros(count, np.bool_)
     fields_dbuv_m = np.empty((2, count), np.float32)
+    takeoff_deg = np.empty(count, np.float32)
     range_km = 0.0
     for first in range(0, count, PLACES_AT_ONCE):
         rays = rays_to(scene, site, slice(first, min(first + PLACES_AT_ONCE, count)))
@@ -134,37 +150,34 @@ def predict_site(scene: Scene, site: Site) -> SiteField:
         for start in range(0, len(rays), PATHS_AT_ONCE):
             some = rays[start : start + PATHS_AT_ONCE]
             paths = trace(scene, site, some)
-            attenuation_db = _horizontal_db(site, some) + _vertical_db(site, some, paths)
-            fields = [paths.field_dbuv_m(p) - attenuation_db for p in (MEDIAN_PERCENT, INTERFERENCE_PERCENT)]
+            fields = [paths.field_dbuv_m(p) for p in (MEDIAN_PERCENT, INTERFERENCE_PERCENT)]
             fields_dbuv_m[:, some.place] = fields
+            takeoff_deg[some.place] = np.degrees(paths.tx_horizon_mrad / 1000)
             matters = np.maximum(*fields) >= (-np.inf if site.floor_dbuv_m is None else site.floor_dbuv_m)
             is_point = some.place < scene.point_count
             kept[some.place] = matters | ~is_point
             range_km = max(range_km, float(some.length_km.max(where=matters & is_point, initial=0)))
-    return SiteField(kept, fields_dbuv_m[0][kept], fields_dbuv_m[1][kept], range_km)
+    return SiteField(kept, fields_dbuv_m[0][kept], fields_dbuv_m[1][kept], takeoff_deg[kept], range_km)
 
 
 def rays_to(scene: Scene, site: Site, places: slice) -> Rays:
     """In the order of their azimuths, so that each finds the terrain of the last in the cache."""
     here_km = position_km(np.array([site.lon]), np.array([site.lat]))
-    x, y, z = (scene.position_km[:, places] - here_km).astype(np.float32)
+    chords_km = (scene.position_km[:, places] - here_km).astype(np.float32)
+    x, y, z = chords_km
     length_km = (
         2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(x * x + y * y + z * z) / (2 * _MEAN_RADIUS_KM), 1))
     )
-    (sin_lon, sin_lat), (cos_lon, cos_lat) = (
-        f(np.radians([site.lon, site.lat])).tolist() for f in (np.sin, np.cos)
-    )
-    east, north = cos_lon * y - sin_lon * x, cos_lat * z - sin_lat * (cos_lon * x + sin_lon * y)
-    azimuth_deg = np.degrees(np.arctan2(east, north))
+    azimuths_deg = azimuth_deg(site.lon, site.lat, chords_km)
     x, y, z = (there + 2 * here for there, here in zip((x, y, z), here_km[:, 0].tolist(), strict=True))
-    middle_lat = np.degrees(np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.sqrt(x * x + y * y)))
+    middle_lat = np.degrees(np.arctan2(z, (1 - ECCENTRICITY_SQUARED) * np.sqrt(x * x + y * y)))
 
     offsets = (scene.cells[:, places] - np.array(site.cell)[:, None]).astype(np.float32)
     # A distance of a whole number of cells must not gain a step by rounding.
     steps = np.maximum(np.ceil(np.sqrt(np.square(offsets).sum(axis=0)) - 1e-3), FEWEST_STEPS).astype(np.int32)
     place = np.arange(places.start, places.stop)
-    rays = Rays(place, offsets, np.maximum(length_km, SHORTEST_KM), steps, azimuth_deg, middle_lat)
-    return rays[np.argsort((azimuth_deg * 180).astype(np.int16), kind="stable")]
+    rays = Rays(place, offsets, np.maximum(length_km, SHORTEST_KM), steps, azimuths_deg, middle_lat)
+    return rays[np.argsort((azimuths_deg * 180).astype(np.int16), kind="stable")]
 
 
 def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> Paths:
@@ -203,7 +216,7 @@ def _coarse_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
     for start in range(0, len(rays), PATHS_AT_ONCE):
         part = slice(start, start + PATHS_AT_ONCE)
         fields_dbuv_m[part] = trace(scene, site, rays[part], COARSE_STEPS).field_dbuv_m(INTERFERENCE_PERCENT)
-    return fields_dbuv_m - _horizontal_db(site, rays)
+    return fields_dbuv_m
 
 
 def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
@@ -221,15 +234,3 @@ def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
         long = long[rays.steps[long] >= trial.steps[longest_first[saving.argmax()]]]
         in_range[long] = _coarse_dbuv_m(scene, site, rays[long]) >= least_dbuv_m
     return in_range
-
-
-def _horizontal_db(site: Site, rays: Rays) -> Floats | float:
-    return 0.0 if site.pattern is None else site.pattern.horizontal_db(rays.azimuth_deg - site.bearing_deg)
-
-
-def _vertical_db(site: Site, rays: Rays, paths: Paths) -> Floats | float:
-    """The wave leaves towards the horizon, which on a path within sight is the receiver."""
-    if site.pattern is None:
-        return 0.0
-    depression_deg = -np.degrees(paths.tx_horizon_mrad / 1000) - site.tilt_deg
-    return site.pattern.vertical_db(rays.azimuth_deg - site.bearing_deg, depression_deg)

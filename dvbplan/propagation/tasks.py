@@ -1,51 +1,54 @@
 """A region's transmitters as tasks: described in full, and known by a digest of that description."""
 
 import hashlib
-from dataclasses import dataclass, replace
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from dvbplan.io.field_store import FieldRow, needed_floor_dbuv_m, pack
+from dvbplan.io.field_store.floors import needed_floor_dbuv_m
+from dvbplan.io.field_store.layout import FieldRow
+from dvbplan.io.field_store.radiation import Radiator
+from dvbplan.io.field_store.tiles import PlaceTile, by_layer, cut, layer_counts
+from dvbplan.io.field_store.writing import PathSet
 from dvbplan.io.findings import listing
 from dvbplan.io.formats.patterns import Pattern
 from dvbplan.io.region.reach import outside_range_km
-from dvbplan.model import Region
+from dvbplan.model import Region, Transmitters
+from dvbplan.propagation.model_version import MODEL_VERSION
 from dvbplan.propagation.p1812.loss import Wave
 from dvbplan.propagation.site import Scene, Site, predict_site
 from dvbplan.propagation.terrain.ground import Terrain
-from dvbplan.version import __version__
 
 
 @dataclass(frozen=True)
 class Task:
-    """A site, and its row with no results yet."""
+    """A transmitter's site, and its row with no results yet."""
 
     site: Site
     row: FieldRow
-
-    def answered_by(self, other: FieldRow) -> FieldRow:
-        """This row with the results of another of the same cache key, whose id may differ."""
-        results = ("range_km", "kept", "median", "interference")
-        return replace(self.row, **{name: getattr(other, name) for name in results})
+    needs_takeoff: bool
+    format1_recipe: str | None  # that of a row in format 1 which holds the same values
 
 
-def run_task(scene: Scene, task: Task) -> FieldRow:
-    field = predict_site(scene, task.site)
-    kept, median, interference = pack(field.kept, field.median_dbuv_m, field.interference_dbuv_m)
-    range_km = round(field.range_km, 1)
-    return replace(task.row, range_km=range_km, kept=kept, median=median, interference=interference)
+def run_task(shared: tuple[Scene, Sequence[PlaceTile]], site: Site) -> PathSet:
+    """Predict one path set, and encode it for the store."""
+    scene, tiles = shared
+    field = predict_site(scene, site)
+    return PathSet(round(field.range_km, 1), cut(by_layer(field.rounded(), layer_counts(tiles)), tiles))
 
 
-def sites_of(region: Region, terrain: Terrain, patterns: list[Pattern | None], keep_weak: bool) -> list[Site]:
-    """Each transmitter as far as its field depends on it."""
+def sites_of(region: Region, terrain: Terrain, keep_weak: bool) -> list[Site]:
+    """Each transmitter as far as its paths depend on it."""
     sites, settings = region.transmitters, region.settings
     cells = terrain.lattice.cell_of(sites.lon, sites.lat)
     ground_m = np.where(np.isnan(sites.ground_m), terrain.height_m(cells), sites.ground_m)
     is_limited = len(region.outside) > 0 and not keep_weak
     ranges_km = outside_range_km(sites, settings) if is_limited else np.full(len(sites), np.inf)
-    found = []
-    for index, pattern in enumerate(patterns):
-        site = Site(
+    return [
+        Site(
             lon=float(sites.lon[index]),
             lat=float(sites.lat[index]),
             cell=(float(cells[0, index]), float(cells[1, index])),
@@ -57,68 +60,100 @@ def sites_of(region: Region, terrain: Terrain, patterns: list[Pattern | None], k
                 float(settings.refractivity_gradient),
                 float(settings.surface_refractivity),
             ),
-            pattern=pattern,
-            bearing_deg=float(sites.bearing_deg[index]),
-            tilt_deg=float(sites.tilt_deg[index]),
             floor_dbuv_m=None if keep_weak else float(needed_floor_dbuv_m(region, index)),
             outside_range_km=float(ranges_km[index]),
         )
-        found.append(site)
-    return found
+        for index in range(len(sites))
+    ]
+
+
+def shared_sites(sites: Sequence[Site]) -> list[Site]:
+    """Give sites with equal paths the lowest floor and longest range among them, which makes them equal."""
+    paths = [replace(site, floor_dbuv_m=None, outside_range_km=np.inf) for site in sites]
+    sharers = defaultdict(list)
+    for path, site in zip(paths, sites, strict=True):
+        sharers[path].append(site)
+    return [
+        replace(
+            path,
+            floor_dbuv_m=min(
+                (s.floor_dbuv_m for s in sharers[path] if s.floor_dbuv_m is not None), default=None
+            ),
+            outside_range_km=max(site.outside_range_km for site in sharers[path]),
+        )
+        for path in paths
+    ]
 
 
 def tasks_for(
-    region: Region, scene: Scene, patterns: list[Pattern | None], keep_weak: bool
-) -> tuple[list[Task], list[str]]:
-    """A task for each transmitter, and warnings about those whose heights look wrong."""
+    region: Region, scene: Scene, tiles: Sequence[PlaceTile], patterns: list[Pattern | None], keep_weak: bool
+) -> list[Task]:
+    """A task for each transmitter. Those with equal paths have one recipe."""
     sites, terrain = region.transmitters, scene.terrain
-    terrain_m = terrain.height_m(terrain.lattice.cell_of(sites.lon, sites.lat))
-    ground_m = np.where(np.isnan(sites.ground_m), terrain_m, sites.ground_m)
     corners = np.c_[scene.cells.min(axis=1), scene.cells.max(axis=1)]
-    places = hashlib.sha256(scene.cells.tobytes()).hexdigest()
+    places = (hashlib.sha256(scene.cells.tobytes()).hexdigest(), scene.point_count, scene.receiver_height_m)
+    tiling = [(tile.layer, hashlib.sha256(tile.places.tobytes()).hexdigest()) for tile in tiles]
+    common = _digest(json.dumps([MODEL_VERSION, places, tiling, scene.calibration], sort_keys=True))
+    # The first model differs in its clutter, and in ground that the terrain's digest tells apart.
+    is_first_model = not terrain.clutter_m.size and scene.calibration is None
 
     tasks = []
-    for index, site in enumerate(sites_of(region, terrain, patterns, keep_weak)):
-        pattern = site.pattern
-        ingredients = (
-            __version__,
-            replace(site, pattern=None),
-            pattern and (pattern.files or sites.pattern[index]),
-            (places, scene.point_count, scene.receiver_height_m),
-            terrain.digest(np.c_[corners, site.cell]),
-        )
-        cache_key = hashlib.sha256(repr(ingredients).encode()).hexdigest()
-        tasks.append(Task(site, _blank_row(region, index, site, scene, cache_key)))
-
-    warnings = []
-    if buried := [sites.id[i] for i in np.flatnonzero(ground_m + sites.height_m < terrain_m)]:
-        warnings.append(
-            f"ground_m + height_m puts these antennas below the terrain: {listing(buried)}. Check their "
-            "positions, or empty ground_m to take it from the terrain."
-        )
-    return tasks, warnings
+    own_sites = sites_of(region, terrain, keep_weak)
+    for index, site in enumerate(shared_sites(own_sites)):
+        ground = terrain.digest(np.c_[corners, site.cell])
+        recipe = _digest(json.dumps([common, ground, astuple(site)]))
+        row = _blank_row(sites, index, site, recipe, scene.receiver_height_m, own_sites[index].floor_dbuv_m)
+        antenna = Radiator.of(sites, index, patterns[index])
+        old_recipe = _format1_recipe(site, antenna, places, ground) if is_first_model else None
+        tasks.append(Task(site, row, antenna.needs_takeoff, old_recipe))
+    return tasks
 
 
-def _blank_row(region: Region, index: int, site: Site, scene: Scene, cache_key: str) -> FieldRow:
-    sites = region.transmitters
+def buried_antenna_warnings(sites: Transmitters, terrain: Terrain) -> list[str]:
+    """Name the transmitters whose stated ground puts their antennas below the terrain."""
+    terrain_m = terrain.height_m(terrain.lattice.cell_of(sites.lon, sites.lat))
+    buried = [sites.id[index] for index in np.flatnonzero(sites.ground_m + sites.height_m < terrain_m)]
+    if not buried:
+        return []
+    return [
+        f"ground_m + height_m puts these antennas below the terrain: {listing(buried)}. Check their "
+        "positions, or empty ground_m to take it from the terrain."
+    ]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _format1_recipe(site: Site, antenna: Radiator, places: tuple[str, int, float], ground: str) -> str:
+    """The recipe that the first release gave this site if it had no pattern. The text must never change."""
+    wave = site.wave
+    return _digest(
+        f"('0.1.0', Site(lon={site.lon}, lat={site.lat}, cell={site.cell}, ground_m={site.ground_m}, "
+        f"height_m={site.height_m}, wave=Wave(frequency_ghz={wave.frequency_ghz}, "
+        f"is_vertical={wave.is_vertical}, refractivity_gradient={wave.refractivity_gradient}, "
+        f"surface_refractivity={wave.surface_refractivity}), pattern=None, "
+        f"bearing_deg={antenna.bearing_deg}, tilt_deg={antenna.tilt_deg}, "
+        f"floor_dbuv_m={site.floor_dbuv_m}), None, {places}, '{ground}')"
+    )
+
+
+def _blank_row(
+    sites: Transmitters, index: int, site: Site, recipe: str, height_m: float, floor_dbuv_m: float | None
+) -> FieldRow:
     return FieldRow(
         id=sites.id[index],
-        recipe=cache_key,
+        recipe=recipe,
+        model_version=MODEL_VERSION,
         lon=site.lon,
         lat=site.lat,
         height_m=site.height_m,
         ground_m=None if np.isnan(sites.ground_m[index]) else site.ground_m,
         frequency_mhz=float(sites.frequency_mhz[index]),
         polarisation="V" if site.wave.is_vertical else "H",
-        pattern=sites.pattern[index],
-        bearing_deg=site.bearing_deg,
-        tilt_deg=site.tilt_deg,
-        receiver_height_m=scene.receiver_height_m,
+        receiver_height_m=height_m,
         refractivity_gradient=site.wave.refractivity_gradient,
         surface_refractivity=site.wave.surface_refractivity,
-        floor_dbuv_m=site.floor_dbuv_m,
-        range_km=0.0,
-        kept=b"",
-        median=b"",
-        interference=b"",
+        floor_dbuv_m=floor_dbuv_m,
+        stored_floor_dbuv_m=site.floor_dbuv_m,
     )

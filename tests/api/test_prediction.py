@@ -19,7 +19,7 @@ import dvbplan
 from dvbplan import InputError
 from dvbplan.cli import main
 from dvbplan.io.field_store import needed_floor_dbuv_m
-from dvbplan.propagation import site
+from dvbplan.propagation import site, tasks
 from tests.local_cluster import two_workers
 from tests.propagation.landscapes import bare_region, dense, hills, lattice, write_terrain
 from tests.regions import write_grid, write_layer, write_region
@@ -32,7 +32,8 @@ def terrain(tmp_path):
 
 def stored(path):
     with closing(sqlite3.connect(path)) as database:
-        return database.execute("SELECT * FROM dvbplan_fields").fetchall()
+        tables = ("dvbplan_fields", "dvbplan_field_tiles", "dvbplan_places")
+        return [database.execute(f"SELECT * FROM {table}").fetchall() for table in tables]
 
 
 def test_the_output_is_a_self_contained_copy_that_gdal_opens(tmp_path, terrain):
@@ -147,7 +148,6 @@ def test_only_fields_that_cannot_matter_are_left_out(tmp_path, monkeypatch):
         {"height_m": [40.0, 41.0, 40.0]},
         {"channel": [30, 31, 30]},
         {"polarisation": ["H", "V", "H"]},
-        {"pattern": [None, "3 " * 36, None]},
         {"erp_max_dbw": [30.0, 36.0, 30.0]},
         {"x_km": [5, -90, 44], "ground_m": [np.nan, 100, np.nan]},  # far enough to widen the terrain
     ],
@@ -164,7 +164,7 @@ def test_only_a_changed_site_is_predicted_again(tmp_path, change):
     )
 
 
-def test_nothing_stale_is_reused(tmp_path, terrain):
+def test_nothing_stale_is_reused(tmp_path, terrain, monkeypatch):
     def predicted(**region):
         return len(dvbplan.predict(bare_region(tmp_path, **region), terrain, tmp_path / "new.gpkg").predicted)
 
@@ -172,9 +172,8 @@ def test_nothing_stale_is_reused(tmp_path, terrain):
     write_terrain(terrain, hills(0) + (np.arange(240) == 100))
     assert predicted() == 3
     assert predicted(points=lattice(12, 4)) == 3
-    for text in ("0\n0 1\n", "0\n0 0.5\n"):
-        (tmp_path / "p.az").write_text(text)
-        assert predicted(points=lattice(12, 4), pattern=["p.az", None, None]) == 1
+    monkeypatch.setattr(tasks, "MODEL_VERSION", tasks.MODEL_VERSION + 1)
+    assert predicted(points=lattice(12, 4)) == 3
 
 
 def test_an_interrupted_run_resumes(tmp_path, terrain):

@@ -14,7 +14,7 @@ def test_fields_in_memory_equal_the_stored_ones(tmp_path):
     terrain = write_terrain(tmp_path / "t.tif", hills(0, relief_m=900))
     bare = bare_region(tmp_path, pattern=[BEAM, None, None], settings={"min_field_dbuv_m": 90})
     region = dvbplan.read_region(dvbplan.predict(bare, terrain, tmp_path / "new.gpkg"))
-    predictor = open_predictor(region, terrain)
+    predictor = open_predictor(region)
     for stored, (fresh, _, _) in zip(
         region.fields, predictor.region_fields(region.transmitters), strict=True
     ):

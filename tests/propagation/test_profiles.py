@@ -100,7 +100,7 @@ def traced(folder, ground_m, clutter_m, cell_m, spacing_km):
     scene = Scene.of(terrain, region.points.lon, region.points.lat, len(region.points), 10.0)
     lon, lat = region.transmitters.lon, region.transmitters.lat
     cell = tuple(terrain.lattice.cell_of(lon, lat)[:, 0])
-    site = Site(lon[0], lat[0], cell, 333.0, 50.0, WAVE, None, 0.0, 0.0, None)
+    site = Site(lon[0], lat[0], cell, 333.0, 50.0, WAVE, None)
     return region, scene, site, rays_to(scene, site, slice(0, len(region.points)))
 
 

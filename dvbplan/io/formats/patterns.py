@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
-from dvbplan.io.field_store import add_table, has_table, open_read_only
 from dvbplan.io.local_files import first_bytes, is_file, named_path
+from dvbplan.io.sqlite_tables import add_table, has_table, open_read_only
 
 Angles = NDArray[np.floating]
 

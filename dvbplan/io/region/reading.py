@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Literal
@@ -14,6 +15,7 @@ from dvbplan.arrays import Floats
 from dvbplan.errors import InputError, command, option
 from dvbplan.io import geometry
 from dvbplan.io.field_store import read_stored_fields, stored_ids
+from dvbplan.io.field_store.record import read_record
 from dvbplan.io.findings import Findings, RowLabels, listing
 from dvbplan.io.formats.patterns import load_pattern
 from dvbplan.io.local_files import AnyPath, is_file, named_path
@@ -127,7 +129,10 @@ def examine_region(
         warnings=(),
         overridden_settings=settings.among(overrides or {}),
     )
-    if purpose != "no-grids":
+    if purpose == "no-grids":
+        with suppress(InputError):  # a new prediction mends a damaged record
+            region = replace(region, prediction=read_record(package.path))
+    else:
         with findings.catching("transmitters"):
             region = _with_fields(region, package, layer, purpose, findings, threads)
     if findings.errors:
@@ -263,8 +268,12 @@ def _with_fields(
         at_outside[index] = stored.outside_fields[position]
     for warning in stored.warnings:
         findings.warn("", warning)
+    record = read_record(package.path) if predicted else None
+    for warning in record.warnings if record else ():
+        findings.warn("prediction", warning)
     region = replace(
         region,
+        prediction=record,
         fields=tuple(at_points),
         protected_fields=tuple(at_protected),
         outside_fields=tuple(at_outside) if len(region.outside) else (),

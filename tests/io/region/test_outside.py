@@ -89,7 +89,6 @@ def test_a_layer_that_predict_did_not_see_stops_only_format_2(tmp_path):
     with pytest.raises(InputError, match="3 of the outside_points were added"):
         read_region(path)
     with closing(sqlite3.connect(path)) as database, database:
-        database.execute("DELETE FROM dvbplan_places WHERE layer = 'outside_points'")
         database.execute("UPDATE settings SET value = '1' WHERE key = 'format_version'")
     region = read_region(path)
     assert len(region.outside) == 0

@@ -1,0 +1,125 @@
+"""The files and options of a prediction, and the terrain that they give for a region."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast, get_args
+
+from dvbplan.arrays import Floats, Mask
+from dvbplan.errors import InputError, option
+from dvbplan.io.findings import listing
+from dvbplan.io.geometry import parse_crs
+from dvbplan.io.local_files import AnyPath
+from dvbplan.io.region.grids import file_digest
+from dvbplan.model import Region
+from dvbplan.model.prediction import InputRecord, PredictionRecord
+from dvbplan.propagation.belt import off_terrain_warnings, on_terrain, with_outside
+from dvbplan.propagation.model_version import MODEL, MODEL_VERSION
+from dvbplan.propagation.terrain.ground import Terrain, load_terrain
+from dvbplan.propagation.terrain.tiles import TileSet, find_tiles
+from dvbplan.propagation.terrain.voids import Treatment
+from dvbplan.version import __version__
+
+STEP_LIMITS_M = (1.0, 10_000.0)
+MOST_BYTES_DIGESTED = 2**29  # of a larger input, only each file's size and both its ends are
+SAMPLED_BYTES = 2**14
+
+
+@dataclass(frozen=True)
+class GroundInputs:
+    """The rasters of a prediction, found but not yet read, and the options for reading them."""
+
+    terrain: TileSet
+    clutter: TileSet | None
+    terrain_crs: str | None
+    step_m: float | None
+    voids: Treatment
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.terrain.files, *(self.clutter.files if self.clutter else ())]
+
+    def load(self, region: Region, further: Floats | None = None) -> tuple[Terrain, Mask, list[str]]:
+        """Load the terrain under a region's paths.
+
+        Parameters
+        ----------
+        region : Region
+        further : ndarray, shape (2, places), optional
+            Longitudes and latitudes of more places that the terrain must reach, if its tiles do.
+
+        Returns
+        -------
+        Terrain
+        ndarray of bool, shape (outside points,)
+            Which outside points lie on the terrain.
+        list of str
+            Warnings.
+        """
+        mapped = on_terrain(region, self.terrain, region.outside.lon, region.outside.lat)
+        if further is not None:
+            further = further[:, on_terrain(region, self.terrain, *further)]
+        reached = with_outside(region, mapped)
+        terrain, warnings = load_terrain(
+            reached, self.terrain, self.clutter, self.step_m, self.voids, further
+        )
+        return terrain, mapped, warnings + off_terrain_warnings(region, mapped, self.terrain)
+
+    def record(
+        self,
+        step_m: float,
+        keep_weak: bool,
+        receiver_height_m: float,
+        calibration: dict[str, Any] | None,
+        warnings: Sequence[str],
+    ) -> PredictionRecord:
+        """What a region remembers of a prediction from these inputs."""
+        return PredictionRecord(
+            model=MODEL,
+            model_version=MODEL_VERSION,
+            software=f"dvbplan {__version__}",
+            terrain=input_record(self.terrain),
+            clutter=None if self.clutter is None else input_record(self.clutter),
+            terrain_crs=self.terrain_crs,
+            step_m=step_m,
+            voids=self.voids,
+            keep_weak=keep_weak,
+            receiver_height_m=receiver_height_m,
+            calibration=calibration,
+            warnings=tuple(warnings),
+        )
+
+
+def find_inputs(
+    terrain: AnyPath, clutter: AnyPath | None, terrain_crs: str | None, step_m: float | None, voids: str
+) -> GroundInputs:
+    """Check the options, which are those of `predict`, and find the rasters."""
+    low_m, high_m = STEP_LIMITS_M
+    if step_m is not None and not low_m <= step_m <= high_m:
+        raise InputError(f"The step is {step_m:g}; give metres, from {low_m:g} to {high_m:,g}.")
+    if voids not in get_args(Treatment):
+        raise InputError(f"voids is {voids!r}; give {listing(get_args(Treatment))}.")
+    crs = None if terrain_crs is None else parse_crs(terrain_crs, option("terrain_crs"))
+    ground = find_tiles(Path(terrain), crs)
+    cover = None if clutter is None else find_tiles(Path(clutter), crs)
+    return GroundInputs(ground, cover, terrain_crs, step_m, cast(Treatment, voids))
+
+
+def input_record(source: TileSet) -> InputRecord:
+    """A path with a digest of its contents, whatever the files are called. One file's is its SHA-256."""
+    files = sorted(set(source.files))
+    if sum(file.stat().st_size for file in files) > MOST_BYTES_DIGESTED:
+        kind, digests = "sampled", [_sampled_digest(file) for file in files]
+    else:
+        kind, digests = "sha256", [file_digest(file) for file in files]
+    digest = digests[0] if len(digests) == 1 else hashlib.sha256(b"".join(sorted(digests))).digest()
+    return InputRecord(source.path, f"{kind}:{digest.hex()}")
+
+
+def _sampled_digest(path: Path) -> bytes:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        start = file.read(SAMPLED_BYTES)
+        file.seek(max(size - SAMPLED_BYTES, 0))
+        return hashlib.sha256(str(size).encode() + start + file.read()).digest()
