@@ -29,3 +29,4 @@ class Region:
     warnings: tuple[str, ...]
     overridden_settings: tuple[str, ...] = ()  # keys that were set for this run, apart from free text
     prediction: PredictionRecord | None = None  # None for grids, and for fields in format 1
+    surroundings: Areas | None = None  # the areas that clipping left out, for maps alone

@@ -23,7 +23,7 @@ from dvbplan.io.importing.sites import attachments
 from dvbplan.io.importing.sites.site_list import SiteList, is_own, read_site_list
 from dvbplan.io.importing.sources import read_source
 from dvbplan.io.local_files import AnyPath
-from dvbplan.io.region import schema
+from dvbplan.io.region import schema, surroundings
 from dvbplan.io.region.geopackage import is_as_written, mark_as_written
 from dvbplan.io.region.reading import Draft, examine_region
 from dvbplan.io.region.transmitters import read_transmitters
@@ -82,7 +82,7 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     remedy = "If one was mistaken, name another with --column NAME=HEADER, or ignore it with --column NAME=."
     findings.raise_errors(request.transmitters, "\n".join([*notes, remedy]))
 
-    areas, outline = _read_areas(request, notes, findings)
+    areas, outline, left_out = _read_areas(request, notes, findings)
     population = _read_people(request, settings.cell_m, outline, sites, inputs, notes, findings)
     if population.outline is not None:
         _mark_outsiders(sites, population.outline, bool(request.clip), notes, findings)
@@ -110,6 +110,8 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
                 f"{len(grid_paths) - converted:,} linked, {converted:,} converted and kept inside"
             )
         _write_layers(path, sites, population, areas, protected, outside)
+        if left_out is not None:
+            _write_surroundings(path, left_out, population)
         region = examine_region(
             path, None, "check", findings, draft=Draft(request.output.absolute(), sites.rows)
         )
@@ -144,7 +146,8 @@ def _how_sites_were_read(sites: SiteList) -> list[str]:
 
 def _read_areas(
     request: Request, notes: list[str], findings: Findings
-) -> tuple[gpd.GeoDataFrame | None, Outline | None]:
+) -> tuple[gpd.GeoDataFrame | None, Outline | None, gpd.GeoDataFrame | None]:
+    """The region's areas, its outline, and the areas that clipping left out."""
     if request.clip and request.keep_outside:
         raise InputError("--clip leaves out what --keep-outside keeps. Give only one of them.")
     areas = None
@@ -159,13 +162,13 @@ def _read_areas(
         )
         notes.append(f"Areas of {Path(request.areas).name}: named by {origin}, in {areas.crs.name}")
     if not isinstance(request.clip, bool):
-        outline, areas = clip_outline(request.clip, areas, request.crs, findings)
-        return areas, outline
+        outline, kept = clip_outline(request.clip, areas, request.crs, findings)
+        return kept, outline, None if areas is None or kept is None else areas.drop(kept.index)
     if areas is None and request.clip:
         raise InputError("--clip needs --areas, or a file of polygons after it.")
     if areas is None or request.keep_outside:
-        return areas, None
-    return areas, Outline(areas.crs, areas.geometry.to_numpy(), np.empty(0, object))
+        return areas, None, None
+    return areas, Outline(areas.crs, areas.geometry.to_numpy(), np.empty(0, object)), None
 
 
 def _read_people(
@@ -299,3 +302,9 @@ def _write_layers(
         writing.write_layer(path, "protected_points", protected)
     if outside is not None:
         writing.write_layer(path, "outside_points", outside)
+
+
+def _write_surroundings(path: Path, left_out: gpd.GeoDataFrame, population: Population) -> None:
+    points = gpd.GeoSeries.from_xy(*population.cells.centres(population.keys), crs=population.cells.crs)
+    if len(nearby := surroundings.nearby_areas(left_out, points)):
+        writing.write_layer(path, surroundings.LAYER.name, nearby)

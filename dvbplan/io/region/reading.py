@@ -25,6 +25,7 @@ from dvbplan.io.region.frequencies import suit_bands
 from dvbplan.io.region.geopackage import GeoPackage, open_geopackage
 from dvbplan.io.region.grids import file_digest, read_grids
 from dvbplan.io.region.outside import predates_prediction, read_outside, warn_of_unknown_fields
+from dvbplan.io.region.surroundings import read_surroundings
 from dvbplan.io.region.transmitters import TransmitterLayer, read_transmitters
 from dvbplan.model import Points, Region
 from dvbplan.model.settings import Settings, parse_settings
@@ -121,6 +122,7 @@ def examine_region(
         areas=areas,
         protected=protected,
         outside=outside,
+        surroundings=read_surroundings(package, points, findings),
         fields=(),
         protected_fields=(),
         outside_fields=(),

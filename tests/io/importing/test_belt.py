@@ -154,3 +154,15 @@ def test_the_people_lost_are_those_of_a_wider_region(tmp_path, monkeypatch, most
     lost_outside = wide["lost"]["population"] - clipped["lost"]["population"]
     assert lost_outside > 1000
     assert clipped["outside"]["lost"]["population"] == pytest.approx(lost_outside, rel=tolerance)
+
+
+def test_the_areas_clipped_away_are_kept_for_maps_and_count_nobody(tmp_path):
+    report = init(tmp_path, areas=write_areas(tmp_path), clip="West")
+    region = read_without_grids(report.path)
+    assert (region.areas.name, region.surroundings.name) == (("West",), ("East",))
+    assert shapely.bounds(region.surroundings.geometry[0]) == pytest.approx(
+        [X0 + 5000, Y0, X0 + 10_000, Y0 + 10_000], abs=20
+    )
+    layer(report, "test_points").to_file(report.path, layer="dvbplan_surroundings")
+    spoilt = read_without_grids(report.path)
+    assert spoilt.surroundings is None and "maps leave it out" in " ".join(spoilt.warnings)
