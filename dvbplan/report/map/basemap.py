@@ -1,4 +1,4 @@
-"""What `--basemap` accepts: a tile provider's name, or a tile URL and its credit."""
+"""What `basemap` accepts: a tile provider's name, or a tile URL and its credit."""
 
 import html
 import re
@@ -10,10 +10,16 @@ import xyzservices
 from dvbplan.errors import InputError
 
 _REMEDY = (
-    "Give 'osm', the name of a provider that needs no key (such as 'OpenTopoMap'), "
-    "or a tile URL and its credit, such as 'https://tiles.example/{z}/{x}/{y}.png © My agency'."
+    "Give osm, the name of a provider that needs no key (such as OpenTopoMap), "
+    'or a tile URL and its credit, such as "https://tiles.example/{z}/{x}/{y}.png © My agency".'
 )
 _PLACEHOLDERS = {"s", "r", "x", "y", "-y", "z"}
+# What xyzservices does not record, or not in every release, by family of providers.
+_UNFIT_FAMILIES = {
+    "CartoDB": "needs a key",
+    "Stadia": "needs a key, or a page on a registered web site",
+    "Gaode": "is drawn in shifted coordinates (GCJ-02), so it would not line up",
+}
 
 
 @dataclass(frozen=True)
@@ -47,14 +53,29 @@ def _from_name(name: str) -> Basemap:
             "OpenStreetMap.Mapnik" if name.lower() in ("osm", "openstreetmap") else name
         )
     except ValueError:
-        near = get_close_matches(name, known.flatten(), n=1)
+        usable = [key for key, provider in known.flatten().items() if _fault_of(provider) is None]
+        near = get_close_matches(name, usable, n=1)
         hint = f" Did you mean {near[0]!r}?" if near else ""
         raise InputError(f"basemap {name!r} is not a known tile provider.{hint} {_REMEDY}") from None
-    if provider.requires_token():
-        raise InputError(f"basemap {name!r} needs a key. {_REMEDY}")
+    if fault := _fault_of(provider):
+        raise InputError(f"basemap {name!r} {fault}. {_REMEDY}")
+    url = provider.build_url(fill_subdomain=False)
     return Basemap(
-        provider.build_url(fill_subdomain=False),
+        url.replace("{y}", "{-y}") if provider.get("tms") else url,  # TMS counts rows from the south
         provider.html_attribution,
         provider.get("max_zoom", 18),
         "".join(provider.get("subdomains", "abc")),
     )
+
+
+def _fault_of(provider: xyzservices.TileProvider) -> str | None:
+    """Why the provider's tiles cannot show under a Web Mercator map that is opened from a disk."""
+    if provider.requires_token():
+        return "needs a key"
+    if provider.get("status") == "broken":
+        return "is listed as broken"
+    # France's service names its Web Mercator tile sets PM, for Pseudo-Mercator.
+    is_mercator_set = provider.get("TileMatrixSet", "PM").startswith("PM")
+    if provider.get("crs", "EPSG:3857") != "EPSG:3857" or not is_mercator_set:
+        return "is not in the map's projection, Web Mercator"
+    return _UNFIT_FAMILIES.get(provider.name.partition(".")[0])

@@ -5,9 +5,11 @@ import re
 import subprocess
 import sys
 import zlib
+from contextlib import suppress
 
 import numpy as np
 import pytest
+import xyzservices
 
 from dvbplan import InputError
 from dvbplan.report.map import page, render_map
@@ -75,6 +77,9 @@ def test_basemap_names_bring_their_credit():
     [
         ("OpenTopMap", "Did you mean 'OpenTopoMap'"),
         ("MapBox", "needs a key"),
+        ("Stadia.AlidadeSmooth", "needs a key"),
+        ("CartoDB.Positron", "needs a key"),
+        ("Esri.AntarcticBasemap", "Web Mercator"),
         ("", "not a known"),
         ("https://tiles.example/map.png", "{z}, {x} and {y}"),
         ("https://tiles.example/{z}/{x}/{y}?key={key}", "{z}, {x} and {y}"),
@@ -85,6 +90,17 @@ def test_basemap_names_bring_their_credit():
 def test_bad_basemap_is_refused(text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         find_basemap(text)
+
+
+@pytest.mark.slow
+def test_no_provider_listed_as_broken_is_accepted_and_every_accepted_url_is_complete():
+    accepted = {}
+    for name, provider in xyzservices.providers.flatten().items():
+        with suppress(InputError):
+            accepted[find_basemap(name).url] = provider
+    assert len(accepted) > 50
+    assert not [provider.name for provider in accepted.values() if provider.get("status") == "broken"]
+    assert {key for url in accepted for key in re.findall(r"{(.*?)}", url)} <= {"s", "r", "x", "y", "-y", "z"}
 
 
 def test_checking_a_basemap_loads_nothing_heavy():
