@@ -10,6 +10,7 @@ A message is written once, with `option` and `command`, and reads as its caller 
 The text is fixed when `option` is called, so call it where the message is made, never in a module's constant.
 """
 
+import errno
 import json
 import os
 import re
@@ -19,12 +20,44 @@ from contextlib import contextmanager
 
 _FUNCTION_OF = {"init": "init_region", "check": "check_region", "example": "copy_example"}
 
+# How GDAL, SQLite, C++, the loader and Python's threads say that they got no memory.
+_NO_MEMORY = re.compile(
+    r"out of memory|cannot allocate|not enough memory|bad[_ ]alloc|failed to map segment"
+    r"|paging file is too small|can't start new thread",
+    re.IGNORECASE,
+)
+
 # Not a context variable, since worker threads make messages too.
 _flag_of: Callable[[str], str] | None = None
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, row and value, and says what to do."""
+
+
+class InterruptedWarning(RuntimeWarning):
+    """Ctrl-C ended a search, and the plan is the best one until then."""
+
+
+def causes(error: BaseException) -> Iterator[BaseException]:
+    """The error, then the one that led to it, and so on."""
+    seen: set[int] = set()
+    cause: BaseException | None = error
+    while cause is not None and id(cause) not in seen:
+        seen.add(id(cause))
+        yield cause
+        cause = cause.__cause__ or cause.__context__
+
+
+def lacks_memory(error: BaseException) -> bool:
+    """Whether too little memory led to the error, whatever kind a library or a reader gave it."""
+    return any(
+        isinstance(cause, MemoryError)
+        or getattr(cause, "errno", None) == errno.ENOMEM
+        or type(cause).__name__ == "CPLE_OutOfMemoryError"
+        or (not isinstance(cause, InputError) and _NO_MEMORY.search(str(cause)) is not None)
+        for cause in causes(error)
+    )
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import os
 from typing import TYPE_CHECKING, Literal
 
 from dvbplan.api.given_powers import given_powers
+from dvbplan.api.interruption import OnInterrupt, check_on_interrupt, report_interruption
 from dvbplan.coverage.coverage import Objective, Outcome
 from dvbplan.errors import InputError
 from dvbplan.io.region.reading import as_region
@@ -39,6 +40,7 @@ def optimize(
     time_limit: float | None = None,
     threads: int | None = None,
     progress: ProgressCallback | None = None,
+    on_interrupt: OnInterrupt = "warn",
 ) -> "Plan":
     """Choose the powers that cover the most people, or territory, within each transmitter's limits.
 
@@ -53,7 +55,8 @@ def optimize(
     `prediction_error_db` is above 0, it maximises coverage under error, and demands hold both ways.
 
     Without `time_limit`, in seconds of search, one seed gives one plan on any number of threads. A
-    KeyboardInterrupt ends the search: the best plan so far is returned, with `summary["interrupted"]` true.
+    KeyboardInterrupt ends the search: the best plan so far is returned, with `summary["interrupted"]` true
+    and a RuntimeWarning. With `on_interrupt="raise"` the KeyboardInterrupt is raised instead.
     """
     demands = Demands(
         objective, step_db, delays, delay_step_us, least_power, keep_served, max_total_erp_kw, max_changes
@@ -63,6 +66,7 @@ def optimize(
     check_number("The seed", seed, 0, is_whole=True)
     if time_limit is not None:
         check_number("The time limit in seconds", time_limit, 0)
+    check_on_interrupt(on_interrupt)
     region = as_region(region)
 
     from dvbplan.api.plan import Plan
@@ -70,17 +74,18 @@ def optimize(
     from dvbplan.optimization.parameters import SearchParameters
 
     report = progress or ignore_progress
-    return Plan(
-        optimize_powers(
-            region,
-            demands,
-            seed=seed,
-            parameters=SearchParameters(method),
-            time_limit=time_limit,
-            threads=threads,
-            progress=report,
-        )
+    outcome = optimize_powers(
+        region,
+        demands,
+        seed=seed,
+        parameters=SearchParameters(method),
+        time_limit=time_limit,
+        threads=threads,
+        progress=report,
     )
+    if outcome.interrupted:
+        report_interruption(on_interrupt)
+    return Plan(outcome)
 
 
 def evaluate(

@@ -17,6 +17,7 @@ import pandas as pd
 
 from dvbplan import outputs
 from dvbplan.api.given_powers import given_powers, with_plans_as_powers
+from dvbplan.api.interruption import OnInterrupt, check_on_interrupt, report_interruption
 from dvbplan.coverage.coverage import Objective
 from dvbplan.errors import InputError, option
 from dvbplan.io.region.reading import as_region
@@ -123,6 +124,7 @@ def whatif(
     threads: int | None = None,
     encoding: str | None = None,
     progress: ProgressCallback | None = None,
+    on_interrupt: OnInterrupt = "warn",
 ) -> "Plan":
     """Count the coverage with some sites changed, beside that of the baseline.
 
@@ -131,7 +133,9 @@ def whatif(
     summary. The baseline is today, or `powers`: a plan, its folder, or a table of powers.
 
     With `reoptimize` those sites are held, and the optimiser chooses the powers of all the others.
+    `on_interrupt` is as for `optimize`.
     """
+    check_on_interrupt(on_interrupt)
     _check_search(objective, seed)
     if time_limit is not None:
         check_number("The time limit in seconds", time_limit, 0)
@@ -151,6 +155,8 @@ def whatif(
         reoptimize=reoptimize,
         progress=progress or ignore_progress,
     )
+    if outcome.interrupted:
+        report_interruption(on_interrupt)
     outcome = replace(outcome, warnings=(*sources.warnings, *outcome.warnings))
     return Plan(outcome, powers_file=sources.files.get("powers"))
 

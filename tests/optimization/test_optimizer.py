@@ -112,7 +112,8 @@ def test_an_interrupt_returns_the_best_plan_so_far(region):
         if progress.stage == "Searching" and progress.done > 0.2:
             raise KeyboardInterrupt
 
-    plan = dvbplan.optimize(region, delays=True, progress=interrupt)
+    with pytest.warns(RuntimeWarning, match="Ctrl-C"):
+        plan = dvbplan.optimize(region, delays=True, progress=interrupt)
     assert plan.summary["interrupted"]
     assert plan.summary["plan"]["population"] == evaluate(region, powers_of(plan)).population
     assert plan.summary["plan"]["population"] > plan.summary["baseline"]["population"]
