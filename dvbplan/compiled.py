@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -28,9 +29,12 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         # entry whose argument types have since been renamed.
         function.__qualname__ += _sources_digest(function)
         try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
+            compiled = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # a read-only install with no writable cache folder
             return cast(Function, numba.njit(**options)(function))
+        if store := getattr(compiled, "_cache", None):
+            store.save_overload = partial(_save_if_possible, store.save_overload)
+        return cast(Function, compiled)
 
     return compile_lazily
 
@@ -46,6 +50,12 @@ def inlined_kernel(**options: Any) -> Callable[[Function], Function]:
     Only kernels may call it. It has no entry from Python, which saves compiling one.
     """
     return bare_kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+
+
+def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
+    """A full disk under the cache costs only the next run's time, but numba would end this one."""
+    with suppress(OSError):
+        save(*arguments)
 
 
 def _sources_digest(function: Callable[..., Any]) -> str:

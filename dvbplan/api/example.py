@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from dvbplan.errors import InputError
-from dvbplan.outputs import check_file, staged_file
+from dvbplan.outputs import check_file, staged_file, together
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _FILES = ("region.gpkg", "terrain.tif", "about.txt")
@@ -26,7 +26,8 @@ def copy_example(directory: str | PathLike[str] = "example") -> Path:
             check_file(folder / name)
         elif not filecmp.cmp(source / name, folder / name, shallow=False):
             raise InputError(f"{folder / name} exists and is not the example's. Choose another folder.")
-    for name in missing:
-        with staged_file(folder / name) as path:
-            shutil.copyfile(source / name, path)
+    with together():
+        for name in missing:
+            with staged_file(folder / name) as path:
+                shutil.copyfile(source / name, path)
     return folder / "region.gpkg"

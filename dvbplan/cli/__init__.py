@@ -1,6 +1,6 @@
 """The `dvbplan` command. Each subcommand is a thin shell over a public function."""
 
-import sys
+import warnings
 from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import partial
@@ -9,8 +9,10 @@ from typing import Any
 
 import click
 
+from dvbplan.cli.streams import lost_output, tolerant_streams
 from dvbplan.cli.terminal import printable
-from dvbplan.errors import InputError, naming_flags
+from dvbplan.errors import InputError, InterruptedWarning, lacks_memory, naming_flags
+from dvbplan.outputs.storage import room_fault
 from dvbplan.version import __version__
 
 BAD_INPUT = 2
@@ -58,25 +60,44 @@ class _Commands(click.Group):
             ctx.fail(f"No such command {args[0]!r}. Did you mean {close[0]!r}?")
         return super().resolve_command(ctx, args)
 
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        with tolerant_streams(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", InterruptedWarning)  # the commands say so in their own words
+            return super().main(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
-        for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no reason to stop
-                stream.reconfigure(errors="replace")
         try:
             with naming_flags(partial(_flag_of, ctx)):
-                return super().invoke(ctx)
-        except InputError as error:
-            raise _Refusal(printable(str(error))) from None
-        except BrokenPipeError:  # click ends quietly, as `| head` expects
-            raise
-        except OSError as error:
-            message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
-            raise _Refusal(printable(message)) from None
-        except MemoryError:
-            raise click.ClickException("Out of memory. Try larger cells or a smaller region.") from None
+                result = super().invoke(ctx)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             ctx.exit(INTERRUPTED)
+        except Exception as error:
+            if (failure := _failure(error)) is None:
+                raise
+            raise failure from None
+        if fault := lost_output():
+            reason = room_fault(fault) or fault.strerror
+            raise _Refusal(f"The command finished, but its standard output could not be written: {reason}.")
+        return result
+
+
+def _failure(error: Exception) -> click.ClickException | None:
+    """The one message for an error, or None if it is click's own or a fault in the program."""
+    if isinstance(error, click.ClickException | click.exceptions.Exit):
+        return None
+    if lacks_memory(error):
+        return click.ClickException(
+            "Out of memory. Close other programs, or try fewer threads, larger cells or a smaller region."
+        )
+    if isinstance(error, InputError):
+        return _Refusal(printable(str(error)))
+    if fault := room_fault(error):
+        file = getattr(error, "filename", None) or "A working file"
+        return _Refusal(printable(f"{file} could not be written: {fault}. Make room, and run again."))
+    if isinstance(error, OSError):
+        return _Refusal(printable(f"{error.filename}: {error.strerror}." if error.filename else str(error)))
+    return None
 
 
 def _flag_of(ctx: click.Context, keyword: str) -> str:

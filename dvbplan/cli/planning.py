@@ -93,10 +93,11 @@ def optimize_command(
         loaded = _read(region, settings, output, threads, progress)
         plan = dvbplan.optimize(loaded, threads=threads, progress=progress, **options)
         progress(dvbplan.Progress("Writing the results", 0.0))
-        plan.write(output, basemap=basemap)
-        for path, big_m in ((export, False), (export_big_m, True)):
-            if path is not None:
-                dvbplan.export_inequalities(plan, path, big_m=big_m)
+        with outputs.together():
+            plan.write(output, basemap=basemap)
+            for path, big_m in ((export, False), (export_big_m, True)):
+                if path is not None:
+                    dvbplan.export_inequalities(plan, path, big_m=big_m)
     _show(plan, output)
     if not plan.demands_met:
         raise click.exceptions.Exit(DEMANDS_NOT_MET)

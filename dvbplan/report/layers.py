@@ -5,7 +5,6 @@ from pathlib import Path
 
 import geopandas as gpd
 import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.report import tables
@@ -32,18 +31,13 @@ def point_layer(outcome: Outcome) -> gpd.GeoDataFrame:
 
 def write_geopackage(outcome: Outcome, path: Path, tags: Mapping[str, str]) -> None:
     areas = area_layer(outcome).iloc[: len(outcome.region.areas)]
-    try:
-        # Version 1.2 is what older QGIS releases open without a warning.
-        pyogrio.write_dataframe(
-            transmitter_layer(outcome),
-            path,
-            layer="transmitters",
-            dataset_metadata=dict(tags),
-            dataset_options={"VERSION": "1.2"},
-        )
-        pyogrio.write_dataframe(
-            areas, path, layer="areas", geometry_type="MultiPolygon", promote_to_multi=True
-        )
-        pyogrio.write_dataframe(point_layer(outcome), path, layer="test_points")
-    except (DataSourceError, DataLayerError) as error:  # such as a full disk
-        raise OSError(f"{path.name} could not be written: {error}") from error
+    # Version 1.2 is what older QGIS releases open without a warning.
+    pyogrio.write_dataframe(
+        transmitter_layer(outcome),
+        path,
+        layer="transmitters",
+        dataset_metadata=dict(tags),
+        dataset_options={"VERSION": "1.2"},
+    )
+    pyogrio.write_dataframe(areas, path, layer="areas", geometry_type="MultiPolygon", promote_to_multi=True)
+    pyogrio.write_dataframe(point_layer(outcome), path, layer="test_points")

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import rasterio
 from pyproj import Geod, Transformer
+from rasterio.io import DatasetWriter, MemoryFile
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
@@ -67,7 +68,7 @@ def write_rasters(points: Points, cell_m: float, bands: Sequence[Band], tags: Ma
         "bigtiff": "if_safer",
     }
     with ExitStack() as stack:
-        files = [stack.enter_context(rasterio.open(band.path, "w", **profile)) for band in bands]
+        files = [stack.enter_context(_new_raster(band.path, profile)) for band in bands]
         for file, band in zip(files, bands, strict=True):
             file.update_tags(**tags)
             file.set_band_description(1, band.description)
@@ -85,6 +86,15 @@ def write_rasters(points: Points, cell_m: float, bands: Sequence[Band], tags: Ma
                     np.minimum.at(tile, own_pixel, band.values[members[is_inside]])
                 tile = np.where(np.isnan(tile), NODATA, tile).astype(np.float32)
                 file.write(tile[:height, :width], 1, window=Window(*corner, width, height))
+
+
+@contextmanager
+def _new_raster(path: Path, profile: Mapping[str, Any]) -> Iterator[DatasetWriter]:
+    """Made in memory, since GDAL raises nothing when a tile cannot be written, and it then reads as empty."""
+    with MemoryFile() as memory:
+        with memory.open(**profile) as raster:
+            yield raster
+        path.write_bytes(memory.getbuffer())
 
 
 def _canvas_for(points: Points, cell_m: float) -> _Canvas:

@@ -1,6 +1,10 @@
 """What all commands share: refusals, `--set`, and progress."""
 
 import errno
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import click
 import numba
@@ -11,6 +15,7 @@ from dvbplan import InputError, Progress
 from dvbplan.cli import main
 from dvbplan.cli.common import basemap_option, print_warnings, progress_bar, set_option
 from dvbplan.cli.progress import COMPILING
+from tests.regions import write_region
 
 
 @pytest.fixture
@@ -55,6 +60,11 @@ def test_a_mistyped_command_gets_a_suggestion():
             2,
             "Error: a.csv: Permission denied.\n",
         ),
+        (
+            OSError(errno.ENOSPC, "No space left on device"),
+            2,
+            "Error: A working file could not be written: the disk is full. Make room, and run again.\n",
+        ),
         (KeyboardInterrupt(), 130, "Interrupted.\n"),
     ],
 )
@@ -64,6 +74,51 @@ def test_a_failure_is_one_message(run_with, error, status, message):
 
     result = run_with(fail)
     assert (result.exit_code, result.stdout, result.stderr) == (status, "", message)
+
+
+@pytest.mark.parametrize(
+    "cause",
+    [
+        MemoryError(),
+        OSError(errno.ENOMEM, "Cannot allocate memory"),
+        RuntimeError("can't start new thread"),
+        ImportError("libgdal.so: failed to map segment from shared object"),
+        RuntimeError("gtiffdataset.cpp, 12: cannot allocate 4096 bytes"),
+    ],
+    ids=repr,
+)
+def test_too_little_memory_is_not_blamed_on_a_file(run_with, cause):
+    def fail():
+        try:
+            raise cause
+        except Exception:
+            raise InputError("a.tif is damaged.") from None
+
+    result = run_with(fail)
+    assert result.exit_code == 1
+    assert result.stderr.startswith("Error: Out of memory.")
+
+
+@pytest.mark.slow
+def test_a_reader_that_leaves_does_not_cost_the_results(tmp_path):
+    region = write_region(tmp_path, fields=[[70] * 4] * 2)
+    reading_end, writing_end = os.pipe()
+    os.close(reading_end)
+    command = [sys.executable, "-m", "dvbplan", "evaluate", region, "-o", tmp_path / "plan"]
+    status = subprocess.call(command, stdout=writing_end, stderr=writing_end)
+    os.close(writing_end)
+    assert status == 0
+    assert (tmp_path / "plan" / "map.html").is_file()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_output_sent_to_a_full_disk_is_a_failure_once_the_work_is_done(tmp_path):
+    command = [sys.executable, "-m", "dvbplan", "example", tmp_path]
+    with Path("/dev/full").open("w") as full:
+        run = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert run.returncode == 2
+    assert run.stderr.endswith("standard output could not be written: the disk is full.\n")
+    assert (tmp_path / "region.gpkg").is_file()
 
 
 def test_set_collects_pairs_and_the_last_wins(run_with):
