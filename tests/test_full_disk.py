@@ -26,6 +26,7 @@ SEARCH = "--time-limit 0.01 --threads 1"
 WRITERS = {
     "example": "example out/example",
     "init": f"{INIT} {GRIDS} -o out/region.gpkg",
+    "predict": "predict region.gpkg --terrain terrain.tif -o out/predicted.gpkg",
     "export-grid": "export-grid region.gpkg 01 -o out/field.tif",
     "evaluate": "evaluate region.gpkg -o out/plan",
     "optimize": f"optimize region.gpkg {SEARCH} -o out/plan --export out/a.lp --export-big-m out/b.mps",

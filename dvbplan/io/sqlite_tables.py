@@ -1,7 +1,6 @@
 """Plain attribute tables in a GeoPackage, which GIS programs list and copy."""
 
 import sqlite3
-from pathlib import Path
 
 _CATALOGUES = {
     "gpkg_2d_gridded_coverage_ancillary": "tile_matrix_set_name",
@@ -9,12 +8,6 @@ _CATALOGUES = {
     **dict.fromkeys(("gpkg_tile_matrix", "gpkg_tile_matrix_set", "gpkg_extensions"), "table_name"),
     **dict.fromkeys(("gpkg_metadata_reference", "gpkg_ogr_contents", "gpkg_contents"), "table_name"),
 }
-
-
-def open_read_only(path: Path) -> sqlite3.Connection:
-    # Reading a file in write-ahead mode would leave two more beside it, unless it is declared immutable.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
 
 
 def has_table(database: sqlite3.Connection, name: str) -> bool:

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from dvbplan.databases import open_read_only
 from dvbplan.errors import InputError
 from dvbplan.io.field_store import format1, layout
 from dvbplan.io.field_store.layout import DAMAGE, FIELDS_TABLE, TILES_TABLE, FieldRow
 from dvbplan.io.field_store.tiles import PlaceTile, by_layer, cut, joined, layer_counts
 from dvbplan.io.field_store.writing import PathSet
-from dvbplan.io.sqlite_tables import open_read_only
+from dvbplan.outputs.storage import storage_fault
 from dvbplan.propagation.tasks import Task
 
 RESUME_SUFFIX = ".dvbplan-resume"
@@ -33,7 +34,11 @@ class FieldCache:
             self._own = self._open()
         except sqlite3.Error:  # left in pieces by a power cut, say
             self._remove()
-            self._own = self._open()
+            try:
+                self._own = self._open()
+            except sqlite3.Error as error:
+                self._remove()
+                raise self._write_failure(error) from None
         self._earlier = [open_read_only(path) for path in earlier if path.is_file()]
         for database in (self._own, *self._earlier):
             with suppress(*DAMAGE):
@@ -57,10 +62,7 @@ class FieldCache:
                 self._own.commit()
                 self._committed_at = time.monotonic()
         except sqlite3.Error as error:
-            raise InputError(
-                f"{self.path} could not be written: {error}. Make room, or wait for the other run that "
-                "writes this output, and run again to resume."
-            ) from None
+            raise self._write_failure(error) from None
 
     def close(self) -> None:
         """Keep the new rows for the next run."""
@@ -114,6 +116,14 @@ class FieldCache:
             database.close()
             raise
         return database
+
+    def _write_failure(self, error: sqlite3.Error) -> InputError:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+            return InputError(f"Another run is writing {self.path}. Wait for it, and run again.")
+        return InputError(
+            f"{self.path} could not be written: {storage_fault(error, self.path.parent) or error}. "
+            "Earlier results are unchanged. Put that right, and run again to resume."
+        )
 
     def _remove(self) -> None:
         for path in (self.path, Path(f"{self.path}-journal")):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
 
+from dvbplan.databases import open_read_only
 from dvbplan.io import sqlite_tables
 from dvbplan.io.formats.patterns import keep_pattern_files
 from dvbplan.io.region.geopackage import mark_as_written, open_geopackage
@@ -23,7 +24,7 @@ def write_predicted(
     """Write the copy. `settings` replace those of the same keys; all other layers and columns stay."""
     package = open_geopackage(region.path)
     with (
-        closing(sqlite_tables.open_read_only(package.path)) as source,
+        closing(open_read_only(package.path)) as source,
         closing(sqlite3.connect(path)) as database,
     ):
         source.backup(database)

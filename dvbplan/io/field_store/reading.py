@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from dvbplan.databases import open_read_only
 from dvbplan.errors import InputError
 from dvbplan.io.field_store import format1
 from dvbplan.io.field_store.audit import PlaceMatch, SiteAudit
@@ -33,7 +34,7 @@ from dvbplan.io.field_store.tiles import (
     read_tiles,
 )
 from dvbplan.io.formats.patterns import Pattern, load_pattern
-from dvbplan.io.sqlite_tables import has_table, open_read_only
+from dvbplan.io.sqlite_tables import has_table
 from dvbplan.model import Field, Region
 
 

@@ -10,11 +10,12 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from dvbplan.databases import open_read_only
 from dvbplan.errors import InputError
 from dvbplan.io.field_store import format1
 from dvbplan.io.field_store.layout import DAMAGE, FIELDS_TABLE, damaged
 from dvbplan.io.local_files import named_path
-from dvbplan.io.sqlite_tables import add_table, has_table, open_read_only
+from dvbplan.io.sqlite_tables import add_table, has_table
 from dvbplan.model.prediction import InputRecord, PredictionRecord
 
 RECORD_TABLE = "dvbplan_prediction"

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats
+from dvbplan.databases import open_read_only
 from dvbplan.errors import InputError
 from dvbplan.io.local_files import first_bytes, is_file, named_path
-from dvbplan.io.sqlite_tables import add_table, has_table, open_read_only
+from dvbplan.io.sqlite_tables import add_table, has_table
 
 Angles = NDArray[np.floating]
 
