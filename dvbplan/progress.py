@@ -6,7 +6,17 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """One report from a running job: its stage, the share of it done (0 to 1), and a line for people."""
+    """One report from a running job, which a `progress` callback is given.
+
+    Attributes
+    ----------
+    stage : str
+        What the job is doing.
+    done : float
+        The share done, from 0 to 1.
+    detail : str
+        A line for people.
+    """
 
     stage: str
     done: float

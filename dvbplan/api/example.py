@@ -13,9 +13,22 @@ _FILES = ("region.gpkg", "terrain.tif", "about.txt")
 
 
 def copy_example(directory: str | PathLike[str] = "example") -> Path:
-    """Copy the example region, its terrain and its notes into a folder, and return the region's path.
+    """Copy the example region, its terrain and its notes into a folder.
 
-    Files that are already there are left alone if they are the same, and refused if they differ.
+    Parameters
+    ----------
+    directory : path, default "example"
+        It is made if need be. The example's files that are already there are left alone.
+
+    Returns
+    -------
+    Path
+        The region file.
+
+    Raises
+    ------
+    InputError
+        If another file has the name of one of the example's, or the folder cannot be written.
     """
     installed = _PACKAGE / "example_data"
     source = installed if installed.is_dir() else _PACKAGE.parent / "data" / "example"

@@ -41,7 +41,22 @@ class RegionReport:
 def check_region(
     path: AnyPath, *, settings: Mapping[str, object] | None = None, threads: int | None = None
 ) -> RegionReport:
-    """Every fault in a region file, and whatever is legal but suspicious. Faults are returned, not raised."""
+    """Find every fault in a region file, and whatever is legal but suspicious.
+
+    Parameters
+    ----------
+    path : path
+        The region file. It need not have field strengths yet.
+    settings : dict, optional
+        Values that override those in the file.
+    threads : int, optional
+        All cores by default.
+
+    Returns
+    -------
+    RegionReport
+        With `path`, `errors`, `warnings`, `findings` and `notes`. Faults are returned, not raised.
+    """
     findings = Findings()
     region = None
     with findings.catching(""):
@@ -75,10 +90,62 @@ def init_region(
     grid_crs: object = None,
     settings: Mapping[str, object] | None = None,
 ) -> RegionReport:
-    """Write the region file `output` from a site list, a population and, if given, boundaries and grids.
+    """Write a region file from a site list, a population and, if given, boundaries and grids.
 
-    The arguments are the options of `dvbplan init`, which docs/your-files.md explains. `clip` is True for all
-    the areas, or names of areas and files of polygons. Raises InputError with all that has to be settled.
+    docs/your-files.md says how each kind of file is read.
+
+    Parameters
+    ----------
+    output : path
+        The file to write. Its name ends in ``.gpkg``.
+    transmitters : path
+        The site list: a text table, a spreadsheet or a vector file.
+    population : path
+        People, as a raster, polygons or points.
+    areas : path, optional
+        Boundaries. The region is the land that they cover.
+    protected_points : path, optional
+        Places with a limit on the field, with `name` and `max_field_dbuv_m`.
+    cell_m : float, optional
+        Side of a test point's cell, in metres; 1,000 by default.
+    columns : dict, optional
+        The header that holds each quantity, where it is not recognised: ``{"erp_kw": "Power"}``.
+    fill : dict, optional
+        Values for sites that have none: ``{"height_m": 30}``.
+    where : sequence of str, optional
+        "HEADER=VALUE" keeps only those sites, and "HEADER!=VALUE" drops them.
+    sheet, population_layer, areas_layer : str, optional
+        The sheet or layer of the site list, of the population and of the boundaries.
+    crs : str or pyproj.CRS, optional
+        Of coordinates in files that state none.
+    encoding : str, optional
+        Of text tables. By default it is detected.
+    headroom_db : float, default 0
+        How far each site may rise above its listed ERP: 0 to 60 dB.
+    clip : bool, str, path or a sequence of them, default False
+        Plan only these areas or files of polygons; True is all the areas. Sites outside become neighbours.
+    keep_outside : bool, default False
+        Keep the people who live outside the areas.
+    grids, interference_grids : str, optional
+        Each site's grid for 50 % and for 1 % of time, as a template such as "out/{id}.tif".
+    grid_unit : {"dbuv", "dbm", "loss"}, optional
+        What the grids hold: dB(µV/m), received dBm, or path loss.
+    grid_erp_dbw : float or "site", optional
+        The ERP for which the grids were computed; "site" is each site's own.
+    grid_crs : str or pyproj.CRS, optional
+        Of grids that state none; `crs` by default.
+    settings : dict, optional
+        The region's settings.
+
+    Returns
+    -------
+    RegionReport
+        With `path`, `warnings`, `findings`, and `notes` on how each file was read.
+
+    Raises
+    ------
+    InputError
+        With all that has to be settled. Nothing is written then.
     """
     if Path(output).suffix.lower() != ".gpkg":
         raise InputError(f"{output}: a region is a GeoPackage, so its name must end in .gpkg.")

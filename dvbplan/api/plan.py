@@ -67,9 +67,25 @@ class Plan:
         return tables.holding_back_table(self._outcome)
 
     def write(self, directory: str | os.PathLike[str], *, basemap: str | None = None) -> Path:
-        """Write the plan's files into `directory`, all or none, and return that folder.
+        """Write the plan's files, all or none. docs/outputs.md lists them.
 
-        The map needs no network unless `basemap` names tiles to show under it, such as "osm".
+        Parameters
+        ----------
+        directory : path
+            It is made if need be.
+        basemap : str, optional
+            Online tiles to show under the map, such as "osm". Without them the map needs no network.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or a file that is not dvbplan's would be replaced.
+            Also if the base map is unknown.
         """
         if basemap is not None:
             find_basemap(basemap)

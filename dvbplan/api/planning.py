@@ -44,19 +44,54 @@ def optimize(
 ) -> "Plan":
     """Choose the powers that cover the most people, or territory, within each transmitter's limits.
 
-    Each power is today's, a limit, or a multiple of `step_db`. With `delays`, static delays are chosen too.
-    `least_power` is a percentage, and asks instead for the least ERP, or cost, that covers it.
+    The search is randomized thermal relaxation (RTR) and then simulated annealing. If the region's
+    `prediction_error_db` is above 0, it maximises coverage under error, and demands hold both under error
+    and by the exact count. The region's coverage obligations and protected points are always demands.
 
-    The other demands are hard, as are the region's area floors and protected points: with `keep_served` no
-    inhabited test point is lost, and `max_changes` counts transmitters. If one is missed, the nearest plan
-    is returned, and its `demands_met` is false.
+    Parameters
+    ----------
+    region : Region or path
+        The network, its fields and its people.
+    objective : {"population", "territory"}, default "population"
+        What a search covers. A `weight` column takes the place of population.
+    step_db : float, default 0.1
+        Each power is today's, a limit, or a multiple of this, in dB. At least 0.01.
+    delays : bool, default False
+        Choose each transmitter's static delay too.
+    delay_step_us : float, optional
+        Step of the delays, in µs. By default about a fortieth of the guard interval.
+    least_power : float, optional
+        A percentage. Find instead the least total ERP, or cost, that covers this share.
+    keep_served : bool, default False
+        Lose no inhabited test point that is covered today.
+    max_total_erp_kw : float, optional
+        Budget for the sum of the own transmitters' ERP, in kW.
+    max_changes : int, optional
+        Change at most this many transmitters.
+    method : {"rtr", "annealing"}, optional
+        Run one method alone.
+    seed : int, default 0
+        Of the search's random numbers.
+    time_limit : float, optional
+        Seconds of search. Without it the work is fixed, and one seed gives one plan on any number of threads.
+    threads : int, optional
+        All cores by default.
+    progress : callable, optional
+        Is called with a `Progress` now and then.
+    on_interrupt : {"warn", "raise"}, default "warn"
+        What Ctrl-C does to the search. "warn" returns the best plan so far, with a RuntimeWarning and with
+        ``summary["interrupted"]`` true. "raise" raises KeyboardInterrupt.
 
-    The search is RTR and then simulated annealing; `method` runs either alone. If the region's
-    `prediction_error_db` is above 0, it maximises coverage under error, and demands hold both ways.
+    Returns
+    -------
+    Plan
+        The best plan found, beside today. If a demand is missed it is the nearest plan, and its `demands_met`
+        is false.
 
-    Without `time_limit`, in seconds of search, one seed gives one plan on any number of threads. A
-    KeyboardInterrupt ends the search: the best plan so far is returned, with `summary["interrupted"]` true
-    and a RuntimeWarning. With `on_interrupt="raise"` the KeyboardInterrupt is raised instead.
+    Raises
+    ------
+    InputError
+        If the region has a fault, or an argument is out of range.
     """
     demands = Demands(
         objective, step_db, delays, delay_step_us, least_power, keep_served, max_total_erp_kw, max_changes
@@ -95,10 +130,30 @@ def evaluate(
     encoding: str | None = None,
     threads: int | None = None,
 ) -> "Plan":
-    """Count the coverage at today's powers, or beside them at those of a plan, its folder or a table.
+    """Count the coverage at today's powers, or at other powers beside today's.
 
-    Powers outside their limits are allowed, with a warning. If an area floor is missed or a field limit
-    exceeded, `demands_met` is false.
+    Parameters
+    ----------
+    region : Region or path
+        The network, its fields and its people.
+    powers : Plan, path, DataFrame or dict, optional
+        What to count: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
+        or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
+        Powers outside their limits are allowed, with a warning.
+    encoding : str, optional
+        Of text tables. By default it is detected.
+    threads : int, optional
+        All cores by default.
+
+    Returns
+    -------
+    Plan
+        Its `demands_met` is false if an area's obligation is missed or a field limit is exceeded.
+
+    Raises
+    ------
+    InputError
+        If the region or the powers have a fault, such as an unknown id.
     """
     sources = Sources(as_region(region), encoding)
     given = given_powers(sources, powers)
@@ -116,9 +171,21 @@ def evaluate(
 
 
 def export_inequalities(plan: "Plan", path: AnyPath, *, big_m: bool = False) -> None:
-    """Write the plan's weighted inequalities, each point with its server, as an LP or MPS file.
+    """Write a plan's weighted inequalities, each test point with its server, as an LP or MPS file.
 
-    With `big_m` the file is a mixed-integer model that any MIP solver takes.
+    Parameters
+    ----------
+    plan : Plan
+        It fixes the servers and the delays.
+    path : path
+        Its name ends in ``.lp`` or ``.mps``, and then perhaps in ``.gz``, ``.bz2`` or ``.xz``.
+    big_m : bool, default False
+        Write a mixed-integer model, which any MIP solver takes.
+
+    Raises
+    ------
+    InputError
+        If the name has another ending, or the file cannot be written or is not dvbplan's to replace.
     """
     from dvbplan.optimization.export import export_system
 

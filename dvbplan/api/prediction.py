@@ -27,11 +27,25 @@ from dvbplan.version import __version__
 
 @dataclass(frozen=True)
 class Prediction:
-    """What `predict` did. It can be given wherever the path of a region is wanted."""
+    """What `predict` did. It can be given wherever the path of a region is wanted.
+
+    Attributes
+    ----------
+    path : Path
+        The region that was written.
+    predicted, reused : tuple of str
+        The ids of the transmitters worked out in this run, and of those taken unchanged from an earlier one.
+    step_m : float
+        Spacing of the profiles' points, in metres.
+    receiver_height_m : float
+        Height above the ground for which the fields hold, in metres.
+    warnings : tuple of str
+        What is legal but suspicious.
+    """
 
     path: Path
-    predicted: tuple[str, ...]  # ids of the transmitters worked out in this run
-    reused: tuple[str, ...]  # those taken unchanged from an earlier or interrupted run
+    predicted: tuple[str, ...]
+    reused: tuple[str, ...]
     step_m: float
     receiver_height_m: float
     warnings: tuple[str, ...]
@@ -57,11 +71,44 @@ def predict(
 ) -> Prediction:
     """Write a copy of a region file with every transmitter's fields inside, by ITU-R P.1812.
 
-    `terrain` and `clutter` are heights in metres: a raster, or a folder of tiles. `terrain_crs` is for those
-    that name no CRS. `step_m` is the spacing of profile points, by default the terrain's own. `voids` says
-    whether gaps in the terrain are "sea", or land to "fill". `keep_weak` also stores fields too weak to
-    matter. `scheduler` is the address of a Dask scheduler. `settings` override the region's, and are written
-    into the copy. Fields found unchanged in the region, in `output` or in an interrupted run are reused.
+    Fields that are found unchanged in the region, in `output` or in an interrupted run are reused.
+
+    Parameters
+    ----------
+    region : Region or path
+        A region file, or a region that was read from one. It need not have fields.
+    terrain : path
+        Ground heights in metres: a raster, or a folder of tiles.
+    output : path
+        The file to write. Its name ends in ``.gpkg``.
+    clutter : path, optional
+        Heights of buildings and trees in metres: a raster, or a folder of tiles.
+    terrain_crs : str, optional
+        Of rasters that name no CRS.
+    step_m : float, optional
+        Spacing of the profiles' points, in metres. By default the terrain's own.
+    voids : {"auto", "sea", "fill"}, default "auto"
+        Whether gaps in the terrain are sea, or land to fill.
+    keep_weak : bool, default False
+        Also store fields too weak to matter.
+    settings : dict, optional
+        Values that override the region's. They are written into the copy.
+    threads : int, optional
+        All cores by default.
+    scheduler : str, optional
+        The address of a Dask scheduler, to share the work with its cluster.
+    progress : callable, optional
+        Is called with a `Progress` now and then.
+
+    Returns
+    -------
+    Prediction
+        It can be given wherever the path of a region is wanted.
+
+    Raises
+    ------
+    InputError
+        If the region or the terrain has a fault, a site cannot be predicted, or the output cannot be written.
     """
     progress = progress or ignore_progress
     thread_count(threads)
@@ -106,7 +153,29 @@ def predict(
 def export_grid(
     region: Region | AnyPath, transmitter: str, output: AnyPath, *, time_percent: Literal[50, 1] = 50
 ) -> Path:
-    """Write a transmitter's field at the test points as a GeoTIFF, in dB(µV/m) for its `grid_erp_dbw`."""
+    """Write a transmitter's field at the test points as a GeoTIFF, in dB(µV/m) for its `grid_erp_dbw`.
+
+    Parameters
+    ----------
+    region : Region or path
+        The network, its fields and its people.
+    transmitter : str
+        Its id.
+    output : path
+        The file to write.
+    time_percent : {50, 1}, default 50
+        The share of time for which the field is exceeded.
+
+    Returns
+    -------
+    Path
+        The GeoTIFF.
+
+    Raises
+    ------
+    InputError
+        If the region has a fault or no such transmitter, or the file cannot be written.
+    """
     if time_percent not in (50, 1):
         raise InputError(f"time_percent is {time_percent!r}; give 50 or 1.")
     region = as_region(region)

@@ -74,7 +74,23 @@ class Study:
         return summarise(self._comparison, self._hashes)
 
     def plan(self, row: int) -> "Plan":
-        """The row of `table` at this position, from 0, as a full plan with its own map."""
+        """One row of `table` as a full plan, with its own map.
+
+        Parameters
+        ----------
+        row : int
+            Its position, from 0.
+
+        Returns
+        -------
+        Plan
+            That row's powers, beside the study's baseline.
+
+        Raises
+        ------
+        InputError
+            If the table has no such row.
+        """
         from dvbplan.api.plan import Plan
 
         cases = self._comparison.cases
@@ -85,7 +101,23 @@ class Study:
         return plan
 
     def write(self, directory: AnyPath) -> Path:
-        """Write the tables, the powers and `report.html` into `directory`, all or none, and return it."""
+        """Write the tables, the powers and `report.html`, all or none.
+
+        Parameters
+        ----------
+        directory : path
+            It is made if need be.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or a file that is not dvbplan's would be replaced.
+        """
         from dvbplan.report.study.files import write_study
         from dvbplan.report.study.tables import summarise
 
@@ -128,12 +160,50 @@ def whatif(
 ) -> "Plan":
     """Count the coverage with some sites changed, beside that of the baseline.
 
-    Sites are given by id or name. They go `off`, get a power (`erp_dbw`; also text such as "10kW"), move by
-    `change_db`, or get a static `delay_us`. A value outside its limits is allowed, with a warning in the
-    summary. The baseline is today, or `powers`: a plan, its folder, or a table of powers.
+    Sites are given by id or name. A value outside its limits is allowed, with a warning in the summary.
 
-    With `reoptimize` those sites are held, and the optimiser chooses the powers of all the others.
-    `on_interrupt` is as for `optimize`.
+    Parameters
+    ----------
+    region : Region or path
+        The network, its fields and its people.
+    off : str or iterable of str, optional
+        Sites to switch off.
+    erp_dbw : dict, optional
+        New ERP by site, in dBW or as text such as "10kW".
+    change_db : dict, optional
+        Change of ERP by site, in dB.
+    delay_us : dict, optional
+        New static delay by site, in µs.
+    powers : Plan, path, DataFrame or dict, optional
+        The baseline: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
+        or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
+    reoptimize : bool, default False
+        Hold those sites, and let the optimiser choose the powers of all the others.
+    objective : {"population", "territory"}, default "population"
+        What a search covers. A `weight` column takes the place of population.
+    seed : int, default 0
+        Of the search's random numbers.
+    time_limit : float, optional
+        Seconds of search. Without it the work is fixed.
+    threads : int, optional
+        All cores by default.
+    encoding : str, optional
+        Of text tables. By default it is detected.
+    progress : callable, optional
+        Is called with a `Progress` now and then.
+    on_interrupt : {"warn", "raise"}, default "warn"
+        What Ctrl-C does to the search. "warn" returns the best plan so far, with a RuntimeWarning and with
+        ``summary["interrupted"]`` true. "raise" raises KeyboardInterrupt.
+
+    Returns
+    -------
+    Plan
+        The changed network, beside the baseline.
+
+    Raises
+    ------
+    InputError
+        If a site is unknown, a value cannot be read, or the region or the powers have a fault.
     """
     check_on_interrupt(on_interrupt)
     _check_search(objective, seed)
@@ -172,7 +242,31 @@ def study_outages(
 ) -> Study:
     """Switch each own transmitter off in turn, and rank them by the people who lose service.
 
-    The baseline is today, or `powers`. `scheduler` is the address of a Dask cluster to share the work.
+    Parameters
+    ----------
+    region : Region or path
+        The network, its fields and its people.
+    powers : Plan, path, DataFrame or dict, optional
+        The baseline: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
+        or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
+    threads : int, optional
+        All cores by default.
+    scheduler : str, optional
+        The address of a Dask scheduler, to share the work with its cluster.
+    encoding : str, optional
+        Of text tables. By default it is detected.
+    progress : callable, optional
+        Is called with a `Progress` now and then.
+
+    Returns
+    -------
+    Study
+        A row for each outage, the worst first.
+
+    Raises
+    ------
+    InputError
+        If every own transmitter is off already, or the region or the powers have a fault.
     """
     sources = Sources(as_region(region), encoding)
     before = given_powers(sources, powers)
@@ -205,8 +299,41 @@ def study_tradeoff(
 ) -> Study:
     """Find the best coverage for each budget of total ERP. More power never covers less.
 
-    Without `budgets_kw`, up to `points` budgets are spread from a thousandth of what the limits allow to all
-    of it. `effort` is that of each budget's search; 1 is what `optimize` spends.
+    Parameters
+    ----------
+    region : Region or path
+        The network, its fields and its people.
+    budgets_kw : iterable of float, optional
+        The budgets, in kW. By default they run from a thousandth of what the limits allow to all of it.
+    points : int, optional
+        The most budgets to choose, if none are given.
+    powers : Plan, path, DataFrame or dict, optional
+        The baseline: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
+        or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
+    objective : {"population", "territory"}, default "population"
+        What a search covers. A `weight` column takes the place of population.
+    seed : int, default 0
+        Of the search's random numbers.
+    effort : float, optional
+        Work of each budget's search; 1 is what `optimize` spends.
+    threads : int, optional
+        All cores by default.
+    scheduler : str, optional
+        The address of a Dask scheduler, to share the work with its cluster.
+    encoding : str, optional
+        Of text tables. By default it is detected.
+    progress : callable, optional
+        Is called with a `Progress` now and then.
+
+    Returns
+    -------
+    Study
+        A row for each budget, the lowest first.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the region or the powers have a fault.
     """
     _check_search(objective, seed)
     check_number("The effort", effort, 0.001, 1000)
@@ -240,8 +367,38 @@ def study_scenarios(
 ) -> Study:
     """Count named scenarios side by side.
 
-    `scenarios` is a TOML file, a CSV file or spreadsheet, or a mapping from each name to the keywords of
-    `whatif` that make the scenario: `off`, `erp_dbw`, `change_db`, `delay_us`, `reoptimize` and `powers`.
+    Parameters
+    ----------
+    region : Region or path
+        The network, its fields and its people.
+    scenarios : path or dict
+        A TOML file, a table, or a dict from each name to the keywords of `whatif` that make the scenario:
+        `off`, `erp_dbw`, `change_db`, `delay_us`, `reoptimize` and `powers`.
+    powers : Plan, path, DataFrame or dict, optional
+        The baseline: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
+        or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
+    objective : {"population", "territory"}, default "population"
+        What a search covers. A `weight` column takes the place of population.
+    seed : int, default 0
+        Of the search's random numbers.
+    threads : int, optional
+        All cores by default.
+    scheduler : str, optional
+        The address of a Dask scheduler, to share the work with its cluster.
+    encoding : str, optional
+        Of text tables. By default it is detected.
+    progress : callable, optional
+        Is called with a `Progress` now and then.
+
+    Returns
+    -------
+    Study
+        A row for each scenario.
+
+    Raises
+    ------
+    InputError
+        If a scenario has an unknown key or site, two share a name, or the region or the powers have a fault.
     """
     _check_search(objective, seed)
     sources = Sources(as_region(region), encoding)

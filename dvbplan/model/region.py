@@ -12,7 +12,10 @@ from dvbplan.model.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """A network, its fields and the people it serves. Make one with `read_region`; treat it as opaque."""
+    """A network, its fields and the people it serves.
+
+    Make one with `read_region` or `make_region`. It is opaque, but for its `warnings`.
+    """
 
     path: Path
     settings: Settings

@@ -1,4 +1,29 @@
-"""Weighted, bounded maximum feasible subsystem (MaxFS): find the x that satisfies most of ``A x >= b``."""
+"""Weighted, bounded maximum feasible subsystem (MaxFS).
+
+Given m inequalities in n variables, each with a weight w_i ≥ 0:
+
+    maximise    Σ_i w_i · [a_i·x ≥ b_i]
+    subject to  lower ≤ x ≤ upper
+
+where [·] is 1 if the row holds and 0 if not. The problem is NP-hard. `solve` builds on the randomized
+thermal relaxation (RTR) of Amaldi, Belotti and Hauser: draw a row i, and if it is violated by
+v = b_i − a_i·x > 0, step
+
+    x ← clip(x + (t/t₀) · exp(−v/t) · a_i, lower, upper)
+
+with a_i scaled to length 1. The temperature t falls from t₀, so that in the end only rows that are nearly
+met still pull, and hopeless ones are ignored. The package knows arrays, and nothing of radio.
+
+===========  ==========================================================================
+solver       `solve`: checks the input, presolves, searches, bounds and recounts
+relaxation   RTR on a matrix, and on a stream of rows, which is how the planner uses it
+annealing    simulated annealing along one direction at a time
+search       restarts, the incumbent, and the exact line search
+discrete     simulated annealing over finite domains, with constraints, for the planner
+bounds       upper bounds, from sets of rows that cannot all hold
+formats      LP and MPS files
+===========  ==========================================================================
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -9,7 +9,54 @@ from dvbplan.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """Which parts of the method run. ``Method()`` is the default; docs/engine.md explains each field."""
+    """Which parts of the method run. ``Method()`` is the default; change a field with `dataclasses.replace`.
+
+    RTR draws a row, and if it is violated by v, steps towards it by (t/t₀)·exp(−v/t) at the temperature t.
+    The fields up to `ratchet` are the variants of Amaldi, Belotti and Hauser. The others are additions, and
+    each applies only where the system's structure suits it.
+
+    Attributes
+    ----------
+    draw : {"without-replacement", "with-replacement"}
+        How a cycle draws its rows.
+    step : {"thermal", "constant"}
+        Whether the step shrinks with the temperature.
+    randomization : {"single", "double"}
+        Whether the violation sets the step's length, or the chance of a step.
+    cooling : {"linear", "exponential", "logarithmic"}
+        How the temperature falls.
+    renormalise : bool
+        Whether t₀ follows the mean violation, cycle by cycle.
+    cycles : int
+        Passes over the rows.
+    block_share : float
+        Share of the rows averaged into one step; it shrinks to a tenth. 0 is one row a step.
+    segment_search : bool
+        Take the best point along a step, in the last quarter of the cycles.
+    local_search : {"none", "variable", "grouped"}
+        What runs after three cycles with no gain.
+    preprocess : bool
+        Take out rows that always or never hold, and variables with one best value.
+    project : bool
+        Clip each step to the bounds.
+    ratchet : {"cycle", "update", "none"}
+        When the best point so far is recorded.
+    decibels : bool
+        In power systems, measure violations in decibels and take multiplicative steps.
+    smoothing : bool
+        In general systems, run L-BFGS on a sigmoid count in place of the relaxation.
+    annealing : bool
+        Simulated annealing along one variable at a time.
+    oblique_moves : bool
+        In small general systems, anneal along directions that fit between the nearest rows.
+    reheating : bool
+        Start every other run warm, from the best point.
+
+    Raises
+    ------
+    InputError
+        If a field has a value that is not listed here.
+    """
 
     # The variants of Amaldi, Belotti and Hauser.
     draw: Literal["without-replacement", "with-replacement"] = "without-replacement"
@@ -45,7 +92,23 @@ class Method:
 
     @classmethod
     def preset(cls, name: str) -> "Method":
-        """``default``, ``paper`` (as published) or ``algorithm1`` (the variant that the paper analyses)."""
+        """A method by its name.
+
+        Parameters
+        ----------
+        name : {"default", "paper", "algorithm1"}
+            "paper" is the method as published, and "algorithm1" the variant whose convergence it proves.
+
+        Returns
+        -------
+        Method
+            The preset.
+
+        Raises
+        ------
+        InputError
+            If there is none of that name.
+        """
         if not isinstance(name, str) or name not in PRESETS:
             raise InputError(f"method is {name!r}; give a Method or one of {', '.join(PRESETS)}.")
         return PRESETS[name]

@@ -51,25 +51,51 @@ def solve(
 ) -> Result:
     """Find an x within the bounds that satisfies as much weight of ``A @ x >= b`` as it can.
 
-    Args:
-        A: A dense array or a scipy sparse matrix, with one row for each inequality.
-        b: The right-hand sides. For a strict ``A @ x > 0``, give a small positive number.
-        weights: What each row is worth, 0 or more; 1 if absent.
-        lower: Bounds that always hold. Variables are free if absent.
-        upper: Likewise.
-        start: A point to start from, clipped to the bounds. The answer is never worse.
-        time_limit: Seconds to use, compiling aside. If absent the work is fixed, and one seed gives one
-            answer on any number of threads.
-        seed: Of the random numbers.
-        threads: All cores if absent.
-        effort: Multiplies the fixed work.
-        bound: Whether to work on the upper bound. If not, it is the weight of the rows that can hold.
-        target: Stop once this weight is satisfied.
-        callback: Called with a `Status` some twenty times a second. A true result stops the search.
-        method: A `Method`, or the name of a preset.
+    Rows are counted in float64, with no tolerance.
 
-    Raises:
-        InputError: If an argument is not valid.
+    Parameters
+    ----------
+    A : array_like or scipy sparse matrix, shape (m, n)
+        One row for each inequality.
+    b : float or array_like, shape (m,)
+        The right-hand sides. For a strict ``A @ x > 0``, give a small positive number.
+    weights : float or array_like, shape (m,), optional
+        What each row is worth, 0 or more; 1 by default.
+    lower, upper : float or array_like, shape (n,), optional
+        Bounds that always hold. Variables are free by default.
+    start : array_like, shape (n,), optional
+        A point to start from, clipped to the bounds. The answer is never worse.
+    time_limit : float, optional
+        Seconds to use, compiling aside. Without it the work is fixed, and one seed gives one answer on any
+        number of threads.
+    seed : int, default 0
+        Of the random numbers.
+    threads : int, optional
+        All cores by default.
+    effort : float, default 1
+        Multiplies the fixed work.
+    bound : bool, default True
+        Whether to work on the upper bound. If not, it is the weight of the rows that can hold.
+    target : float, optional
+        Stop once this weight is satisfied.
+    callback : callable, optional
+        Is called with a `Status` some twenty times a second. A true result stops the search.
+    method : Method or {"default", "paper", "algorithm1"}, default "default"
+        Which parts of the method run.
+
+    Returns
+    -------
+    Result
+        The best point found, with an upper bound on the best there is.
+
+    Raises
+    ------
+    InputError
+        If a shape does not fit, a number is not finite, or an argument is out of range.
+
+    References
+    ----------
+    E. Amaldi, P. Belotti and R. Hauser, "A Randomized Algorithm for the MaxFS Problem".
     """
     entered = time.perf_counter()
     system = checked_system(A, b, weights, lower, upper)

@@ -45,9 +45,26 @@ class Draft:
 def read_region(
     path: AnyPath, *, settings: Mapping[str, object] | None = None, threads: int | None = None
 ) -> Region:
-    """Read and check a region file, with its grids. `settings` override those in the file.
+    """Read and check a region file, with its fields, once for many calls.
 
-    Raises InputError with all its faults. What is legal but suspicious is in the result's `warnings`.
+    Parameters
+    ----------
+    path : path
+        A GeoPackage in the format of docs/region-format.md.
+    settings : dict, optional
+        Values that override those in the file, such as ``{"locations_percent": 70}``.
+    threads : int, optional
+        All cores by default.
+
+    Returns
+    -------
+    Region
+        What is legal but suspicious is in its `warnings`.
+
+    Raises
+    ------
+    InputError
+        With all the file's faults, or if it has no field strengths yet.
     """
     return _read_or_raise(path, settings, "plan", threads)
 

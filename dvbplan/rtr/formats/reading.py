@@ -25,7 +25,21 @@ _NAN = re.compile(rb"(?<![^\s+:=-])nan(?!\S)", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A file's rows as ``A x >= b``, in the file's order. An equality or range gives its lower side first."""
+    """A file's rows as ``A x >= b``, in the file's order. An equality or range gives its lower side first.
+
+    Attributes
+    ----------
+    A : scipy.sparse.csr_array, shape (m, n)
+        The coefficients.
+    b, weights : ndarray, shape (m,)
+        Each row's right-hand side and worth.
+    lower, upper : ndarray, shape (n,)
+        The variables' bounds, infinite where there are none.
+    variables : tuple of str
+        Their names.
+    warnings : tuple of str
+        Where the system differs from what the file says.
+    """
 
     A: sp.csr_array
     b: Floats
@@ -34,11 +48,26 @@ class Problem:
     upper: Floats
     variables: tuple[str, ...]
     warnings: tuple[str, ...]
-    """Where the system differs from what the file says."""
 
 
 def read_system(path: str | PathLike[str]) -> Problem:
-    """Read an ``.lp`` or ``.mps`` file, packed or not (``.gz``, ``.bz2``, ``.xz``), but not its objective."""
+    """Read the rows and bounds of an LP or MPS file. Its objective is ignored.
+
+    Parameters
+    ----------
+    path : path
+        Its name ends in ``.lp`` or ``.mps``, and then perhaps in ``.gz``, ``.bz2`` or ``.xz``.
+
+    Returns
+    -------
+    Problem
+        The arguments for `solve`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or malformed, has no inequalities, or holds something that would be ignored.
+    """
     path = Path(path)
     kind, opener = format_of(path)
     text = _unpacked(path, opener)

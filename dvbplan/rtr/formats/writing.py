@@ -46,11 +46,26 @@ def write_system(
     variables: Sequence[str] | None = None,
     big_m: bool = False,
 ) -> None:
-    """Write ``A x >= b`` to an ``.lp`` or ``.mps`` file, packed if named ``.gz``, ``.bz2`` or ``.xz``.
+    """Write ``A x >= b`` to an LP or MPS file. Row i is named ``r{i}``, and weights go into comments.
 
-    Row i is named ``r{i}``. Variables are named ``x{j}``, or ``x{j}_`` and their name in `variables`, with
-    anything but ASCII letters and digits as ``_``. With `big_m` the file is a MIP for other solvers: the
-    binary ``z{i}`` gives up row i, and the weight given up is minimised.
+    Parameters
+    ----------
+    path : path
+        Its name ends in ``.lp`` or ``.mps``, and then perhaps in ``.gz``, ``.bz2`` or ``.xz``.
+    A, b, weights, lower, upper : array_like
+        As for `solve`.
+    variables : sequence of str, optional
+        Variable j is named ``x{j}_`` and this name, with anything but ASCII letters and digits as ``_``.
+        By default it is ``x{j}``.
+    big_m : bool, default False
+        Write a mixed-integer model for other solvers: the binary ``z{i}`` gives up row i, and the weight
+        given up is minimised.
+
+    Raises
+    ------
+    InputError
+        If the system is not valid, the name has another ending, or the file cannot be written or is not
+        dvbplan's to replace.
     """
     kind, opener = format_of(Path(path))
     system = checked_system(A, b, weights, lower, upper)
