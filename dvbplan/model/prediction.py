@@ -29,3 +29,6 @@ class PredictionRecord:
     receiver_height_m: float
     calibration: dict[str, Any] | None  # the applied correction, as plain JSON values
     warnings: tuple[str, ...]
+    clutter_kind: str | None = None  # what the clutter's values were taken for
+    clutter_table: dict[str, float] | None = None  # the user's height in metres for each class
+    sea: InputRecord | None = None  # the user's mask

@@ -87,8 +87,14 @@ class GroundInputs:
             keep_weak=keep_weak,
             receiver_height_m=receiver_height_m,
             calibration=calibration,
-            warnings=tuple(warnings),
+            warnings=tuple(map(self._without_folders, warnings)),
         )
+
+    def _without_folders(self, warning: str) -> str:
+        """Recorded warnings are printed on pages that are passed on, so they name files but not folders."""
+        for source in filter(None, (self.terrain, self.clutter)):
+            warning = warning.replace(f"{source.path} ", f"{source.path.resolve().name} ")
+        return warning
 
 
 def find_inputs(

@@ -12,6 +12,7 @@ from dvbplan.coverage.probability import expected_population
 from dvbplan.model import Region
 from dvbplan.radio.units import dbw_to_kw
 from dvbplan.report.outside import outside_figures
+from dvbplan.report.provenance import prediction_summary
 from dvbplan.report.tables import holding_back_table
 from dvbplan.version import __version__
 
@@ -48,6 +49,7 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "holding_back": _holding_back(outcome),
         "settings": region.settings.model_dump(exclude_none=True),
         "link_budgets": _link_budgets(region),
+        "prediction": prediction_summary(region),
         "input_hashes": {**region.input_hashes, **(more_hashes or {})},
         "warnings": list(dict.fromkeys([*region.warnings, *outcome.warnings])),
     }

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from dvbplan.arrays import Floats
+from dvbplan.arrays import Floats, Mask
 from dvbplan.errors import InputError, command, option
 from dvbplan.io import geometry
 from dvbplan.io.field_store import read_stored_fields, stored_ids
@@ -299,13 +299,13 @@ def _with_fields(
         input_files=region.input_files + grids.files,
         input_hashes=region.input_hashes | ({"grids": grids.sha256} if grids.sha256 else {}),
     )
-    _check_reach(region, findings)
+    _check_reach(region, np.array([name is not None for name in layer.grid]), findings)
     if len(region.outside):
         warn_of_unknown_fields(region, len(predicted) < len(layer.grid), findings)
     return region
 
 
-def _check_reach(region: Region, findings: Findings) -> None:
+def _check_reach(region: Region, has_grid: Mask, findings: Findings) -> None:
     transmitters, points, protected = region.transmitters, region.points, region.protected
     heard = np.zeros(len(points), bool)
     known = np.zeros(len(protected), bool)
@@ -324,12 +324,12 @@ def _check_reach(region: Region, findings: Findings) -> None:
             f"{(~heard).sum():,} of them, with {points.population[~heard].sum():,.0f} people, have no value "
             "in any own transmitter's grid, nor a neighbour's, and cannot be covered.",
         )
-    # Most neighbours of a clipped region are far away, and are expected to be silent in it.
-    suspects = np.flatnonzero(transmitters.role != "neighbour")
+    # Far-away sites are expected to be silent. Only a foreign site's grid may be so by mistake.
+    suspects = np.flatnonzero(transmitters.is_own | (has_grid & ~transmitters.may_serve))
     if silent := [transmitters.id[index] for index in suspects if not len(region.fields[index].places)]:
         findings.warn(
             "transmitters",
-            f"these have no field at any test point, so neither serve nor interfere: {listing(silent)}.",
+            f"these have no field at any test point, so neither serve nor interfere: {listing(silent, 5)}.",
         )
     in_use_mhz = transmitters.frequency_mhz[transmitters.is_own]
     at_stake = np.isnan(protected.frequency_mhz) | np.isin(protected.frequency_mhz, in_use_mhz)

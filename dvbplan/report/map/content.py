@@ -14,6 +14,7 @@ from dvbplan.model import NO_AREA, Assignment, Region
 from dvbplan.report.map.geometry import describe_borders, describe_cells, unwrapped
 from dvbplan.report.map.packing import finite_list, pack, pack_floats
 from dvbplan.report.outside import describe_belt, outside_changes
+from dvbplan.report.provenance import prediction_sentence
 from dvbplan.report.sentences import extra_power_sentence, under_error_meaning
 from dvbplan.report.summary import extra_power
 from dvbplan.report.tables import OUTSIDE_ANY_AREA
@@ -250,4 +251,4 @@ def _notes(outcome: Outcome) -> list[str]:
     notes = [*region.warnings, *outcome.warnings]
     if outcome.kind == "optimize" and outcome.objective == "population" and region.points.weight is not None:
         notes.append("The plan was chosen by the test points' weights. The figures here count people.")
-    return list(dict.fromkeys(filter(None, [*notes, region.settings.credit])))
+    return list(dict.fromkeys(filter(None, [*notes, prediction_sentence(region), region.settings.credit])))

@@ -13,6 +13,7 @@ from dvbplan.coverage.coverage import Coverage
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.model import Assignment
 from dvbplan.report.headlines import percent
+from dvbplan.report.provenance import prediction_sentence
 from dvbplan.report.study import headlines
 from dvbplan.report.study.maps import CLOSE_UP_PERCENT, COLOURS, MapFrame
 from dvbplan.report.summary import amount, amount_under_error
@@ -48,6 +49,7 @@ def render_report(
     return pages.get_template(f"{comparison.kind}.html").render(
         summary=summary,
         region_title=region_title(comparison.region),
+        prediction=prediction_sentence(comparison.region),
         credit=comparison.region.settings.credit,
         baseline_name=comparison.baseline_name,
         baseline_sentence=headlines.baseline_sentence(comparison),

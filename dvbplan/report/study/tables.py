@@ -9,6 +9,7 @@ from dvbplan.coverage.prediction_error import under_error
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.model import Assignment, Region
 from dvbplan.report.outside import describe_belt
+from dvbplan.report.provenance import prediction_summary
 from dvbplan.report.study.recounts import lost_outside_by_outage, recount
 from dvbplan.report.summary import amount, amount_under_error, plain
 from dvbplan.report.tables import AreaSums
@@ -187,6 +188,7 @@ def summarise(comparison: Comparison, hashes: dict[str, str]) -> dict[str, Any]:
         },
         "outside": describe_belt(region),
         "settings": region.settings.model_dump(exclude_none=True),
+        "prediction": prediction_summary(region),
         "input_hashes": {**region.input_hashes, **hashes},
         "warnings": all_warnings(comparison),
     }
