@@ -75,7 +75,7 @@ def optimize_powers(
     def report(stage: str, done: float, best: Solution) -> None:
         progress(Progress(stage, done, _describe(context, problem, best)))
 
-    search = Search(problem, emission_of(region, start), parameters, seed, threads, report)
+    search = Search(problem, baseline, parameters, seed, threads, report)
     interrupted = False
     for step in (
         (lambda: search.run(time_limit), search.polish) if len(problem.variables.free_variables) else ()

@@ -27,7 +27,7 @@ class SampleParameters:
     """
 
     pool_draws: int = 1 << 19
-    safety_errors: float = 2.5
+    safety_errors: float = 3.2
     working_samples: int = 60_000
     working_samples_per_variable: int = 60
     near_db: float = 2.0

@@ -1,8 +1,8 @@
 """Maximise smoothed coverage over all the powers in dB, by L-BFGS-B, where many points must stay covered.
 
-It minimises Σ_i p_i·sigmoid(−m_i / τ) + ρ·Σ_k max(0, c − m_k)², where m is the margin in dB with each sample's
-server fixed, and k runs over the clauses that must hold. Thousands of those leave so thin a space that no
-single transmitter can move far in it, and RTR's random steps do not stay in it.
+It minimises Σ_i p_i·sigmoid(−m_i / τ) + ρ·Σ_k max(0, c − m_k)², where m is the margin in dB with each
+sample's server fixed, and k runs over the clauses that must hold. Thousands of those leave so thin a space
+that no single transmitter can move far in it, and RTR's random steps do not stay in it.
 """
 
 from dataclasses import dataclass
@@ -101,7 +101,7 @@ def ascend(problem: PlanningProblem, index: Offsets, parameters: AscentParameter
 def _rankings(
     problem: PlanningProblem, places: Indices, servers: Indices, before: Floats, now: Floats
 ) -> sparse.csr_array:
-    """Rows that keep each server ahead of those that have overtaken it, since only the strongest are tried."""
+    """Rows that keep each server ahead of those that have overtaken it: only the strongest are tried."""
     links, may_serve = problem.model.links, problem.region.transmitters.may_serve
     columns, values = [], []
     for place, server in zip(places, servers, strict=True):

@@ -47,17 +47,18 @@ class Polisher:
                         self._try(site, [site], [target], (self.rank[0], np.inf, np.inf))
             stride *= 2 if self.rank[0] < before / 2 else 1
 
-    def run(self, *, may_explore: bool = True) -> None:
+    def run(self, *, is_sampled: bool = False) -> None:
         """Go on until no transmitter can go back to its baseline, nor a changed power down, at no loss.
 
-        `may_explore` also takes other steps that gain. On a sample of draws those would mostly fit its noise.
+        Other steps that gain are taken too. On a sample of draws those would mostly fit its noise, and so
+        would a second pass.
         """
         sites, turn, unchanged_for = self._sites, 0, 0
-        while unchanged_for < len(sites):
+        while unchanged_for < len(sites) and not (is_sampled and turn >= len(sites) and self.rank[0] == 0):
             site, before = sites[turn % len(sites)], self.index
             # Other steps gain coverage seldom, so they are tried once; they often save cost.
             is_costly = self._problem.coverage_activity != OBJECTIVE
-            explores = self.rank[0] < 0 or (may_explore and (turn < len(sites) or is_costly))
+            explores = self.rank[0] < 0 or (not is_sampled and (turn < len(sites) or is_costly))
             self._restore(site)
             for variable in (site, site + self._problem.variables.count):
                 self._walk(site, variable, 1, explores)

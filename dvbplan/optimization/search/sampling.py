@@ -6,15 +6,20 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse
 
-from dvbplan.arrays import Floats, Offsets
+from dvbplan.arrays import Floats, Mask, Offsets
+from dvbplan.coverage.coverage import Coverage
 from dvbplan.coverage.evaluator import margins_db
-from dvbplan.coverage.parameters import Emission, rule_parameters
+from dvbplan.coverage.model import coverage_model
+from dvbplan.coverage.parameters import Emission, emission_of
 from dvbplan.coverage.prediction_error import FEWER_FOR_PROBABILITY, draws_by_point
+from dvbplan.coverage.samples import variance_of_means
 from dvbplan.optimization.blocks import ROUNDING
 from dvbplan.optimization.parameters import SampleParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.rtr.discrete.chain import clause_activity
 
+_LEAST_DRAWS = 2  # at one place, so that its variance can be estimated
+_GUESSED_VARIANCE = 0.3  # of p·(1 − p): most places are nearly certain, and the draws are stratified
 _FULL_INFLUENCE_DB = 3.0
 _LEAST_INFLUENCE = 0.01
 _LEAST_MULTIPLIER = 0.1  # of its first value: a slack constraint keeps some samples, in case it tightens
@@ -37,28 +42,34 @@ def place_influence(problem: PlanningProblem, threads: int) -> Floats:
 
 def draw_pool(
     problem: PlanningProblem,
-    baseline: Emission,
+    baseline: Coverage,
+    plan: Emission | None,
     influence: Floats,
     parameters: SampleParameters,
     random: Generator,
     threads: int,
 ) -> PlanningProblem:
-    """The problem with its errors drawn, and its bounds made final. With no error it keeps its samples."""
+    """The problem with its errors drawn, and its bounds made final. With no error it keeps its samples.
+
+    A bound under error is raised by some standard errors: those at `plan`, or with no plan yet, a guess.
+    """
     pool, bound = problem, problem.activities.bound.copy()
     if problem.is_uncertain.any():
         amounts, uncertain = problem.amounts[: problem.sample_count], problem.is_uncertain
         places = problem.samples.place[uncertain]
         fewer = 1 if problem.model.least_probability is None else FEWER_FOR_PROBABILITY
         counts = _share_out(amounts[uncertain], influence[places], parameters.pool_draws // fewer)
-        drawn = rule_parameters(problem.region).errors.draw_stratified(places, counts, random)
+        drawn = problem.model.parameters.errors.draw_stratified(places, counts, random)
         each_draw = (sparse.diags_array(1 / counts) @ amounts[uncertain]).tocsr()
         pool = problem.with_samples(
             problem.samples.take(~uncertain).followed_by(drawn),
             sparse.vstack([amounts[~uncertain], each_draw[np.repeat(np.arange(len(counts)), counts)]]),
         )
-        bound += parameters.safety_errors * _standard_errors(problem, counts)
+        covered = None if plan is None else problem.model.verdicts(plan, drawn, threads).covered
+        bound += parameters.safety_errors * ~problem.is_relative * _standard_errors(problem, counts, covered)
     if problem.is_relative.any():
-        covered = problem.model.verdicts(baseline, pool.samples, threads).covered
+        emission = emission_of(baseline.region, baseline.powers)
+        covered = coverage_model(baseline.region).verdicts(emission, pool.samples, threads).covered
         bound += problem.is_relative * clause_activity(pool.activities, covered)
     return replace(pool.with_bounds(bound), is_relative=np.zeros(len(bound), np.bool_))
 
@@ -70,21 +81,22 @@ def _share_out(amounts: sparse.csr_array, influence: Floats, draws: int) -> Offs
     share = np.zeros(len(influence))
     for part in (influential.sum(axis=1), influential @ (1 / np.where(total > 0, total, 1))):
         share += part / part.sum() / 2
-    return np.maximum(np.rint(draws * share).astype(np.int64), 1)
+    return np.maximum(np.rint(draws * share).astype(np.int64), _LEAST_DRAWS)
 
 
-def _standard_errors(problem: PlanningProblem, pool_counts: Offsets) -> Floats:
-    """Of the difference between the pool's and the report's estimate of each activity that is at its bound.
-
-    A share p estimated from n draws at each place has a variance of at most about p·(1 − p)·Σ amount²/n.
-    """
+def _standard_errors(problem: PlanningProblem, pool_counts: Offsets, covered: Mask | None) -> Floats:
+    """Of the difference between the pool's and the report's estimate of each activity."""
     region, uncertain = problem.region, np.flatnonzero(problem.is_uncertain)
-    amounts, bound = problem.amounts[uncertain], problem.activities.bound
+    amounts = problem.amounts[uncertain]
     report_counts = np.append(draws_by_point(region), np.full(len(region.outside), np.inf))
-    squares = (1 / pool_counts + 1 / report_counts[problem.samples.place[uncertain]]) @ amounts.power(2)
+    both = 1 / pool_counts + 1 / report_counts[problem.samples.place[uncertain]]
+    if covered is not None:
+        return np.asarray(
+            np.sqrt((variance_of_means(covered, pool_counts) * pool_counts * both) @ amounts.power(2))
+        )
     total = amounts.sum(axis=0)
-    share = np.clip(np.where(problem.is_relative, 0, bound) / np.where(total > 0, total, 1), 0, 1)
-    return np.asarray(np.sqrt(share * (1 - share) * squares))
+    share = np.clip(problem.activities.bound / np.where(total > 0, total, 1), 0, 1)
+    return np.asarray(np.sqrt(_GUESSED_VARIANCE * share * (1 - share) * (both @ amounts.power(2))))
 
 
 def thin_near(

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from dvbplan.coverage.parameters import Emission
+from dvbplan.coverage.coverage import Coverage
 from dvbplan.optimization.parameters import SearchParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.annealing import Cooling, anneal, quench
@@ -41,7 +41,7 @@ class Search:
     def __init__(
         self,
         problem: PlanningProblem,
-        baseline: Emission,
+        baseline: Coverage,
         parameters: SearchParameters,
         seed: int,
         threads: int,
@@ -50,10 +50,10 @@ class Search:
         self._parameters, self._threads, self._seeds = parameters, threads, np.random.SeedSequence(seed)
         self._influence = place_influence(problem, threads)
         self._has_error = bool(problem.is_uncertain.any())
-        self._draw_pool = lambda: draw_pool(
-            problem, baseline, self._influence, parameters.sampling, self._random(), threads
+        self._draw_pool = lambda plan: draw_pool(
+            problem, baseline, plan, self._influence, parameters.sampling, self._random(), threads
         )
-        self.pool = self._draw_pool()
+        self.pool = self._draw_pool(None)
         self._problem = problem.with_bounds(self.pool.activities.bound)
         self._start = self.pool.solution(problem.variables.domains.baseline, problem.first_dual(), threads)
         self._ratchet = Ratchet(self._start, self._score(self._start))
@@ -89,28 +89,27 @@ class Search:
         The last stage's plan may rank below the best only because it misses a constraint by a hair.
         """
         self._report("Undoing needless changes", 0.0, self.best)
-        if self._last is not None and self._last.rank[0] < self.best.rank[0]:
-            self._polish(self._last)
-        if self._polished is None or self._polished.rank < self.best.rank:
-            self._polished = None
-            self._polish(self.best)
+        plan = self.best
+        if self._last is not None and self._last.rank[0] < plan.rank[0]:
+            plan = best_first([self._repaired(self.pool, self._last), plan])[0]
+        self._polished = plan
+        self._polished = self._polish(plan)
         uncertain = self._problem.amounts[np.flatnonzero(self._problem.is_uncertain)]
         if np.isfinite(self._problem.activities.bound[uncertain.indices]).any():
             # The search has fitted the plan to its pool a little, so demands are checked on fresh draws.
-            fresh = self._draw_pool()
-            self._polished = self._repaired(fresh, self._count(fresh, self.result))
+            fresh = self._draw_pool(self.pool.variables.emission(self._polished.index))
+            self._polished = self._repaired(fresh, self._count(fresh, self._polished))
 
-    def _polish(self, plan: Solution) -> None:
+    def _polish(self, plan: Solution) -> Solution:
         if not self._has_error and self._parameters.method != "rtr":
             plan = self._quenched(plan)
         polisher = Polisher(self._near(plan) if self._has_error else self.pool, plan.index, self._threads)
         polisher.repair()
-        polisher.run(may_explore=not self._has_error)
-        self._polished = self._count(self.pool, replace(plan, index=polisher.index))
-        if self._polished.rank[0] < polisher.rank[0]:  # the polisher saw only a sample, or approximated
-            self._polished = self._repaired(self.pool, self._polished)
-        if not self._has_error and self._polished.rank < plan.rank:
-            self._polished = plan
+        polisher.run(is_sampled=self._has_error)
+        polished = self._count(self.pool, replace(plan, index=polisher.index))
+        if polished.rank[0] < polisher.rank[0]:  # the polisher saw only a sample, or approximated
+            polished = self._repaired(self.pool, polished)
+        return polished if self._has_error or polished.rank >= plan.rank else plan
 
     def _repaired(self, pool: PlanningProblem, plan: Solution) -> Solution:
         """Repair on a sample of the pool, and again whatever the pool itself then shows."""
