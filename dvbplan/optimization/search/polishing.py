@@ -1,5 +1,8 @@
 """Local search by the evaluator itself: meet the constraints, and undo every change that gains nothing."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from dvbplan.arrays import Floats, Offsets
@@ -10,6 +13,7 @@ from dvbplan.rtr.relaxation.stream import row_entries
 
 _FIRST_BATCH_SAMPLES = 24
 _BATCH_GROWTH = 4
+_PRICE_GROWTH = 1.6
 
 
 class Polisher:
@@ -32,20 +36,34 @@ class Polisher:
         erp_kw = problem.variables.own_kw * self.tracker.emission.power
         self._sites = sites[np.argsort(-erp_kw[sites], kind="stable")].tolist()
 
-    def repair(self) -> None:
-        """Lessen the violation of the constraints by small steps, shared among all the transmitters.
+    def repair(self, multiplier: Floats) -> None:
+        """Lessen the violation of the constraints by small steps, taking the cheapest first.
 
-        Near an optimum every power buys a constraint at the same price, so many small steps cost least.
+        A step may cost the objective only so much for what it mends. That price starts at the multipliers',
+        and rises with each pass over the transmitters, as does the step.
         """
+        activities = self._problem.activities
+        is_violated = self._problem.count_variables(self.index) + self._sample_activity < activities.bound
+        price = float((multiplier * activities.unit)[is_violated].max(initial=0.0))
         stride, longest = 1, np.diff(self._domains.start).max()
-        while self.rank[0] < 0 and stride < longest:
+        while self.rank[0] < 0 and stride < 2 * longest:
             before = self.rank[0]
             for site in self._sites:
                 first, end = self._domains.start[site : site + 2]
                 for target in np.clip(self.index[site] + np.array([stride, -stride]), first, end - 1):
                     if self.rank[0] < 0 and target != self.index[site]:
-                        self._try(site, [site], [target], (self.rank[0], np.inf, np.inf))
-            stride *= 2 if self.rank[0] < before / 2 else 1
+                        self._try(site, [site], [target], partial(self._mends, price))
+            if self.rank[0] < before / 2:
+                stride, price = 2 * stride, price * _PRICE_GROWTH
+
+    def _mends(self, price: float, rank: Rank) -> bool:
+        return rank[0] > self.rank[0] and rank[1] + price * (rank[0] - self.rank[0]) >= self.rank[1]
+
+    def _is_better(self, rank: Rank) -> bool:
+        return rank > self.rank
+
+    def _is_no_worse(self, rank: Rank) -> bool:
+        return rank >= self.rank
 
     def run(self, *, is_sampled: bool = False) -> None:
         """Go on until no transmitter can go back to its baseline, nor a changed power down, at no loss.
@@ -70,7 +88,7 @@ class Polisher:
         baseline = self._domains.baseline
         away = [v for v in (site, site + self._problem.variables.count) if self.index[v] != baseline[v]]
         for variables in [away] * (len(away) > 1) + [[variable] for variable in away]:
-            if self._try(site, variables, baseline[variables].tolist(), self.rank, if_equal=True):
+            if self._try(site, variables, baseline[variables].tolist(), self._is_no_worse):
                 return
 
     def _walk(self, site: int, variable: int, stride: int, explores: bool) -> None:
@@ -83,7 +101,9 @@ class Polisher:
             is_growing &= (
                 first <= target < end
                 and (is_preferred or explores)
-                and self._try(site, [variable], [target], self.rank, if_equal=is_preferred)
+                and self._try(
+                    site, [variable], [target], self._is_no_worse if is_preferred else self._is_better
+                )
             )
             stride = stride * 2 if is_growing else int(stride / 2)
 
@@ -95,7 +115,7 @@ class Polisher:
         return bool(abs(target - baseline) < abs(now - baseline))
 
     def _try(
-        self, site: int, variables: list[int], targets: list[int], to_beat: Rank, *, if_equal: bool = False
+        self, site: int, variables: list[int], targets: list[int], is_wanted: Callable[[Rank], bool]
     ) -> bool:
         """Takes every doubtful sample as covered until it is evaluated, and gives up once even that loses."""
         problem, tracker, index = self._problem, self.tracker, self.index.copy()
@@ -110,7 +130,7 @@ class Polisher:
         judged, first, size = [], 0, _FIRST_BATCH_SAMPLES
         while True:
             rank = problem.rank(own_activity + sample_activity)
-            if rank < to_beat or (rank == to_beat and not if_equal):
+            if not is_wanted(rank):
                 return False
             if first >= len(doubtful):
                 break

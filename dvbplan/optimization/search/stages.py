@@ -104,7 +104,7 @@ class Search:
         if not self._has_error and self._parameters.method != "rtr":
             plan = self._quenched(plan)
         polisher = Polisher(self._near(plan) if self._has_error else self.pool, plan.index, self._threads)
-        polisher.repair()
+        polisher.repair(plan.dual.soft.multiplier)
         polisher.run(is_sampled=self._has_error)
         polished = self._count(self.pool, replace(plan, index=polisher.index))
         if polished.rank[0] < polisher.rank[0]:  # the polisher saw only a sample, or approximated
@@ -117,7 +117,7 @@ class Search:
             if plan.rank[0] == 0:
                 break
             polisher = Polisher(self._near(plan, pool), plan.index, self._threads)
-            polisher.repair()
+            polisher.repair(plan.dual.soft.multiplier)
             plan = self._count(pool, replace(plan, index=polisher.index))
             if polisher.rank[0] < 0:
                 break
@@ -125,10 +125,13 @@ class Search:
 
     def _open(self) -> list[Solution]:
         """RTR from the baseline, and from full power."""
-        variables = self._problem.variables
-        full_power = variables.with_powers(self._start.index, variables.freedom.highest)
-        starts = [self._start, replace(self._start, index=full_power)]
+        starts = [self._start, self._at_full_power(self._start)]
         return self._relax_all(starts, self._relaxation_parameters(), _RELAXING)
+
+    def _at_full_power(self, plan: Solution) -> Solution:
+        """Not yet counted."""
+        variables = self._problem.variables
+        return replace(plan, index=variables.with_powers(plan.index, variables.freedom.highest))
 
     def _relaxation_parameters(self) -> StreamParameters:
         parameters, free_count = self._parameters, len(self._problem.variables.free_powers)
@@ -165,7 +168,8 @@ class Search:
         if self._needs_ascent():
             plans = best_first([*plans, self._ascended(self.best)])
         else:  # or one that misses a bound by a hair would rank below any plan that meets it
-            plans = best_first([self._repaired(self.pool, plans[0]), *plans[1:]])
+            repaired = self._offer(self._repaired(self.pool, plans[0]), self._next_turn())
+            plans = best_first([repaired, *plans[1:]])
         working = self._near(plans[0])
         plans = best_first([self._count(working, plan) for plan in (*plans, self._start)])
         repeat = 0
@@ -225,7 +229,10 @@ class Search:
         return bool(is_costless and has_musts and len(pool.variables.free_powers))
 
     def _ascended(self, plan: Solution) -> Solution:
+        """It starts from the best of this plan and the same at full power, which keeps most margins."""
         parameters = self._parameters.ascent
+        raised = self._count(self.pool, self._at_full_power(plan))
+        plan = best_first([plan, self._offer(raised, self._next_turn())])[0]
         for _ in range(parameters.runs):
             if plan.rank[0] < 0 or self._chains.share_left() <= 0:
                 break
