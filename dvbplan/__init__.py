@@ -11,6 +11,7 @@ from dvbplan.progress import Progress
 from dvbplan.version import __version__
 
 if TYPE_CHECKING:
+    from dvbplan.api.calibration import Calibration, calibrate
     from dvbplan.api.example import copy_example
     from dvbplan.api.inputs import check_region, init_region
     from dvbplan.api.plan import Plan
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from dvbplan.model import Region
 
 __all__ = [
+    "Calibration",
     "InputError",
     "Plan",
     "Prediction",
@@ -28,6 +30,7 @@ __all__ = [
     "Region",
     "Study",
     "__version__",
+    "calibrate",
     "check_region",
     "copy_example",
     "evaluate",
@@ -45,10 +48,12 @@ __all__ = [
 
 # Imported on first use, so that `dvbplan --help` loads neither numba nor GDAL.
 _MODULE_OF = {
+    "Calibration": "api.calibration",
     "Plan": "api.plan",
     "Prediction": "api.prediction",
     "Region": "model.region",
     "Study": "api.studies",
+    "calibrate": "api.calibration",
     "check_region": "api.inputs",
     "copy_example": "api.example",
     "evaluate": "api.planning",

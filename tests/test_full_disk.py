@@ -8,6 +8,7 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from rasterio.transform import from_origin
@@ -27,6 +28,7 @@ WRITERS = {
     "example": "example out/example",
     "init": f"{INIT} {GRIDS} -o out/region.gpkg",
     "predict": "predict region.gpkg --terrain terrain.tif -o out/predicted.gpkg",
+    "calibrate": f"calibrate region.gpkg drive.csv --crs {CRS} --terrain terrain.tif -o out/fit.json",
     "export-grid": "export-grid region.gpkg 01 -o out/field.tif",
     "evaluate": "evaluate region.gpkg -o out/plan",
     "optimize": f"optimize region.gpkg {SEARCH} -o out/plan --export out/a.lp --export-big-m out/b.mps",
@@ -51,6 +53,9 @@ def write_inputs(folder):
     write_grid(folder / "terrain.tif", rng.uniform(100, 120, (64, 64)), wide)
     for ident in ("01", "02"):
         write_grid(folder / f"{ident}.tif", rng.uniform(110, 130, (64, 64)), wide)
+    x, y = rng.uniform(0, 9000, (2, 60))
+    readings = {"id": "01", "x": X0 + x, "y": Y0 + y, "field_dbuv_m": rng.normal(60, 5, 60)}
+    pd.DataFrame(readings).to_csv(folder / "drive.csv", index=False)
     (folder / "scenarios.toml").write_text('[works]\noff = ["01"]\n')
     (folder / "system.lp").write_text("min\n x\nst\n a: x >= 1\n b: x <= 0\nend\n")
     with chdir(folder):

@@ -16,6 +16,8 @@ from dvbplan.model import Region
 from dvbplan.model.settings import FORMAT_VERSION
 from dvbplan.outputs import check_file, staged_file
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
+from dvbplan.propagation.calibration.correction import read_calibration
+from dvbplan.propagation.calibration.extrapolation import calibration_warnings
 from dvbplan.propagation.inputs import find_inputs
 from dvbplan.propagation.limits import LOWEST_ANTENNA_M, checked_patterns
 from dvbplan.propagation.terrain.voids import Treatment
@@ -64,6 +66,7 @@ def predict(
     step_m: float | None = None,
     voids: Treatment = "auto",
     keep_weak: bool = False,
+    calibration: AnyPath | None = None,
     settings: Mapping[str, object] | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -91,6 +94,8 @@ def predict(
         Whether gaps in the terrain are sea, or land to fill.
     keep_weak : bool, default False
         Also store fields too weak to matter.
+    calibration : Calibration or path, optional
+        The result of `calibrate`, or its file. It corrects the fields, and sets `prediction_error_db`.
     settings : dict, optional
         Values that override the region's. They are written into the copy.
     threads : int, optional
@@ -112,6 +117,9 @@ def predict(
     """
     progress = progress or ignore_progress
     thread_count(threads)
+    fit = None if calibration is None else read_calibration(calibration)
+    if fit is not None:
+        settings = {"prediction_error_db": fit.prediction_error_db, **(settings or {})}
     if isinstance(region, Region):  # its own overrides hold unless these replace them
         kept = region.settings.as_text().items()
         settings = {key: value for key, value in kept if key != "grid_height_m"} | dict(settings or {})
@@ -134,13 +142,17 @@ def predict(
     from dvbplan.propagation.tasks import buried_antenna_warnings
 
     warnings += buried_antenna_warnings(source.transmitters, surface)
-    if height_m < ROOFTOP_M and clutter is None:
+    warnings += calibration_warnings(fit, source, height_m, has_clutter=clutter is not None)
+    applied = None
+    if calibration is not None and fit is not None and fit.applied:
+        applied = {"name": Path(calibration).name, **fit.model_dump(mode="json")}
+    if height_m < ROOFTOP_M and clutter is None and applied is None:
         warnings.append(
             f"Receivers are at {height_m:g} m with no clutter, so every street counts as open land. Give "
             f"{option('clutter')}, or {option('settings', {'grid_height_m': ROOFTOP_M})} to use the planning "
             "height loss instead."
         )
-    record = ground.record(surface.lattice.step_m, keep_weak, height_m, None, warnings)
+    record = ground.record(surface.lattice.step_m, keep_weak, height_m, applied, warnings)
     scene = Scene.of_region(source, surface, height_m, mapped, record.calibration)
     predicted = run_prediction(
         source, scene, patterns, record, changes, Path(output), inputs, threads, scheduler, progress

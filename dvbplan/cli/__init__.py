@@ -25,6 +25,7 @@ _MODULE_OF = {
     "init": "inputs",
     "check": "inputs",
     "predict": "prediction",
+    "calibrate": "calibration",
     "export-grid": "prediction",
     "evaluate": "planning",
     "optimize": "planning",

@@ -14,7 +14,7 @@ _FILE: dict[str, Any] = {"type": click.Path(path_type=Path), "metavar": "FILE"}
 _ALL_AREAS = "\0"  # what a bare --clip gives; no argument can hold it
 
 
-def _as_mapping(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+def as_mapping(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     mapping: dict[str, str] = {}
     for pair in pairs:
         name, equals, value = pair.partition("=")
@@ -37,14 +37,14 @@ def _as_mapping(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ..
     "columns",
     multiple=True,
     metavar="NAME=HEADER",
-    callback=_as_mapping,
+    callback=as_mapping,
     help="Say what a column holds, such as erp_kw=Power. HEADER may be a position, such as #9, or empty.",
 )
 @click.option(
     "--fill",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=_as_mapping,
+    callback=as_mapping,
     help="A value for sites that have none, such as height_m=30.",
 )
 @click.option(

@@ -35,6 +35,12 @@ _PATH = click.Path(path_type=Path)
     help="Gaps in the terrain are sea, or land to fill from around; auto goes by the height of their rim.",
 )
 @click.option("--keep-weak", is_flag=True, help="Also store fields too weak to matter.")
+@click.option(
+    "--calibration",
+    type=_PATH,
+    metavar="FILE.json",
+    help="Apply the correction that `calibrate` fitted, and its prediction_error_db.",
+)
 @set_option
 @threads_option
 @click.option("--scheduler", metavar="ADDRESS", help="Spread the transmitters over this Dask cluster.")

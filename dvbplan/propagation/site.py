@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from dvbplan.arrays import Floats, Indices, Mask, Singles
 from dvbplan.io.field_store.layout import PathValues, place_layers
 from dvbplan.model import Region
+from dvbplan.propagation.calibration.correction import Correction
 from dvbplan.propagation.limits import LONGEST_KM, SHORTEST_KM
 from dvbplan.propagation.p1812.analysis import LONGEST_INLAND_KM, LONGEST_LAND_KM, PATH_ROWS, empty_profile
 from dvbplan.propagation.p1812.loss import Paths, Wave
 from dvbplan.propagation.profiles import analyse_paths
 from dvbplan.propagation.terrain.ground import STRIP_COLUMNS, Terrain
 from dvbplan.radio.geodesy import ECCENTRICITY_SQUARED, azimuth_deg, position_km
+from dvbplan.radio.units import free_space_dbuv_m
 
 MEDIAN_PERCENT, INTERFERENCE_PERCENT = 50.0, 1.0
 FEWEST_STEPS = 4
@@ -150,7 +152,7 @@ def predict_site(scene: Scene, site: Site) -> SiteField:
         for start in range(0, len(rays), PATHS_AT_ONCE):
             some = rays[start : start + PATHS_AT_ONCE]
             paths = trace(scene, site, some)
-            fields = [paths.field_dbuv_m(p) for p in (MEDIAN_PERCENT, INTERFERENCE_PERCENT)]
+            fields = _fields_dbuv_m(scene, paths)
             fields_dbuv_m[:, some.place] = fields
             takeoff_deg[some.place] = np.degrees(paths.tx_horizon_mrad / 1000)
             matters = np.maximum(*fields) >= (-np.inf if site.floor_dbuv_m is None else site.floor_dbuv_m)
@@ -210,12 +212,26 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
     return Paths(table, rays.middle_lat, site.wave)
 
 
+def _fields_dbuv_m(scene: Scene, paths: Paths) -> list[Singles]:
+    """The fields for 50 % and 1 % of time. A calibration moves both alike."""
+    fields = [paths.field_dbuv_m(percent) for percent in (MEDIAN_PERCENT, INTERFERENCE_PERCENT)]
+    if scene.calibration is None:
+        return fields
+    correction = Correction.model_validate(scene.calibration["correction"])
+    gain_db = correction.gain_db(paths.length_km, free_space_dbuv_m(paths.length_km) - fields[0])
+    return [field + gain_db.astype(np.float32) for field in fields]
+
+
 def _coarse_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
     """A quick estimate of the 1 % field along each ray."""
     fields_dbuv_m = np.empty(len(rays), np.float32)
     for start in range(0, len(rays), PATHS_AT_ONCE):
         part = slice(start, start + PATHS_AT_ONCE)
-        fields_dbuv_m[part] = trace(scene, site, rays[part], COARSE_STEPS).field_dbuv_m(INTERFERENCE_PERCENT)
+        paths = trace(scene, site, rays[part], COARSE_STEPS)
+        if scene.calibration is None:  # spares the median
+            fields_dbuv_m[part] = paths.field_dbuv_m(INTERFERENCE_PERCENT)
+        else:
+            fields_dbuv_m[part] = _fields_dbuv_m(scene, paths)[1]
     return fields_dbuv_m
 
 

@@ -1,0 +1,1 @@
+"""Measured fields, from tables as people have them."""

@@ -1,0 +1,1 @@
+"""The report of a calibration: its sentences, its plots and its page."""
