@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from dvbplan.api.planning import evaluate, export_inequalities, optimize
     from dvbplan.api.prediction import Prediction, export_grid, predict
     from dvbplan.api.studies import Study, study_outages, study_scenarios, study_tradeoff, whatif
+    from dvbplan.io.region.frames import make_region
     from dvbplan.io.region.reading import read_region
     from dvbplan.model import Region
 
@@ -37,6 +38,7 @@ __all__ = [
     "export_grid",
     "export_inequalities",
     "init_region",
+    "make_region",
     "optimize",
     "predict",
     "read_region",
@@ -60,6 +62,7 @@ _MODULE_OF = {
     "export_grid": "api.prediction",
     "export_inequalities": "api.planning",
     "init_region": "api.inputs",
+    "make_region": "io.region.frames",
     "optimize": "api.planning",
     "predict": "api.prediction",
     "read_region": "io.region.reading",

@@ -6,7 +6,7 @@ The planner is imported only once the input has been checked, because it loads n
 import os
 from typing import TYPE_CHECKING, Literal
 
-from dvbplan.api.given_powers import given_powers
+from dvbplan.api.given_powers import GivenPowers, given_powers
 from dvbplan.api.interruption import OnInterrupt, check_on_interrupt, report_interruption
 from dvbplan.coverage.coverage import Objective, Outcome
 from dvbplan.errors import InputError
@@ -126,7 +126,7 @@ def optimize(
 def evaluate(
     region: Region | AnyPath,
     *,
-    powers: "AnyPath | Plan | None" = None,
+    powers: "GivenPowers | None" = None,
     encoding: str | None = None,
     threads: int | None = None,
 ) -> "Plan":

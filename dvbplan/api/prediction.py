@@ -121,6 +121,11 @@ def predict(
     if fit is not None:
         settings = {"prediction_error_db": fit.prediction_error_db, **(settings or {})}
     if isinstance(region, Region):  # its own overrides hold unless these replace them
+        if region.path not in region.input_files:
+            raise InputError(
+                "This region was built in memory, and prediction needs a file. Save each frame as a layer, "
+                'as in transmitters.to_file("region.gpkg", layer="transmitters"), and give that path.'
+            )
         kept = region.settings.as_text().items()
         settings = {key: value for key, value in kept if key != "grid_height_m"} | dict(settings or {})
         region = region.path

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from dvbplan import outputs
-from dvbplan.api.given_powers import given_powers, with_plans_as_powers
+from dvbplan.api.given_powers import GivenPowers, given_powers, with_plans_as_powers
 from dvbplan.api.interruption import OnInterrupt, check_on_interrupt, report_interruption
 from dvbplan.coverage.coverage import Objective
 from dvbplan.errors import InputError, option
@@ -148,7 +148,7 @@ def whatif(
     erp_dbw: BySite | None = None,
     change_db: BySite | None = None,
     delay_us: BySite | None = None,
-    powers: "AnyPath | Plan | None" = None,
+    powers: "GivenPowers | None" = None,
     reoptimize: bool = False,
     objective: Objective = "population",
     seed: int = 0,
@@ -234,7 +234,7 @@ def whatif(
 def study_outages(
     region: Region | AnyPath,
     *,
-    powers: "AnyPath | Plan | None" = None,
+    powers: "GivenPowers | None" = None,
     threads: int | None = None,
     scheduler: str | None = None,
     encoding: str | None = None,
@@ -288,7 +288,7 @@ def study_tradeoff(
     *,
     budgets_kw: Iterable[float] | None = None,
     points: int = DEFAULT_POINTS,
-    powers: "AnyPath | Plan | None" = None,
+    powers: "GivenPowers | None" = None,
     objective: Objective = "population",
     seed: int = 0,
     effort: float = DEFAULT_EFFORT,
@@ -357,7 +357,7 @@ def study_scenarios(
     region: Region | AnyPath,
     scenarios: AnyPath | Mapping[str, Mapping[str, Any]],
     *,
-    powers: "AnyPath | Plan | None" = None,
+    powers: "GivenPowers | None" = None,
     objective: Objective = "population",
     seed: int = 0,
     threads: int | None = None,

@@ -111,7 +111,7 @@ def layer_crs(frame: pd.DataFrame) -> CRS:
     if not is_defined(frame.crs):
         raise InputError(
             "this layer has no CRS, or an undefined one. Assign the CRS of its coordinates, for example "
-            "with `ogr2ogr -a_srs EPSG:…` or QGIS's Assign Projection."
+            "with `ogr2ogr -a_srs EPSG:…`, QGIS's Assign Projection or GeoPandas's `set_crs`."
         )
     return frame.crs.to_2d()
 

@@ -8,7 +8,7 @@ import numpy as np
 from dvbplan.arrays import Mask
 from dvbplan.errors import InputError
 from dvbplan.io.findings import Findings, RowLabels, listing, quoted
-from dvbplan.io.formats.tabular.tables import read_table
+from dvbplan.io.formats.tabular.tables import Table, read_table
 from dvbplan.io.local_files import AnyPath
 from dvbplan.io.region import schema
 from dvbplan.io.region.columns import read_numbers, within_span
@@ -29,15 +29,20 @@ def read_powers(
     encoding: str | None = None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> Assignment:
+    """Today's powers, changed to those in a file. See `powers_in_table`."""
+    table = read_table(path, expected=("id", "erp_dbw", "delay_us"), encoding=encoding)
+    return powers_in_table(table, region, warn)
+
+
+def powers_in_table(table: Table, region: Region, warn: Callable[[str], None]) -> Assignment:
     """Today's powers, changed to those in a table with `id`, `erp_dbw` and perhaps `delay_us`.
 
     An empty `erp_dbw` is off, and an empty `delay_us` is today's. `warn` is told of anything doubtful.
     """
-    table = read_table(path, expected=("id", "erp_dbw", "delay_us"), encoding=encoding)
     ids = table.texts(table.require("id"))
     cells = table.column(table.require("erp_dbw"))
     if not len(table):
-        raise InputError(f"{path} has no rows below its header.")
+        raise InputError(f"{table.path} has no rows below its header.")
     findings = Findings()
     rows = RowLabels("powers", table.row_numbers, ids)
     index = _transmitter_of_rows(ids, region, rows, findings)
@@ -49,7 +54,7 @@ def read_powers(
     if (delay_column := table.find("delay_us")) is not None:
         given_us = table.numbers(delay_column, rows, findings)[0]
         given_us = within_span(given_us, schema.TRANSMITTERS["delay_us"], rows, findings)
-    findings.raise_errors(path)
+    findings.raise_errors(table.path)
 
     transmitters = region.transmitters
     erp_dbw, delay_us = transmitters.erp_dbw.copy(), transmitters.delay_us.copy()

@@ -102,7 +102,7 @@ class _GridReader:
         reading.holes = max(median.holes, interference.holes)
         reading.digest = b"".join(file_digest(path) for path in reading.files)
         if interference is not median:
-            reading.warnings += _doubts_about_pair(reading.at_points)
+            reading.warnings += doubts_about_pair(reading.at_points, "grid", "interference_grid")
         return reading
 
     def _sample(
@@ -166,16 +166,17 @@ def _part(whole: Field, first_place: int, end_place: int) -> Field:
     return Field(places - np.int32(first_place) if first_place else places, median, interference)
 
 
-def _doubts_about_pair(pair: Field) -> list[str]:
+def doubts_about_pair(pair: Field, median_name: str, interference_name: str) -> list[str]:
+    """Warnings about a transmitter's two fields, which its user knows by these names."""
     median, interference = pair.median.dbuv_m(), pair.interference.dbuv_m()
     doubts = []
     if lacking := int(np.isnan(interference).sum()):
         doubts.append(
-            f"interference_grid has no value at {lacking:,} test points where grid has one, so the "
-            "transmitter does not interfere there."
+            f"{interference_name} has no value at {lacking:,} test points where {median_name} has one, so "
+            "the transmitter does not interfere there."
         )
     if (interference < median - 1).sum() > len(median) / 2:
-        doubts.append("interference_grid is mostly weaker than grid. Are the two swapped?")
+        doubts.append(f"{interference_name} is mostly weaker than {median_name}. Are the two swapped?")
     return doubts
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from dvbplan.errors import InputError, command, option
 from dvbplan.io import geometry
 from dvbplan.io.formats.gis.sampling import RasterLattice
+from dvbplan.model import Field, Points
 from dvbplan.radio.units import KILOWATT_DBW, free_space_dbuv_m
 
 _ABOVE_FREE_SPACE_DB = 15.0  # ground reflection and ducting add less
@@ -22,13 +23,14 @@ class GridSite:
     grid_erp_dbw: float
 
 
-def check_range(lowest: float, highest: float) -> None:
+def check_range(lowest: float, highest: float, remedy: str | None = None) -> None:
+    """Refuse values that no field has. The usual remedies are those for a raster."""
     if highest > _HIGHEST_FIELD_DBUV_M:
-        raise InputError(
-            f"it holds {highest:g}, which is no field in dB(µV/m). Declare its scale, or its nodata value."
-        )
+        remedy = remedy or "Declare its scale, or its nodata value."
+        raise InputError(f"it holds {highest:g}, which is no field in dB(µV/m). {remedy}")
     if lowest < _LOWEST_FIELD_DBUV_M:
-        raise InputError(f"it holds {lowest:g}, which is no field in dB(µV/m). Declare that value as nodata.")
+        remedy = remedy or "Declare that value as nodata."
+        raise InputError(f"it holds {lowest:g}, which is no field in dB(µV/m). {remedy}")
 
 
 def _gap_km(lattice: RasterLattice, lon: float, lat: float) -> float:
@@ -70,6 +72,26 @@ def doubt_about(lattice: RasterLattice, peak: tuple[float, int, int] | None, sit
                 f"the site, at longitude {site.lon:.4f} and latitude {site.lat:.4f}, is {gap_km:,.0f} km "
                 f"from this grid. {slip or 'Check its position, both CRSs, and that this is its grid.'}"
             )
+    return _doubt_about_peak(peak_dbuv_m, peak_km, excess_db, gap_km == 0, site)
+
+
+def doubt_at_points(field: Field, points: Points, cell_m: float, site: GridSite) -> str | None:
+    """The same warnings, for a field that is known only at the test points."""
+    median = field.median.dbuv_m()
+    if np.isnan(median).all():
+        return None
+    peak_dbuv_m, place = np.nanmax(median), field.places[np.nanargmax(median)]
+    peak_km = float(geometry.distance_km(site.lon, site.lat, points.lon[place], points.lat[place]))
+    nearest_km = max(peak_km - cell_m / 1000 / np.sqrt(2), 0.01)
+    excess_db = peak_dbuv_m - free_space_dbuv_m(nearest_km, site.grid_erp_dbw)
+    is_inside = points.lon.min() <= site.lon <= points.lon.max()
+    is_inside &= points.lat.min() <= site.lat <= points.lat.max()
+    return _doubt_about_peak(peak_dbuv_m, peak_km, excess_db, is_inside, site)
+
+
+def _doubt_about_peak(
+    peak_dbuv_m: float, peak_km: float, excess_db: float, is_inside: bool, site: GridSite
+) -> str | None:
     if excess_db > _ABOVE_FREE_SPACE_DB:
         return (
             f"it holds {peak_dbuv_m:.1f} dB(µV/m) at {peak_km:.1f} km from the site, {excess_db:.0f} dB "
@@ -77,7 +99,7 @@ def doubt_about(lattice: RasterLattice, peak: tuple[float, int, int] | None, sit
             "or position?"
         )
     weakest_dbuv_m = _LEAST_PEAK_NEAR_SITE_DBUV_M + site.grid_erp_dbw - KILOWATT_DBW
-    if peak_dbuv_m < weakest_dbuv_m and (peak_km < 15 or (gap_km == 0 and peak_dbuv_m < weakest_dbuv_m - 20)):
+    if peak_dbuv_m < weakest_dbuv_m and (peak_km < 15 or (is_inside and peak_dbuv_m < weakest_dbuv_m - 20)):
         return (
             f"its highest value is {peak_dbuv_m:.1f}, {peak_km:.1f} km from the site, which looks like dBm "
             f"and not dB(µV/m). {command('init')} with {option('grid_unit', 'dbm')} converts such grids."

@@ -98,8 +98,39 @@ def examine_region(
 ) -> Region | None:
     """Read as much as can be read, so that `findings` gets every fault. None if there is any."""
     package = open_geopackage(path)
+    if draft:
+        package = replace(package, folder=draft.destination.parent)
+    found = examine_layers(package, overrides, purpose, findings, threads, draft)
+    if found is None:
+        return None
+    region, layer = found
+    region = replace(
+        region,
+        input_files=(package.path, *region.input_files),
+        input_hashes={"region": file_digest(package.path).hex()},
+    )
+    if purpose == "no-grids":
+        with suppress(InputError):  # a new prediction mends a damaged record
+            region = replace(region, prediction=read_record(package.path))
+    else:
+        with findings.catching("transmitters"):
+            region = _with_fields(region, package, layer, purpose, findings, threads)
+    if findings.errors:
+        return None
+    warn_of_distant_sites(layer, region.points, findings)
+    return replace(region, warnings=findings.warnings)
+
+
+def examine_layers(
+    package: GeoPackage,
+    overrides: Mapping[str, object] | None,
+    purpose: Purpose,
+    findings: Findings,
+    threads: int | None = None,
+    draft: Draft | None = None,
+) -> tuple[Region, TransmitterLayer] | None:
+    """The region as yet without fields. None if its transmitters or test points cannot be read."""
     home, rows = (draft.destination, draft.transmitter_rows) if draft else (package.path, None)
-    package = replace(package, folder=home.parent)
     settings, stated = _read_settings(package, overrides or {}, findings)
     layer, points = None, None
     areas, protected = places.NO_AREAS, places.NO_PROTECTED_POINTS
@@ -143,21 +174,12 @@ def examine_region(
         fields=(),
         protected_fields=(),
         outside_fields=(),
-        input_files=(package.path, *pattern_files),
-        input_hashes={"region": file_digest(package.path).hex()},
+        input_files=tuple(pattern_files),
+        input_hashes={},
         warnings=(),
         overridden_settings=settings.among(overrides or {}),
     )
-    if purpose == "no-grids":
-        with suppress(InputError):  # a new prediction mends a damaged record
-            region = replace(region, prediction=read_record(package.path))
-    else:
-        with findings.catching("transmitters"):
-            region = _with_fields(region, package, layer, purpose, findings, threads)
-    if findings.errors:
-        return None
-    warn_of_distant_sites(layer, points, findings)
-    return replace(region, warnings=findings.warnings)
+    return region, layer
 
 
 def _freeze(part: object) -> None:
@@ -299,13 +321,14 @@ def _with_fields(
         input_files=region.input_files + grids.files,
         input_hashes=region.input_hashes | ({"grids": grids.sha256} if grids.sha256 else {}),
     )
-    _check_reach(region, np.array([name is not None for name in layer.grid]), findings)
+    check_reach(region, np.array([name is not None for name in layer.grid]), findings)
     if len(region.outside):
         warn_of_unknown_fields(region, len(predicted) < len(layer.grid), findings)
     return region
 
 
-def _check_reach(region: Region, has_grid: Mask, findings: Findings) -> None:
+def check_reach(region: Region, has_grid: Mask, findings: Findings) -> None:
+    """Report places that no field reaches, and transmitters that reach no place."""
     transmitters, points, protected = region.transmitters, region.points, region.protected
     heard = np.zeros(len(points), bool)
     known = np.zeros(len(protected), bool)
