@@ -1,5 +1,6 @@
 """Everything that the page shows, as data for JSON. The figures in it are the evaluator's own."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,18 @@ from dvbplan.arrays import Floats, Offsets
 from dvbplan.coverage.coverage import Coverage, Outcome
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.coverage.probability import location_probability
+from dvbplan.coverage.rule import SERVERS_TRIED
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.io.region.schema import ERP_DBW
 from dvbplan.model import NO_AREA, Assignment, Region
-from dvbplan.report.map.geometry import describe_borders, describe_cells, unwrapped
+from dvbplan.radio.units import LIGHT_M_PER_US
+from dvbplan.report.backdrop.mercator import unwrapped
+from dvbplan.report.map.geometry import describe_cells
 from dvbplan.report.map.packing import finite_list, pack, pack_floats
 from dvbplan.report.outside import describe_belt, outside_changes
 from dvbplan.report.provenance import prediction_sentence
 from dvbplan.report.sentences import extra_power_sentence, under_error_meaning
+from dvbplan.report.sites import channel_name, other_changes
 from dvbplan.report.summary import extra_power
 from dvbplan.report.tables import OUTSIDE_ANY_AREA
 from dvbplan.report.titles import region_title
@@ -23,7 +28,7 @@ from dvbplan.version import __version__
 
 # How far above its limit a slider goes, to answer what more power would buy.
 HEADROOM_DB = 6.0
-NO_MARGIN = -(2**15)
+NO_VALUE = -(2**15)  # in a packed column of margins or fields
 _KINDS = {"optimize": "Optimised plan", "evaluate": "Coverage", "whatif": "What-if"}
 _RESULT_LABELS = {"optimize": "Plan", "evaluate": "Given powers", "whatif": "What-if"}
 
@@ -47,10 +52,10 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
             "area": pack(_area_rows(region)[order], delta=True),
         },
         "areas": _areas(region),
-        "borders": describe_borders(region),
         "sites": _sites(outcome),
         "protectedPoints": _protected_points(region),
-        "rule": _rule(region),
+        "rule": _rule(outcome),
+        "noValue": NO_VALUE,
         "views": [_view(label, coverage, order) for label, coverage in _labelled_coverages(outcome)],
         "change": _change(outcome),
         "errorMeaning": under_error_meaning(error_db) if error_db else None,
@@ -88,11 +93,13 @@ def _view(label: str, coverage: Coverage, order: Offsets) -> dict[str, Any]:
     region, covered = coverage.region, coverage.covered
     probability = np.nan_to_num(location_probability(coverage))
     # Rounded down, so that no margin changes sign and no probability is overstated.
-    margin = np.clip(np.floor(coverage.margin_db * 100), NO_MARGIN + 1, -NO_MARGIN)
+    margin = np.clip(np.floor(coverage.margin_db * 100), NO_VALUE + 1, -NO_VALUE)
+    field = np.round(_server_field_dbuv_m(coverage) * 10)
     return {
         "label": label,
         "erpDbw": finite_list(coverage.powers.erp_dbw),
         "delayUs": coverage.powers.delay_us.tolist(),
+        "frequencyMhz": region.transmitters.frequency_mhz.tolist(),
         "sitesToDownload": np.flatnonzero(sites_to_list(region, coverage.powers)).tolist(),
         "population": coverage.population,
         "cells": int(covered.sum()),
@@ -100,12 +107,26 @@ def _view(label: str, coverage: Coverage, order: Offsets) -> dict[str, Any]:
         "areaPopulation": _by_area(region, region.points.population * covered),
         "areaCells": _by_area(region, covered.astype(np.float64)),
         "underError": _under_error(coverage),
-        "marginCentiDb": pack(np.nan_to_num(margin, nan=NO_MARGIN)[order], delta=True),
+        "marginCentiDb": pack(np.nan_to_num(margin, nan=NO_VALUE)[order], delta=True),
+        "fieldDeciDb": pack(np.nan_to_num(field, nan=NO_VALUE)[order], delta=True),
         "reason": pack(coverage.reason[order]),
         "server": pack(coverage.server[order], delta=True),
         "interferer": pack(coverage.worst_interferer[order], delta=True),
         "probabilityPercent": pack(np.floor(probability[order] * 100)),
     }
+
+
+def _server_field_dbuv_m(coverage: Coverage) -> Floats:
+    """The median field of each test point's best server; NaN where it has none."""
+    region = coverage.region
+    gain_db = coverage.powers.erp_dbw - region.transmitters.grid_erp_dbw
+    field_dbuv_m = np.full(len(region.points), np.nan)
+    for site in np.unique(coverage.server[coverage.server >= 0]):
+        field = region.fields[site]
+        is_served = coverage.server[field.places] == site
+        served = replace(field.median, raw=field.median.raw[is_served])
+        field_dbuv_m[field.places[is_served]] = served.dbuv_m() + gain_db[site]
+    return field_dbuv_m
 
 
 def _under_error(coverage: Coverage) -> dict[str, Any] | None:
@@ -187,6 +208,10 @@ def _sites(outcome: Outcome) -> dict[str, Any]:
         "frequencyMhz": transmitters.frequency_mhz.tolist(),
         "sfn": transmitters.sfn.tolist(),
         "isVertical": transmitters.is_vertical.tolist(),
+        "heightM": finite_list(transmitters.height_m),
+        "groundM": finite_list(transmitters.ground_m),
+        "isDirectional": [pattern is not None for pattern in transmitters.pattern],
+        "otherChanges": other_changes(outcome),
     }
 
 
@@ -200,16 +225,18 @@ def _protected_points(region: Region) -> dict[str, Any]:
     }
 
 
-def _rule(region: Region) -> dict[str, Any]:
+def _rule(outcome: Outcome) -> dict[str, Any]:
     """The constants of the coverage rule, by frequency where they depend on it."""
-    settings = region.settings
+    settings = outcome.region.settings
+    in_use_mhz = [side.region.transmitters.frequency_mhz for side in (outcome.baseline, outcome.result)]
     window = settings.echo_window()
     channels = []
-    for frequency_mhz in np.unique(region.transmitters.frequency_mhz).tolist():
+    for frequency_mhz in np.unique(in_use_mhz).tolist():
         budget, antenna = settings.link_budget(frequency_mhz), settings.antenna(frequency_mhz)
         channels.append(
             {
                 "frequencyMhz": frequency_mhz,
+                "name": channel_name(frequency_mhz),
                 "minFieldDbuvM": budget.min_field_dbuv_m,
                 "ratioDb": budget.protection_ratio_db + budget.location_margin_db,
                 "flatDeg": antenna.flat_deg,
@@ -219,6 +246,8 @@ def _rule(region: Region) -> dict[str, Any]:
             }
         )
     return {
+        "serversTried": SERVERS_TRIED,
+        "lightMPerUs": LIGHT_M_PER_US,
         "usefulUs": window.useful_us,
         "guardUs": window.guard_us,
         "earliestUs": window.earliest_us,

@@ -1,27 +1,26 @@
-"""Where the page draws things: cells and borders, in longitude and latitude."""
+"""Where the page draws things: cells and the backdrop, in longitude and latitude."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import shapely
-from pyproj import Geod, Transformer
+from pyproj import Geod
 
 from dvbplan.arrays import Floats, Offsets
+from dvbplan.io.gazetteer import TOWNS_CREDIT, Town
+from dvbplan.io.geometry import WGS84, transform
 from dvbplan.model import Points, Region
+from dvbplan.report.backdrop.mercator import from_mercator, unwrapped
+from dvbplan.report.backdrop.scenery import Backdrop, Borders
 from dvbplan.report.map.packing import pack
 
-MAX_BORDER_VERTICES = 200_000
-_METRES_PER_DEGREE = 111_320.0
+_MOST_OTHER_NAMES = 40
 
 
 def reading_order(points: Points) -> Offsets:
     """The page holds test points row by row, so that neighbours follow one another and pack well."""
     return np.lexsort((points.x, -points.y))
-
-
-def unwrapped(lon: Floats, region: Region) -> Floats:
-    """Longitudes that do not jump where the region crosses 180°."""
-    return lon - 360 * np.round((lon - region.points.lon[0]) / 360)
 
 
 def describe_cells(region: Region, order: Offsets) -> dict[str, Any]:
@@ -37,40 +36,64 @@ def _grid_north_deg(points: Points) -> Floats:
     """The true bearing of the y axis at each point: the sides of its square follow the axes."""
     if points.crs.is_geographic:
         return np.zeros(len(points))
-    lon, lat = _to_wgs84(points).transform(points.x, points.y)
-    lon_above, lat_above = _to_wgs84(points).transform(points.x, points.y + 1.0)
+    lon, lat = transform(points.crs, WGS84, points.x, points.y)
+    lon_above, lat_above = transform(points.crs, WGS84, points.x, points.y + 1.0)
     return np.nan_to_num(Geod(ellps="WGS84").inv(lon, lat, lon_above, lat_above)[0])
 
 
-def describe_borders(region: Region) -> dict[str, Any]:
-    """The outlines of the areas, with no more detail than the cells and the page's size deserve."""
-    crs = region.points.crs
-    unit_m = _METRES_PER_DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
-    tolerance = region.settings.cell_m / 12 / unit_m
-    polygons, area_of_polygon = _polygons(region.areas.geometry)
-    while True:
-        simple = shapely.simplify(polygons, tolerance, preserve_topology=False)
-        if shapely.get_num_coordinates(simple).sum() <= MAX_BORDER_VERTICES:
-            break
-        tolerance *= 2
-    parts, polygon_of_part = _polygons(simple)
-    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
-    lon, lat = _to_wgs84(region.points).transform(*shapely.get_coordinates(rings).T)
+def describe_backdrop(backdrop: Backdrop, *, with_relief: bool) -> dict[str, Any]:
+    sheets = [
+        {
+            "box": sheet.box.degrees,
+            "shade": sheet.shade,
+            "known": _rings(sheet.known),
+            "sea": _rings(sheet.sea),
+        }
+        for sheet in (backdrop.relief if with_relief else [])
+    ]
     return {
-        "ringArea": pack(area_of_polygon[polygon_of_part[part_of_ring]], delta=True),
-        "ringLength": pack(shapely.get_num_coordinates(rings)),
-        "lonE5": pack(np.round(unwrapped(np.asarray(lon), region) * 1e5), delta=True),
-        "latE5": pack(np.round(np.asarray(lat) * 1e5), delta=True),
+        "relief": sheets,
+        "areas": _borders(backdrop.areas),
+        "surroundings": _borders(backdrop.surroundings),
+        "towns": _towns(backdrop.towns),
     }
 
 
-def _polygons(geometries: Any) -> tuple[Any, Offsets]:
-    """Every polygon, and which geometry it came from. A repaired area may be a collection of collections."""
-    parts, outer = shapely.get_parts(np.array(geometries, dtype=object), return_index=True)
-    parts, inner = shapely.get_parts(parts, return_index=True)
-    is_polygon = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
-    return parts[is_polygon], outer[inner][is_polygon]
+def _places(x: Floats, y: Floats) -> dict[str, Any]:
+    lon, lat = from_mercator(x, y)
+    return {"lonE5": pack(np.round(lon * 1e5), delta=True), "latE5": pack(np.round(lat * 1e5), delta=True)}
 
 
-def _to_wgs84(points: Points) -> Transformer:
-    return Transformer.from_crs(points.crs, "EPSG:4326", always_xy=True)
+def _rings(rings: Sequence[Floats]) -> dict[str, Any]:
+    vertices = np.concatenate([np.empty((0, 2)), *rings])
+    return {"ringLength": pack([len(ring) for ring in rings]), **_places(*vertices.T)}
+
+
+def _borders(borders: Borders) -> dict[str, Any]:
+    rings, area_of_ring = borders.rings
+    areas, places, room = borders.label_places()
+    return {
+        "ringArea": pack(area_of_ring, delta=True),
+        "ringLength": pack(shapely.get_num_coordinates(rings)),
+        **_places(*shapely.get_coordinates(rings).T),
+        "labels": {"name": [borders.name[area] for area in areas], "room": pack(room), **_places(*places.T)},
+    }
+
+
+def _towns(towns: list[Town]) -> dict[str, Any]:
+    return {
+        "name": [town.name for town in towns],
+        "otherNames": ["|".join(_searchable_names(town)) for town in towns],
+        "population": pack([town.population for town in towns], delta=True),
+        "lonE5": pack([round(town.lon * 1e5) for town in towns]),
+        "latE5": pack([round(town.lat * 1e5) for town in towns]),
+        "credit": TOWNS_CREDIT,
+    }
+
+
+def _searchable_names(town: Town) -> list[str]:
+    """Names in lower case are the list's own transliterations, and those in capitals are codes."""
+    names = [
+        name for name in town.other_names if name != town.name and not (name.islower() or name.isupper())
+    ]
+    return sorted(names, key=len)[:_MOST_OTHER_NAMES]

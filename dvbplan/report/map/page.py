@@ -11,15 +11,16 @@ from jinja2 import Environment
 from xstatic.pkg import leaflet
 
 from dvbplan.coverage.coverage import Outcome
+from dvbplan.report.backdrop.scenery import backdrop_of
 from dvbplan.report.map.basemap import find_basemap
 from dvbplan.report.map.content import describe_outcome, highest_erp_dbw
 from dvbplan.report.map.fields import NotLiveError, describe_fields
-from dvbplan.report.map.geometry import reading_order
+from dvbplan.report.map.geometry import describe_backdrop, reading_order
 
 # Mail servers commonly refuse more.
 MAX_PAGE_BYTES = 20_000_000
 _CODE_BYTES = 500_000
-_STYLES = ("base.css", "layout.css", "panel.css", "stage.css", "card.css")
+_STYLES = ("base.css", "layout.css", "panel.css", "stage.css", "backdrop.css", "card.css")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILINE)
 _ASSETS = files("dvbplan.report.map") / "assets"
 
@@ -28,6 +29,7 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
     map_html, map_script = _folium_map(basemap)
     order = reading_order(outcome.region.points)
     content = describe_outcome(outcome, order) | {"hasBasemap": basemap is not None}
+    content["backdrop"] = describe_backdrop(backdrop_of(outcome.baseline.region), with_relief=basemap is None)
     budget_bytes = MAX_PAGE_BYTES - _CODE_BYTES - len(_json(content))
     try:
         fields = describe_fields(outcome.region, order, highest_erp_dbw(outcome), budget_bytes)
@@ -50,7 +52,9 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
 
 def _folium_map(basemap: str | None) -> tuple[str, str]:
     """The map's element and the script that starts it. Its header, which loads from CDNs, is left out."""
-    stage = folium.Map(tiles=None, zoom_control=False, zoom_snap=0.1, zoom_delta=1, max_zoom=18)
+    stage = folium.Map(
+        tiles=None, zoom_control=False, zoom_snap=0.1, zoom_delta=1, max_zoom=18, track_resize=False
+    )
     stage._id = "stage"  # Names the element and its variable, and makes the page the same on every run.
     if basemap is not None:
         source = find_basemap(basemap)

@@ -137,21 +137,28 @@ def test_a_whatif_lists_its_changes_and_then_the_readers(read, tmp_path):
     path = write_region(tmp_path, fields=[[70] * 4] * 2, settings=settings)
     reader = read(whatif(path, off="T0", erp_dbw={"T1": 36}, delay_us={"T1": 12})._outcome)
     assert reader.text("#title") == settings["title"] and settings["credit"] in reader.text("#notes")
-    assert reader.text("#edits") == "T130.0 dBW → 36.0 dBW, 0.0 µs → 12.0 µs, above its limitT030.0 dBW → off"
+    assert (
+        reader.text("#edits") == "T130.0 dBW → 36.0 dBW, delay 0 µs → 12 µs, above its limitT030.0 dBW → off"
+    )
     reader.set_power("T1", 20)
     assert reader.text("#edits") == "T136.0 dBW → 20.0 dBW"
     reader.choose("Today")
     assert reader.text("#edits") == ""
 
 
-def test_the_whole_region_stays_clear_of_the_card(read, outcome):
+def test_the_whole_region_fills_the_window_clear_of_the_legend(read, outcome):
     reader, points = read(outcome), outcome.region.points
-    reader.find("T0")
-    card, frame = (reader.page.locator(name).bounding_box() for name in ("#card", "#frame"))
-    for place in zip(points.lon[::5].tolist(), points.lat[::5].tolist(), strict=True):
-        spot = reader.page.evaluate(PIXEL_AT, place)
-        assert card["x"] + card["width"] < spot["x"] < frame["x"] + frame["width"]
-        assert frame["y"] + 16 <= spot["y"] <= frame["y"] + frame["height"] - 16
+    places = np.column_stack([points.lat, points.lon]).tolist()
+    for size in (LAPTOP["viewport"], {"width": 1900, "height": 1100}):
+        reader.page.set_viewport_size(size)
+        reader.settle()
+        reader.settle()
+        legend, frame = (reader.page.locator(name).bounding_box() for name in ("#legend", "#frame"))
+        script = "(all) => all.map((place) => Object.values(map_stage.latLngToContainerPoint(place)))"
+        x, y = np.transpose(reader.page.evaluate(script, places))
+        assert x.min() > 0 and x.max() < frame["width"] and y.min() > 0 and y.max() < frame["height"]
+        assert not ((x + frame["x"] < legend["x"] + legend["width"]) & (y + frame["y"] > legend["y"])).any()
+        assert max(np.ptp(x) / frame["width"], np.ptp(y) / frame["height"]) > 0.55
 
 
 def test_a_place_shows_its_signals(read, tmp_path):

@@ -1,7 +1,7 @@
 // The card that describes whatever is selected: a site, a test point or an area.
 
 import { byId, fillFacts, setText } from "./dom.js";
-import { km2, NOT_RECOUNTED, percent, unit, whole } from "./format.js";
+import { km2, NOT_RECOUNTED, percent, position, unit, whole } from "./format.js";
 import { showPlace } from "./place-card.js";
 import { SiteCard } from "./site-card.js";
 
@@ -36,6 +36,7 @@ export function showCard(scenario, goTo) {
     site: (site) => siteCard.show(site),
     point: (point) => showPlace(scenario, point, goTo),
     area: (area) => showArea(scenario, area),
+    spot: ({ name, lat, lon }) => [name ?? "Place", position(lat, lon)],
   };
   let shownSelection = scenario.selection;
   let opener;

@@ -1,6 +1,8 @@
 // The test points as pixels. Each is a square on the ground, turned as its grid is; a pixel belongs to the
 // nearest square that reaches it. That needs no lattice, and stays sharp at every zoom.
 
+import { paneFor } from "./backdrop.js";
+
 const EQUATOR_M = 40075016.686;
 // Squares reach a little past their edges, to close the slivers between those of a reprojected grid.
 const OVERREACH = 1.06;
@@ -36,9 +38,9 @@ export class Cells {
       .extend(this.bounds.getNorthEast().toBounds(cellM))
       .extend(this.bounds.getSouthWest().toBounds(cellM));
     this.canvas = Object.assign(document.createElement("canvas"), { id: "cells" });
-    map.createPane("cells").style.zIndex = 300;
+    const pane = paneFor(map, "cells");
     // This overlay takes any element, and scales it while the map zooms.
-    this.overlay = L.svgOverlay(this.canvas, this.bounds, { pane: "cells", opacity: hasBasemap ? 0.65 : 1 });
+    this.overlay = L.svgOverlay(this.canvas, this.bounds, { pane, opacity: hasBasemap ? 0.65 : 1 });
     this.overlay.addTo(map);
     map.on("moveend", () => {
       this.layOut();
@@ -110,10 +112,10 @@ export class Cells {
     this.canvas.getContext("2d").putImageData(image, 0, 0);
   }
 
-  /** The point whose square holds this place. A square too small to hit counts from a few pixels away. */
-  pointAt(place) {
+  /** The point whose square holds this place. A square too small to hit counts from `slackPx` away. */
+  pointAt(place, slackPx) {
     const { x, y } = this.map.project(place, 0);
-    const slack = 3 / 2 ** this.map.getZoom();
+    const slack = slackPx / 2 ** this.map.getZoom();
     let [found, nearest] = [NO_POINT, Number.POSITIVE_INFINITY];
     for (let i = 0; i < this.count; i++) {
       const distance = this.distance(i, x - this.x[i], y - this.y[i]);

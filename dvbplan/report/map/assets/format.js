@@ -62,6 +62,11 @@ export function siteName(sites, site) {
   return sites.isOwn[site] ? sites.name[site] : `${sites.name[site]} (${sites.role[site]})`;
 }
 
+/** Such as "Channel 23" or "Block 12B". A frequency off the raster is its own name. */
+export function channelLabel({ name }) {
+  return name.endsWith("MHz") ? name : `${/\d$/.test(name) ? "Channel" : "Block"} ${name}`;
+}
+
 export function position(lat, lon) {
   const east = lon - 360 * Math.round(lon / 360);
   const part = (degrees, sides) => unit(`${Math.abs(degrees).toFixed(4)}°`, sides[degrees < 0 ? 1 : 0]);

@@ -86,6 +86,14 @@ function statusText({ shown, changedSites, whyStatic }) {
   return "Choose a transmitter to change it, or a place for its signals.";
 }
 
+function backdropNotes({ backdrop: { towns, relief }, hasBasemap }) {
+  const noRelief = "Sea and relief are not drawn: the region's terrain was not at hand.";
+  return [
+    ...(towns.name.length > 0 ? [`${towns.credit}.`] : []),
+    ...(relief.length > 0 || hasBasemap ? [] : [noRelief]),
+  ];
+}
+
 export function showHeadline(scenario) {
   const { region } = scenario;
   setText(byId("title"), region.title);
@@ -93,7 +101,7 @@ export function showHeadline(scenario) {
   byId("alerts").append(...region.alerts.map(alertBox));
   const cell = region.cellM < 1000 ? unit(region.cellM, "m") : unit(region.cellM / 1000, "km");
   const method = `${whole(region.points.count)} test points, each a square of ${cell}. Made with dvbplan ${region.version}.`;
-  byId("notes").append(listOf([...region.notes, method]));
+  byId("notes").append(listOf([...region.notes, ...backdropNotes(region), method]));
   for (const id of ["error-line", "error-meaning"]) byId(id).hidden = !region.errorMeaning;
   setText(byId("error-meaning"), region.errorMeaning ?? "");
   setText(byId("extra-power"), region.extraPower ?? "");

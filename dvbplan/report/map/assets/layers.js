@@ -4,10 +4,11 @@
 import { km2, percent, siteName, whole } from "./format.js";
 import { REASON } from "./region.js";
 import { SERVER_COLOURS, serverColourIndex } from "./server-colours.js";
+import { channelLayer, fieldLayer } from "./signal-layers.js";
 
 const BLUES = ["#cfe3f1", "#9cc6e3", "#5b9fcf", "#2468a8", "#123f75"];
 const ORANGES = ["#fddcae", "#f9b061", "#e5761c", "#a84300"];
-const QUIET = "#d5e3ee";
+const QUIET = "#dfeaf5";
 const GREY = "#b2b7bd";
 const EMPTY = "#fdfdfb";
 const DENSITIES = ["under 10", "10 to 100", "100 to 1,000", "over 1,000"];
@@ -191,12 +192,15 @@ const areaLayer = {
   note: () => "Each area is coloured as a whole. Choose one for its figures.",
 };
 
-export function layersOf({ areas, views, whyStatic }) {
+export function layersOf(region) {
+  const { areas, views, whyStatic } = region;
   // The last row of the areas stands for the points outside any.
   const byArea = areas.name.length > 1 ? [areaLayer] : [];
   const change = views.length > 1 || !whyStatic ? [changeLayer] : [];
   const overviews = [populationLayer, territoryLayer, ...byArea, ...change];
-  return [...overviews, marginLayer, serverLayer, reasonLayer, probabilityLayer];
+  const inUse = new Set(views.flatMap(({ channel }) => region.sites.servers.map((site) => channel[site])));
+  const channels = inUse.size > 1 ? [channelLayer(region)] : [];
+  return [...overviews, marginLayer, fieldLayer, serverLayer, ...channels, reasonLayer, probabilityLayer];
 }
 
 export function openingLayer({ kind, objective }) {

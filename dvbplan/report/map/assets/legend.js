@@ -23,6 +23,11 @@ function showSymbolKey(scenario) {
   const states = new Set(sites.id.map((_, site) => siteState(scenario, site)));
   if (protectedPoints.name.length > 0) states.add("protected");
   for (const item of byId("symbol-key").children) item.hidden = !states.has(item.dataset.state);
+  const isDelay = (change) => change.startsWith("delay");
+  setText(
+    byId("changed-label"),
+    Object.values(sites.otherChanges).flat().every(isDelay) ? "re-timed" : "changed",
+  );
   setText(byId("same-label"), scenario.reference ? "unchanged" : "transmitter");
 }
 

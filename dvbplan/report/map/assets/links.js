@@ -2,7 +2,6 @@
 
 import { breathe } from "./dom.js";
 
-const LIGHT_M_PER_US = 299.792458;
 const EQUATOR_RADIUS_M = 6378137;
 const MEAN_RADIUS_M = 6371009;
 const ECCENTRICITY_SQUARED = 6.69437999014e-3;
@@ -22,7 +21,7 @@ function localFrame(lon, lat) {
   return { x: radiusM * cosLat * cosLon, y: radiusM * cosLat * sinLon, z, sinLon, cosLon, sinLat, cosLat };
 }
 
-function traceLink(links, link, here, there) {
+function traceLink(links, link, here, there, lightMPerUs) {
   const dx = there.x - here.x;
   const dy = there.y - here.y;
   const dz = there.z - here.z;
@@ -30,7 +29,7 @@ function traceLink(links, link, here, there) {
   const north = here.cosLat * dz - here.sinLat * (here.cosLon * dx + here.sinLon * dy);
   const chordSquared = dx * dx + dy * dy + dz * dz;
   const arcM = Math.sqrt(chordSquared) * (1 + chordSquared / (24 * MEAN_RADIUS_M * MEAN_RADIUS_M));
-  links.travelUs[link] = arcM / LIGHT_M_PER_US;
+  links.travelUs[link] = arcM / lightMPerUs;
   links.bearingDeg[link] = Math.atan2(east, north) / RADIANS;
 }
 
@@ -54,7 +53,7 @@ function placePairs(links, source, site, pair, endPoint) {
   return next;
 }
 
-export async function buildLinks({ points, sites }, fields) {
+export async function buildLinks({ points, sites, rule }, fields) {
   const { places, counts } = fields;
   const start = new Int32Array(points.count + 1);
   for (let pair = 0; pair < places.length; pair++) start[places[pair] + 1]++;
@@ -84,7 +83,7 @@ export async function buildLinks({ points, sites }, fields) {
     for (let point = first; point < end; point++) {
       const here = localFrame(points.lon[point], points.lat[point]);
       for (let link = start[point]; link < start[point + 1]; link++) {
-        traceLink(links, link, here, siteFrames[links.site[link]]);
+        traceLink(links, link, here, siteFrames[links.site[link]], rule.lightMPerUs);
       }
     }
     await breathe();

@@ -1,5 +1,7 @@
 // Starts the page. `data-state` on the body goes from "loading" through "drawn" to "live" or "static".
 
+import { followAddress } from "./address.js";
+import { drawBackdrop } from "./backdrop.js";
 import { showCard } from "./card.js";
 import { Cells } from "./cells.js";
 import { breathe, byId, setText } from "./dom.js";
@@ -25,13 +27,15 @@ function drawPage(map, scenario) {
   showEdits(scenario, goTo);
   showLayers(scenario, cells);
   showLists(scenario, goTo);
-  showSearch(region, goTo);
+  showSearch(region, cells.bounds, goTo);
   showCard(scenario, goTo);
   showOutside(map, scenario, (bounds) => navigation.showWith(bounds));
   drawMarkers(map, scenario, (site) => goTo({ site }));
   scenario.publish();
   navigation.showAll();
+  drawBackdrop(map, region);
   drawOutlines(map, scenario, cells, rings);
+  followAddress(scenario, navigation);
 }
 
 async function startPage(map) {

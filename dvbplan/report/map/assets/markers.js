@@ -1,25 +1,29 @@
 // The transmitters on the map. Size shows power; shape shows how it changed.
 
-import { element } from "./dom.js";
+import { byId, element } from "./dom.js";
 import { dbw, fixed, siteName, unit } from "./format.js";
+import { Labels } from "./labels.js";
 import { listedSites } from "./lists.js";
 
 const MARKER_PX = 12;
-const LABEL_HEIGHT_PX = 16;
-const LABEL_CHARACTER_PX = 6.6;
-const PIXELS_PER_LABEL = 45000;
+const SELECTION_RING_PX = 8;
 const CROWDED_SITES = 60;
 
-export function siteState({ region, shown, reference = shown }, site) {
+export function siteState(scenario, site) {
+  const { region, shown, reference = shown } = scenario;
   if (!region.sites.isOwn[site]) return region.sites.role[site];
   if (!Number.isFinite(shown.erpDbw[site])) return "off";
-  if (shown.erpDbw[site] === reference.erpDbw[site]) return "same";
+  if (shown.erpDbw[site] === reference.erpDbw[site])
+    return scenario.otherChanges(site).length > 0 ? "changed" : "same";
   return shown.erpDbw[site] > reference.erpDbw[site] ? "raised" : "lowered";
 }
 
-function describeSite({ region, shown, reference = shown }, site) {
+function describeSite(scenario, site) {
+  const { region, shown, reference = shown } = scenario;
   const [before, after] = [dbw(reference.erpDbw[site]), dbw(shown.erpDbw[site])];
-  const text = before === after ? after : `${before} → ${after}`;
+  const text = [before === after ? after : `${before} → ${after}`, ...scenario.otherChanges(site)].join(
+    " · ",
+  );
   const role = region.sites.isOwn[site] ? "" : ` · ${region.sites.role[site]}`;
   return element("div", {}, element("strong", {}, region.sites.name[site]), text + role);
 }
@@ -30,22 +34,6 @@ function addMarker(map, place, symbol, describe, ...extras) {
   // The table and the search reach every site; hundreds of tab stops would only be in the way.
   const marker = L.marker(place, { icon, keyboard: false });
   return marker.bindTooltip(describe, { direction: "top", offset: [0, -8], opacity: 1 }).addTo(map);
-}
-
-/** Names the sites in view, in this order, as many as fit without touching. */
-function placeLabels(map, markers, ranked, names) {
-  const size = map.getSize();
-  const view = L.bounds([0, 0], size);
-  const taken = [];
-  for (const site of ranked) {
-    const { marker, label } = markers[site];
-    const { x, y } = map.latLngToContainerPoint(marker.getLatLng());
-    const width = Math.min(names[site].length, 24) * LABEL_CHARACTER_PX;
-    const box = L.bounds([x - 10, y - LABEL_HEIGHT_PX], [x + 18 + width, y + LABEL_HEIGHT_PX]);
-    const hasRoom = taken.length < (size.x * size.y) / PIXELS_PER_LABEL + 3 && view.contains(box);
-    label.hidden = !hasRoom || taken.some((other) => other.intersects(box));
-    if (!label.hidden) taken.push(box);
-  }
 }
 
 export function drawMarkers(map, scenario, onChoose) {
@@ -65,7 +53,7 @@ export function drawMarkers(map, scenario, onChoose) {
     );
     marker.setZIndexOffset(Math.round(100 * peakDbw[site])).on("click", () => onChoose(site));
     symbol.parentElement.dataset.id = sites.id[site];
-    return { marker, symbol, label };
+    return { place: marker.getLatLng(), symbol, label, sizePx: MARKER_PX };
   });
   protectedPoints.name.forEach((name, i) => {
     const limit = `protected: at most ${unit(fixed(protectedPoints.maxFieldDbuvM[i]), "dB(µV/m)")}`;
@@ -77,20 +65,32 @@ export function drawMarkers(map, scenario, onChoose) {
   const ranked = listedSites(scenario.region).sort(
     (a, b) => sites.isOwn[b] - sites.isOwn[a] || peakDbw[b] - peakDbw[a],
   );
+  const labels = new Labels(map, scenario.region);
   let selected;
   const rearrange = () => {
     const bounds = map.getBounds();
-    const inView = markers.filter(({ marker }) => bounds.contains(marker.getLatLng())).length;
+    const inView = markers.filter(({ place }) => bounds.contains(place));
     const room = Math.sqrt((map.getSize().x * map.getSize().y) / 8e5);
-    const crowding = ((CROWDED_SITES * room) / Math.max(inView, 1)) ** 0.25;
-    map.getPane("markerPane").style.setProperty("--crowding", Math.min(Math.max(crowding, 0.5), 1.25));
-    placeLabels(map, markers, new Set(selected === undefined ? ranked : [selected, ...ranked]), names);
+    const crowding = Math.min(
+      Math.max(((CROWDED_SITES * room) / Math.max(inView.length, 1)) ** 0.25, 0.5),
+      1.25,
+    );
+    map.getPane("markerPane").style.setProperty("--crowding", crowding);
+    for (const entry of markers) {
+      entry.label.hidden = true;
+      entry.radiusPx = (entry.sizePx * crowding) / 2 + (entry === markers[selected] ? SELECTION_RING_PX : 0);
+    }
+    const named = [...new Set([selected, ...ranked])]
+      .map((site) => markers[site])
+      .filter((entry) => entry && bounds.contains(entry.place));
+    if (byId("show-sites").checked) labels.arrange(inView, named);
+    else labels.arrange([], []);
   };
   map.on("moveend", rearrange);
+  for (const id of ["show-sites", "layers"]) byId(id).addEventListener("change", rearrange);
 
   scenario.subscribe(() => {
     if (selected !== scenario.selection.site) {
-      if (selected !== undefined) markers[selected].label.hidden = true;
       selected = scenario.selection.site;
       rearrange();
     }
@@ -99,6 +99,7 @@ export function drawMarkers(map, scenario, onChoose) {
         ? scenario.shown.erpDbw[site]
         : peakDbw[site];
       const sizePx = Math.round(Math.min(Math.max(19 - (strongestDbw - erpDbw) / 3.5, 10), 22));
+      entry.sizePx = sizePx;
       const isSelected = site === scenario.selection.site;
       const look = `${siteState(scenario, site)} ${sizePx} ${isSelected}`;
       if (entry.look === look) return;

@@ -4,8 +4,12 @@ import { NO_POINT } from "./cells.js";
 import { byId } from "./dom.js";
 
 const PHONE = matchMedia("(max-width: 860px)");
-const EDGE_PX = 16;
+const EDGE_PX = 20;
 const ZOOM_BUTTONS_PX = 44;
+const CLICK_SLACK_PX = 3;
+const CELLS_ACROSS_A_PLACE = 24; // the least that the view of a sought place shows
+const CLOSEST_ZOOM = 13;
+const FIT_POINTS = 3000;
 const ELBOW_ROOM_PX = [56, 40];
 
 export class Navigation {
@@ -24,12 +28,15 @@ export class Navigation {
     map.on("keypress", ({ originalEvent }) => {
       if (originalEvent.key === "Enter") this.choosePlace(map.getCenter());
     });
-    // A page in a hidden frame, as in a notebook, gets its size late.
+    // The whole region follows the window. A page in a hidden frame, as in a notebook, gets its size late.
     new ResizeObserver(() => {
-      const wasEmpty = map.getSize().x * map.getSize().y === 0;
-      map.invalidateSize();
-      if (wasEmpty) this.showAll();
+      if (map.getSize().equals([container.clientWidth, container.clientHeight])) return;
+      if (this.showsAll) this.showAll();
+      else map.invalidateSize();
     }).observe(container);
+    map.on("movestart", () => {
+      this.showsAll = false;
+    });
   }
 
   /** The margins of the map that the legend and the card cover. */
@@ -54,9 +61,49 @@ export class Navigation {
   showAll() {
     const { map, cells } = this;
     map.invalidateSize().setMinZoom(0);
-    if (map.getSize().x * map.getSize().y === 0) return;
-    map.fitBounds(cells.bounds, { ...this.covered(), animate: false });
-    map.setMinZoom(Math.max(Math.floor(map.getZoom()) - 3, 0));
+    if (map.getSize().x * map.getSize().y > 0) {
+      const { centre, zoom } = this.viewRoundLegend() ?? {};
+      if (centre) map.setView(centre, zoom, { animate: false, reset: true });
+      else map.fitBounds(cells.bounds, { ...this.covered(), animate: false });
+      map.setMinZoom(Math.max(Math.floor(map.getZoom()) - 2, 0));
+    }
+    this.showsAll = true;
+  }
+
+  /** The closest view that leaves every test point clear of the legend, which may fit in an empty corner. */
+  viewRoundLegend() {
+    if (PHONE.matches || !byId("card").hidden) return undefined;
+    const { map, cells } = this;
+    const [frame, size] = [map.getContainer().getBoundingClientRect(), map.getSize()];
+    const [legend, buttons] = ["legend", "zoom"].map((id) => byId(id).getBoundingClientRect());
+    const stride = Math.ceil(cells.count / FIT_POINTS);
+    const isClear = (corner, scale) => {
+      for (let i = 0; i < cells.count; i += stride) {
+        const reach = cells.half[i] * scale + EDGE_PX / 2;
+        const [x, y] = [
+          frame.left + cells.x[i] * scale - corner.x,
+          frame.top + cells.y[i] * scale - corner.y,
+        ];
+        if (x - reach < legend.right && y + reach > legend.top) return false;
+        if (x + reach > buttons.left && y + reach > buttons.top) return false;
+      }
+      return true;
+    };
+    const closest = map.getBoundsZoom(cells.bounds, false, L.point(2 * EDGE_PX, 2 * EDGE_PX));
+    for (let zoom = closest; zoom > closest - 1; zoom -= map.options.zoomSnap) {
+      const box = L.bounds(
+        map.project(cells.bounds.getNorthWest(), zoom),
+        map.project(cells.bounds.getSouthEast(), zoom),
+      );
+      const play = size.subtract(box.getSize()).divideBy(2).subtract([EDGE_PX, EDGE_PX]);
+      // From the middle of the window towards its top right.
+      for (const share of [0, 0.25, 0.5, 0.75, 1]) {
+        const centre = box.getCenter().add([-share * play.x, share * play.y]);
+        if (isClear(centre.subtract(size.divideBy(2)), 2 ** zoom))
+          return { centre: map.unproject(centre, zoom), zoom };
+      }
+    }
+    return undefined;
   }
 
   /** Shows the whole region, and these bounds beyond it. */
@@ -95,12 +142,32 @@ export class Navigation {
 
   choosePlace(place) {
     const { layer, region } = this.scenario;
-    const point = this.cells.pointAt(place);
+    const point = this.cells.pointAt(place, CLICK_SLACK_PX);
     if (point === NO_POINT) this.scenario.select({});
     else this.choose(layer.showsAreas ? { area: region.points.area[point] } : { point }, place);
   }
 
+  lookAt(place, zoom) {
+    this.map.setMinZoom(Math.min(this.map.getMinZoom(), Math.max(zoom, 0)));
+    this.map.setView(place, zoom, { animate: false });
+    this.showsAll = false;
+  }
+
+  /** A place that was sought, with the test point whose square holds it, if one does. */
+  selectionAt(spot) {
+    const point = this.cells.pointAt([spot.lat, spot.lon], 0);
+    return point === NO_POINT ? { spot } : { point, spot };
+  }
+
+  goToSpot(spot) {
+    const { map, scenario } = this;
+    this.choose(this.selectionAt(spot));
+    const around = L.latLng(spot.lat, spot.lon).toBounds(CELLS_ACROSS_A_PLACE * scenario.region.cellM);
+    map.fitBounds(around, { ...this.covered(), maxZoom: CLOSEST_ZOOM, animate: false });
+  }
+
   goTo(selection) {
+    if (selection.spot) return this.goToSpot(selection.spot);
     const { sites } = this.scenario.region;
     const { site, area } = selection;
     this.choose(selection, site === undefined ? undefined : [sites.lat[site], sites.lon[site]]);

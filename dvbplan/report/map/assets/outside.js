@@ -1,6 +1,7 @@
 // Who gains and loses outside a clipped region: a line of figures, and a dot for each place.
 // The page has no fields for those places, so both give way once the reader changes a power.
 
+import { paneFor } from "./backdrop.js";
 import { byId, element, setText } from "./dom.js";
 import { NOT_RECOUNTED, whole } from "./format.js";
 
@@ -21,8 +22,7 @@ class Dots {
     );
     this.canvas = element("canvas", { id: "outside-dots" });
     if (!this.bounds.isValid()) return;
-    map.createPane("outside").style.zIndex = 310;
-    this.overlay = L.svgOverlay(this.canvas, this.bounds, { pane: "outside" }).addTo(map);
+    this.overlay = L.svgOverlay(this.canvas, this.bounds, { pane: paneFor(map, "outside") }).addTo(map);
     map.on("moveend", () => this.draw());
   }
 

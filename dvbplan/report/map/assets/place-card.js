@@ -1,8 +1,10 @@
 // One test point: its verdict, the reason, and the signals behind it.
 
 import { byId, element, fillFacts, linkButton, setText } from "./dom.js";
-import { fixed, position, signed, siteName, unit, whole } from "./format.js";
+import { channelLabel, fixed, position, signed, siteName, unit, whole } from "./format.js";
+import { nearestTown } from "./places.js";
 import { NO_SITE, REASON } from "./region.js";
+import { fieldAt } from "./signal-layers.js";
 
 const SIGNALS_SHOWN = 3;
 const VERDICTS = [
@@ -56,6 +58,11 @@ function signalParts({ region, shown, draft }, point, siteLink) {
   ];
 }
 
+function fieldText(scenario, point, server) {
+  const text = unit(fixed(fieldAt(scenario, point)), "dB(µV/m)");
+  return server === scenario.view.server[point] ? text : `≈ ${text}`;
+}
+
 /** Fills the card, and returns its title and subtitle. */
 export function showPlace(scenario, point, goTo) {
   const { region, shown, view } = scenario;
@@ -77,7 +84,14 @@ export function showPlace(scenario, point, goTo) {
   const facts = [["Margin", (shown.isEstimate ? "≈ " : "") + margin(shown.marginDb[point])]];
   const { reference } = scenario;
   if (reference) facts.push([`Margin, ${reference.label.toLowerCase()}`, margin(reference.marginDb[point])]);
-  if (shown.server[point] !== NO_SITE) facts.push(["Best server", serverLink(shown.server[point])]);
+  const server = shown.server[point];
+  if (server !== NO_SITE) {
+    facts.push(
+      ["Best server", serverLink(server)],
+      ["Tuned to", channelLabel(region.rule.channels[view.channel[server]])],
+      ["Field strength", fieldText(scenario, point, server)],
+    );
+  }
   const signals = signalParts(scenario, point, siteLink);
   const interferer = shown.interferer?.[point] ?? NO_SITE;
   if (signals.length === 0 && interferer !== NO_SITE) facts.push(["Worst interferer", siteLink(interferer)]);
@@ -90,8 +104,11 @@ export function showPlace(scenario, point, goTo) {
   byId("signals").replaceChildren(...signals);
 
   const isInArea = points.area[point] < areas.name.length - 1;
+  const [lat, lon] = [points.lat[point], points.lon[point]];
+  const sought = scenario.selection.spot?.name;
+  const whereabouts = sought ? "Test point at" : nearestTown(region.backdrop.towns, lat, lon);
   return [
-    isInArea ? areas.name[points.area[point]] : "Test point",
-    position(points.lat[point], points.lon[point]),
+    sought ?? (isInArea ? areas.name[points.area[point]] : "Test point"),
+    [whereabouts, position(lat, lon)].filter(Boolean).join(sought ? " " : " · "),
   ];
 }

@@ -6,7 +6,6 @@ import { fromDb } from "./links.js";
 import { NO_SITE, REASON } from "./region.js";
 import { NO_LINK, Receiver } from "./rule.js";
 
-const SERVERS_TRIED = 6;
 const POINTS_BETWEEN_BREATHS = 1024;
 
 export class Recount {
@@ -25,26 +24,33 @@ export class Recount {
   constructor(region, links, view) {
     const { count } = region.points;
     this.sites = region.sites;
+    this.serversTried = region.rule.serversTried;
     this.links = links;
     this.receiver = new Receiver(region, links, view.delayUs);
     const powers = view.erpDbw.map((erpDbw, site) => this.relativePower(site, erpDbw));
     this.state = {
       powers,
       serverPowers: powers.map((relative, site) => (this.sites.mayServe[site] ? relative : 0)),
-      triedLink: new Int32Array(count * SERVERS_TRIED).fill(NO_LINK),
-      triedSums: new Float64Array(count * SERVERS_TRIED * 3),
+      triedLink: new Int32Array(count * this.serversTried).fill(NO_LINK),
+      triedSums: new Float64Array(count * this.serversTried * 3),
       marginDb: new Float32Array(count),
       server: new Int32Array(count),
       cause: new Uint8Array(count), // the reason, should the margin be negative
     };
     this.powerSteps = new Float64Array(powers.length);
-    this.rankedLink = new Int32Array(SERVERS_TRIED);
-    this.rankedField = new Float64Array(SERVERS_TRIED);
-    this.rankedSums = new Float64Array(SERVERS_TRIED * 3);
+    this.rankedLink = new Int32Array(this.serversTried);
+    this.rankedField = new Float64Array(this.serversTried);
+    this.rankedSums = new Float64Array(this.serversTried * 3);
   }
 
   relativePower(site, erpDbw) {
     return fromDb(erpDbw - this.sites.gridErpDbw[site]);
+  }
+
+  /** A site's median field at a test point; NaN if it is too weak for the page to carry. */
+  fieldDbuvM(point, site) {
+    const link = this.receiver.findLink(point, site);
+    return link === NO_LINK ? Number.NaN : 10 * Math.log10(this.links.median[link] * this.state.powers[site]);
   }
 
   reset() {
@@ -86,7 +92,7 @@ export class Recount {
     const { start, site, median } = this.links;
     const { rankedLink, rankedField } = this;
     const { serverPowers } = this.state;
-    for (let place = 0; place < SERVERS_TRIED; place++) {
+    for (let place = 0; place < this.serversTried; place++) {
       rankedLink[place] = NO_LINK;
       rankedField[place] = 0;
     }
@@ -94,14 +100,14 @@ export class Recount {
     for (let link = start[point], end = start[point + 1]; link < end; link++) {
       const field = median[link] * serverPowers[site[link]];
       if (field <= weakest) continue;
-      let place = SERVERS_TRIED - 1;
+      let place = this.serversTried - 1;
       for (; place > 0 && field > rankedField[place - 1]; place--) {
         rankedLink[place] = rankedLink[place - 1];
         rankedField[place] = rankedField[place - 1];
       }
       rankedLink[place] = link;
       rankedField[place] = field;
-      weakest = rankedField[SERVERS_TRIED - 1];
+      weakest = rankedField[this.serversTried - 1];
     }
   }
 
@@ -112,8 +118,8 @@ export class Recount {
     let isListed = false;
     let weakest = Number.POSITIVE_INFINITY;
     let weakestPlace = 0;
-    for (let place = 0; place < SERVERS_TRIED; place++) {
-      const link = triedLink[point * SERVERS_TRIED + place];
+    for (let place = 0; place < this.serversTried; place++) {
+      const link = triedLink[point * this.serversTried + place];
       this.rankedLink[place] = link;
       isListed ||= link === changedLink;
       let field = 0;
@@ -133,8 +139,8 @@ export class Recount {
     const { receiver, rankedSums } = this;
     const { triedLink, triedSums, powers } = this.state;
     const link = this.rankedLink[place];
-    const endSlot = (point + 1) * SERVERS_TRIED;
-    let slot = point * SERVERS_TRIED;
+    const endSlot = (point + 1) * this.serversTried;
+    let slot = point * this.serversTried;
     while (slot < endSlot && triedLink[slot] !== link) slot++;
     if (slot === endSlot) {
       const channel = receiver.channelOf[this.links.site[link]];
@@ -156,7 +162,7 @@ export class Recount {
     let best = 0;
     state.server[point] = NO_SITE;
     state.cause[point] = REASON.tooWeak;
-    for (let place = 0; place < SERVERS_TRIED; place++) {
+    for (let place = 0; place < this.serversTried; place++) {
       if (rankedLink[place] === NO_LINK) continue;
       this.sum(point, place, changedLink);
       const server = this.links.site[rankedLink[place]];
@@ -172,8 +178,8 @@ export class Recount {
       state.cause[point] = useful < minField || echoes + others === 0 ? REASON.tooWeak : interferer;
     }
     state.marginDb[point] = best > 0 ? 10 * Math.log10(best) : Number.NaN;
-    const slot = point * SERVERS_TRIED;
-    for (let k = 0; k < SERVERS_TRIED; k++) state.triedLink[slot + k] = rankedLink[k];
-    for (let k = 0; k < 3 * SERVERS_TRIED; k++) state.triedSums[3 * slot + k] = rankedSums[k];
+    const slot = point * this.serversTried;
+    for (let k = 0; k < this.serversTried; k++) state.triedLink[slot + k] = rankedLink[k];
+    for (let k = 0; k < 3 * this.serversTried; k++) state.triedSums[3 * slot + k] = rankedSums[k];
   }
 }

@@ -5,7 +5,6 @@ import { readPacked } from "./unpack.js";
 export const REASON = { covered: 0, tooWeak: 1, ownEchoes: 2, anotherNetwork: 3, noData: 4 };
 export const NO_SITE = -1;
 export const OFF_DBW = Number.NEGATIVE_INFINITY;
-const NO_MARGIN = -32768;
 
 function scaled(numbers, factor) {
   const values = new Float64Array(numbers.length);
@@ -40,15 +39,18 @@ export async function readRegion() {
   sites.mayServe = sites.role.map((role) => role !== "foreign");
   sites.own = [...sites.id.keys()].filter((site) => sites.isOwn[site]);
   sites.servers = [...sites.id.keys()].filter((site) => sites.mayServe[site]);
-  sites.channel = sites.frequencyMhz.map((mhz) =>
-    region.rule.channels.findIndex((channel) => channel.frequencyMhz === mhz),
-  );
+  const channelOf = (mhz) => region.rule.channels.findIndex((channel) => channel.frequencyMhz === mhz);
+  sites.channel = sites.frequencyMhz.map(channelOf);
   for (const view of region.views) {
     view.erpDbw = asPowers(view.erpDbw);
     // Margins were rounded down, so each lies in the middle of its step.
     view.marginDb = new Float32Array(view.marginCentiDb).map((centi) =>
-      centi === NO_MARGIN ? Number.NaN : (centi + 0.5) / 100,
+      centi === region.noValue ? Number.NaN : (centi + 0.5) / 100,
     );
+    view.fieldDbuvM = Float64Array.from(view.fieldDeciDb, (deci) =>
+      deci === region.noValue ? Number.NaN : deci / 10,
+    );
+    view.channel = view.frequencyMhz.map(channelOf);
     view.sitePopulation = peopleBySite(region, view);
   }
   return region;

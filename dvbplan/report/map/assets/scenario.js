@@ -9,7 +9,7 @@ export class Scenario {
   constructor(region) {
     this.region = region;
     this.listeners = [];
-    this.selection = {}; // one of `site`, `point` and `area`
+    this.selection = {}; // one of `site`, `point` and `area`; and `spot`, if a place was sought
     this.layer = undefined; // the legend chooses it
     this.whyStatic = region.whyStatic;
     // Each view keeps its own changes, so that a look at the other one loses nothing.
@@ -40,6 +40,11 @@ export class Scenario {
   /** Whether `shown` is the run's own result, which the figures outside and on extra power belong to. */
   get showsResult() {
     return Boolean(this.reference) && !this.shown.isEstimate;
+  }
+
+  /** How the run changed a site besides its power, such as "channel 23 → 30". */
+  otherChanges(site) {
+    return (this.showsResult && this.region.sites.otherChanges[site]) || [];
   }
 
   get changedSites() {

@@ -1,7 +1,7 @@
 // One transmitter: its powers, and the controls that change them.
 
 import { byId, fillFacts, setText } from "./dom.js";
-import { dbw, fixed, power, unit, watts, whole } from "./format.js";
+import { channelLabel, dbw, fixed, power, unit, watts, whole } from "./format.js";
 import { OFF_DBW } from "./region.js";
 
 const SLIDER_RANGE_DB = 40;
@@ -19,6 +19,23 @@ function limitWarning(sites, site, erpDbw) {
   return Number.isFinite(erpDbw)
     ? `${amount(belowDb)} below its minimum.`
     : "Its limits do not let it be off.";
+}
+
+function mastFacts({ region: { sites, rule }, view }, site) {
+  const channel = rule.channels[view.channel[site]];
+  const frequency = unit(Number(channel.frequencyMhz.toFixed(3)), "MHz");
+  const [word, name] = channel.name.endsWith("MHz") ? ["Frequency"] : channelLabel(channel).split(" ");
+  const metres = (height) => unit(fixed(height, 0), "m");
+  const ground = sites.groundM[site] === null ? "" : `, on ground at ${metres(sites.groundM[site])}`;
+  return [
+    [word, name ? `${name} · ${frequency}` : frequency],
+    ...(sites.heightM[site] === null ? [] : [["Mast", metres(sites.heightM[site]) + ground]]),
+    [
+      "Antenna",
+      (sites.isVertical[site] ? "vertical" : "horizontal") +
+        (sites.isDirectional[site] ? ", directional" : ""),
+    ],
+  ];
 }
 
 function siteFacts({ region, shown }, site) {
@@ -75,14 +92,19 @@ export class SiteCard {
   show(site) {
     this.site = site;
     const { sites } = this.scenario.region;
-    fillFacts(byId("site-facts"), siteFacts(this.scenario, site));
+    const changes = sites.otherChanges[site] ?? [];
+    fillFacts(byId("site-facts"), [
+      ...siteFacts(this.scenario, site),
+      ...mastFacts(this.scenario, site),
+      ...(changes.length > 0
+        ? [[`Changed in ${this.scenario.region.views.at(-1).label.toLowerCase()}`, changes.join(", ")]]
+        : []),
+    ]);
     byId("controls").hidden = !sites.isOwn[site] || Boolean(this.scenario.whyStatic);
     const warning = sites.isOwn[site] ? limitWarning(sites, site, this.scenario.draft.erpDbw[site]) : "";
     setText(byId("limit-warning"), warning);
     if (!byId("controls").hidden) this.showControls(site);
-    const frequency = unit(Number(sites.frequencyMhz[site].toFixed(3)), "MHz");
-    const parts = [sites.id[site], frequency, sites.isVertical[site] ? "vertical" : "horizontal"];
-    return [sites.name[site], [...parts, ...ROLE_NOTES[sites.role[site]]].join(" · ")];
+    return [sites.name[site], [sites.id[site], ...ROLE_NOTES[sites.role[site]]].join(" · ")];
   }
 
   showControls(site) {

@@ -1,0 +1,51 @@
+"""Transmitters as every page and file describes them: their channels, and how a run changed them."""
+
+import numpy as np
+
+from dvbplan.coverage.coverage import Coverage, Outcome
+from dvbplan.radio.channels import channel_at
+
+
+def channel_name(frequency_mhz: float) -> str:
+    """Such as "23" or "12B"; the frequency itself if no channel is centred there."""
+    return channel_at(frequency_mhz) or f"{round(frequency_mhz, 3):g} MHz"
+
+
+def other_changes(outcome: Outcome) -> dict[int, list[str]]:
+    """For each transmitter on the air that changed in more than power, phrases such as "channel 23 → 30"."""
+    before, after = _features(outcome.baseline), _features(outcome.result)
+    is_on = np.isfinite(outcome.result.powers.erp_dbw)
+    changes: dict[int, list[str]] = {}
+    for feature, values in after.items():
+        for site, (old, new) in enumerate(zip(before[feature], values, strict=True)):
+            if old != new and is_on[site]:
+                changes.setdefault(site, []).append(f"{feature} {old} → {new}")
+    return changes
+
+
+def site_states(outcome: Outcome) -> list[str]:
+    """Each transmitter's symbol: off, raised, lowered, changed or same; or its role, if it is not own."""
+    before, after = outcome.baseline.powers.erp_dbw, outcome.result.powers.erp_dbw
+    sites = outcome.region.transmitters
+    is_changed = np.isin(np.arange(len(sites)), list(other_changes(outcome)))
+    conditions = [~sites.is_own, ~np.isfinite(after), after > before, after < before, is_changed]
+    return np.select(conditions, [sites.role, "off", "raised", "lowered", "changed"], "same").tolist()
+
+
+def _features(coverage: Coverage) -> dict[str, list[str]]:
+    sites = coverage.region.transmitters
+    names = {mhz: channel_name(mhz) for mhz in set(sites.frequency_mhz.tolist())}
+    return {
+        "channel": [names[mhz] for mhz in sites.frequency_mhz.tolist()],
+        "polarisation": ["V" if is_vertical else "H" for is_vertical in sites.is_vertical],
+        "mast": [f"{height_m:g} m" if np.isfinite(height_m) else "unknown" for height_m in sites.height_m],
+        "pattern": [_pattern_name(pattern) for pattern in sites.pattern],
+        "bearing": [f"{bearing_deg:g}°" for bearing_deg in sites.bearing_deg],
+        "tilt": [f"{tilt_deg:g}°" for tilt_deg in sites.tilt_deg],
+        "delay": [f"{round(delay_us, 3) + 0:g} µs" for delay_us in coverage.powers.delay_us.tolist()],
+    }
+
+
+def _pattern_name(pattern: str | None) -> str:
+    """A pattern is a file's name or a list of attenuations."""
+    return pattern or "omnidirectional"
