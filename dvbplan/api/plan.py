@@ -91,8 +91,10 @@ class Plan:
             find_basemap(basemap)
         outputs.check_folder(directory, inputs=self._inputs, names=PLAN_FILES)
         with outputs.staged_folder(Path(directory), inputs=self._inputs) as folder:
-            files.write_data_files(self._outcome, summarise(self._outcome, self._hashes), folder)
+            summary = summarise(self._outcome, self._hashes)
+            files.write_data_files(self._outcome, summary, folder)
             files.write_map(self._outcome, folder, basemap)
+            files.write_handover_files(self._outcome, summary, folder)
         return Path(directory)
 
     def _headlines(self) -> Headlines:

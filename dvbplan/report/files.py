@@ -8,9 +8,13 @@ from typing import Any
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.probability import location_probability
 from dvbplan.report import tables
+from dvbplan.report.handover.document import render_report
+from dvbplan.report.handover.kmz import write_kmz
+from dvbplan.report.handover.sheets import plan_sheets
 from dvbplan.report.layers import write_geopackage
 from dvbplan.report.map import render_map
 from dvbplan.report.rasters import Band, write_rasters
+from dvbplan.report.study.workbook import write_workbook
 
 PLAN_FILES = (
     "summary.json",
@@ -21,11 +25,14 @@ PLAN_FILES = (
     "margin.tif",
     "probability.tif",
     "map.html",
+    "report.html",
+    "plan.xlsx",
+    "plan.kmz",
 )
 
 
 def write_data_files(outcome: Outcome, summary: Mapping[str, Any], folder: Path) -> None:
-    """All of `PLAN_FILES` but the map."""
+    """The summary, the tables and the files for a GIS."""
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
     # The errors are for a file name that is not valid Unicode.
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8", errors="replace")
@@ -44,3 +51,12 @@ def write_data_files(outcome: Outcome, summary: Mapping[str, Any], folder: Path)
 
 def write_map(outcome: Outcome, folder: Path, basemap: str | None) -> None:
     (folder / "map.html").write_text(render_map(outcome, basemap=basemap), encoding="utf-8", errors="replace")
+
+
+def write_handover_files(outcome: Outcome, summary: Mapping[str, Any], folder: Path) -> None:
+    """The report to print, the workbook, and the file for Google Earth."""
+    sheets = plan_sheets(outcome, summary)
+    report = render_report(outcome, summary, sheets)
+    (folder / "report.html").write_text(report, encoding="utf-8", errors="replace")
+    write_workbook(sheets, folder / "plan.xlsx")
+    write_kmz(outcome, sheets["transmitters"], folder / "plan.kmz")

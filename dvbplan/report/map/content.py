@@ -12,7 +12,7 @@ from dvbplan.coverage.probability import location_probability
 from dvbplan.coverage.rule import SERVERS_TRIED
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.io.region.schema import ERP_DBW
-from dvbplan.model import NO_AREA, Assignment, Region
+from dvbplan.model import NO_AREA, Region
 from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.report.backdrop.mercator import unwrapped
 from dvbplan.report.map.geometry import describe_cells
@@ -23,14 +23,12 @@ from dvbplan.report.sentences import extra_power_sentence, under_error_meaning
 from dvbplan.report.sites import channel_name, other_changes
 from dvbplan.report.summary import extra_power
 from dvbplan.report.tables import OUTSIDE_ANY_AREA
-from dvbplan.report.titles import region_title
+from dvbplan.report.titles import RUN_TITLES, region_title, starts_from_today, view_labels
 from dvbplan.version import __version__
 
 # How far above its limit a slider goes, to answer what more power would buy.
 HEADROOM_DB = 6.0
 NO_VALUE = -(2**15)  # in a packed column of margins or fields
-_KINDS = {"optimize": "Optimised plan", "evaluate": "Coverage", "whatif": "What-if"}
-_RESULT_LABELS = {"optimize": "Plan", "evaluate": "Given powers", "whatif": "What-if"}
 
 
 def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
@@ -39,7 +37,7 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
     return {
         "title": region_title(region),
         "kind": outcome.kind,
-        "subtitle": f"{_KINDS[outcome.kind]} · {_mode(region)}",
+        "subtitle": f"{RUN_TITLES[outcome.kind]} · {_mode(region)}",
         "objective": outcome.objective,
         "alerts": _alerts(outcome),
         "notes": _notes(outcome),
@@ -56,7 +54,10 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
         "protectedPoints": _protected_points(region),
         "rule": _rule(outcome),
         "noValue": NO_VALUE,
-        "views": [_view(label, coverage, order) for label, coverage in _labelled_coverages(outcome)],
+        "views": [
+            _view(label, coverage, order)
+            for label, coverage in zip(view_labels(outcome), (outcome.baseline, outcome.result), strict=False)
+        ],
         "change": _change(outcome),
         "errorMeaning": under_error_meaning(error_db) if error_db else None,
         "outside": _outside(outcome),
@@ -70,23 +71,6 @@ def highest_erp_dbw(outcome: Outcome) -> Floats:
     shown = np.maximum(outcome.baseline.powers.erp_dbw, outcome.result.powers.erp_dbw)
     highest = np.minimum(transmitters.erp_max_dbw + HEADROOM_DB, ERP_DBW[1])
     return np.where(transmitters.is_own, np.maximum(shown, highest), shown)
-
-
-def _same_powers(first: Assignment, second: Assignment) -> bool:
-    return not first.differ_from(second).any()
-
-
-def _starts_from_today(outcome: Outcome) -> bool:
-    return _same_powers(outcome.baseline.powers, Assignment.today(outcome.region))
-
-
-def _labelled_coverages(outcome: Outcome) -> list[tuple[str, Coverage]]:
-    """The baseline and the result; only the first for an evaluation of the baseline itself."""
-    views = [("Today" if _starts_from_today(outcome) else "Baseline", outcome.baseline)]
-    if outcome.kind != "evaluate" or not _same_powers(outcome.baseline.powers, outcome.result.powers):
-        label = "Nearest plan" if outcome.is_nearest else _RESULT_LABELS[outcome.kind]
-        views.append((label, outcome.result))
-    return views
 
 
 def _view(label: str, coverage: Coverage, order: Offsets) -> dict[str, Any]:
@@ -161,7 +145,7 @@ def _outside(outcome: Outcome) -> dict[str, Any] | None:
 def _extra_power(outcome: Outcome) -> str | None:
     if (extra := extra_power(outcome)) is None:
         return None
-    baseline_name = "today" if _starts_from_today(outcome) else "the baseline"
+    baseline_name = "today" if starts_from_today(outcome) else "the baseline"
     return extra_power_sentence(extra, baseline_name, outcome.region.settings.prediction_error_db > 0)
 
 

@@ -15,7 +15,7 @@ from dvbplan.io.region.reading import read_region
 from dvbplan.model import NO_AREA, Points
 from dvbplan.report.map import render_frame, render_map
 from tests.regions import random_region, write_region
-from tests.report.map.pages import LAPTOP, PHONE, PIXEL_AT, Reader, outcome_of
+from tests.report.map.pages import LAPTOP, PHONE, Reader, outcome_of
 
 AWKWARD = [
     "${6*7}",

@@ -53,8 +53,8 @@ def test_a_town_is_found_and_its_field_strength_read(read, outcome):
     assert reader.legend().items() >= {"60 to 70": 700, "70 to 80": 3, "under 40, or none": 20}.items()
     assert reader.facts("#site-facts").items() >= {"Channel": "41 · 634 MHz", "Mast": "20 m"}.items()
 
-    reader.find("Milano")
-    assert reader.text("#card-title") == "Milan" and reader.page.is_visible("#spot-card")
+    reader.find("Vigevano")
+    assert reader.text("#card-title") == "Vigevano" and reader.page.is_visible("#spot-card")
 
 
 def test_coordinates_are_read_as_people_write_them(read, outcome):
