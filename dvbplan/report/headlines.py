@@ -36,9 +36,11 @@ class Headlines:
     alerts: list[str]  # what nobody may overlook
 
 
-def headlines(summary: Summary) -> Headlines:
+def headlines(summary: Summary, *, with_advice: bool = True) -> Headlines:
     tables = [_comparison(summary), _holding_back(summary)]
-    return Headlines([table for table in tables if table.rows], _notes(summary), _alerts(summary))
+    return Headlines(
+        [table for table in tables if table.rows], _notes(summary, with_advice), _alerts(summary)
+    )
 
 
 def as_html(lines: Headlines) -> str:
@@ -126,7 +128,7 @@ def _gained_and_lost(figures: Summary) -> tuple[str, str]:
     return gained, lost
 
 
-def _change_notes(summary: Summary) -> list[str]:
+def _change_notes(summary: Summary, with_advice: bool) -> list[str]:
     gained, lost = _gained_and_lost(summary)
     notes = [f"Gained: {gained}. Lost: {lost}. Transmitters changed: {summary['transmitters_changed']}."]
     if summary["outside"]["total"]["test_points"]:
@@ -136,7 +138,7 @@ def _change_notes(summary: Summary) -> list[str]:
     if summary["extra_power"] is not None:
         baseline_name = "the baseline" if summary["command"] == "whatif" else "today"
         notes.append(extra_power_sentence(summary["extra_power"], baseline_name, _error_db(summary) > 0))
-        if summary["command"] == "optimize":
+        if with_advice and summary["command"] == "optimize":
             notes += _budget_advice(summary["baseline"]["erp_kw"], summary["plan"]["erp_kw"])
     return notes
 
@@ -152,7 +154,7 @@ def _budget_advice(today_kw: float, plan_kw: float) -> list[str]:
     return [f"To plan without the extra power, give {option('max_total_erp_kw', float(budget))}."]
 
 
-def _notes(summary: Summary) -> list[str]:
+def _notes(summary: Summary, with_advice: bool) -> list[str]:
     notes = ["* From location probabilities: an estimate beside the count, not part of it."]
     if _error_db(summary):
         spread = max(summary[side]["population_under_error_standard_error"] for side in ("baseline", "plan"))
@@ -161,7 +163,7 @@ def _notes(summary: Summary) -> list[str]:
             "* From location probabilities, with no prediction error: an estimate beside the count.",
         ]
     if not _shows_only_today(summary):
-        notes += _change_notes(summary)
+        notes += _change_notes(summary, with_advice)
     if summary["ceiling"] is not None:
         key = _objective_measure(summary)
         subject = {"territory_km2": "territory", "weight": "weight", "population": "people"}[key]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
@@ -36,7 +37,7 @@ def render_report(outcome: Outcome, summary: Mapping[str, Any], sheets: Mapping[
         is_comparison=len(labels) > 1,
         summary=summary,
         settings=region.settings,
-        headlines=headlines(summary),
+        headlines=headlines(summary, with_advice=False),
         maps=PrintedMaps(outcome),
         sites=listed.to_dict("records"),
         areas=areas.to_dict("records") if len(region.areas) else [],
@@ -61,7 +62,9 @@ def _template() -> Template:
         "figure": figure,
         "percent": percent,
         "share": lambda share: "–" if math.isnan(share) else percent(share, 100).removesuffix(" %"),
-        "kw": lambda erp_kw: figure(float(f"{erp_kw:.3g}")) if erp_kw else "off",
+        "kw": lambda erp_kw: (
+            np.format_float_positional(float(f"{erp_kw:.3g}"), trim="-") if erp_kw else "off"
+        ),
         "dbw": lambda erp_dbw: "off" if math.isnan(erp_dbw) else f"{erp_dbw:.1f}".replace("-", "−"),
         "step": lambda step_db: f"{step_db:+.1f}".replace("-", "−") if abs(step_db) > 0 else "",
     }

@@ -58,10 +58,11 @@ def write_kmz(outcome: Outcome, transmitters: pd.DataFrame, path: Path) -> None:
         CellPicture(outcome.region, lambda lon, lat: (lon, lat), _MOST_PIXELS),
         _classes(outcome),
     )
-    _add_sites(_add(document, "Folder", name="Transmitters"), transmitters)
+    # GDAL finds an overlay only in a file with one Folder. A Document groups things just as well.
+    _add_sites(_add(document, "Document", name="Transmitters"), transmitters)
     _add_coverage(_add(document, "Folder", name="Coverage"), picture)
     if len(outcome.region.areas):
-        _add_borders(_add(document, "Folder", name="Areas"), backdrop_of(outcome.baseline.region).areas)
+        _add_borders(_add(document, "Document", name="Areas"), backdrop_of(outcome.baseline.region).areas)
     members = {
         "doc.kml": tostring(root, "utf-8", xml_declaration=True),
         "coverage.png": picture.png(classes),

@@ -19,8 +19,8 @@ WIDTH = 700  # of a drawing, in its own units: about the pixels of a page's text
 _HEIGHTS = (380, 520)  # the least and the most
 _RIM = 0.04  # of the region's longer side
 _MOST_PIXELS = 1600
-_TOWNS_TRIED, _TOWNS_NAMED, _TOWNS_BEFORE_SITES, _SITES_NAMED = 60, 32, 6, 10
-_CHARACTER_WIDTH = {"town": 5.2, "site": 5.9, "area": 7.0}
+_TOWNS_TRIED, _TOWNS_NAMED, _TOWNS_BEFORE_SITES, _SITES_NAMED = 50, 24, 6, 8
+_CHARACTER_WIDTH = {"town": 5.5, "site": 6.2, "area": 7.0}
 _LINE_HEIGHT = 12
 _SITE_RADII = (2.2, 6.0)
 _RADIUS_PER_DB = 0.09
@@ -150,11 +150,12 @@ class PrintedMaps:
         )
         wanted = [("town", towns[town].name, x, y, 3.0) for town, x, y in in_frame][:_TOWNS_TRIED]
         sites = [("site", s["name"], s["x"], s["y"], s["r"] + 1) for s in self.sites[:_SITES_NAMED]]
-        areas = []
+        areas: list[tuple[str, str, float, float, float]] = []
         for borders in (self._backdrop.areas, self._backdrop.surroundings):
             for area, place, room in zip(*borders.label_places(), strict=True):
                 if len(borders.name[area]) * _CHARACTER_WIDTH["area"] < 3.2 * room * self._scale:
-                    areas.append(("area", borders.name[area], *self._drawn(place).tolist(), 0.0))
+                    x, y = self._drawn(place).tolist()
+                    areas.append(("area", borders.name[area], x, y, 0.0))
         first, rest = wanted[:_TOWNS_BEFORE_SITES], wanted[_TOWNS_BEFORE_SITES:]
         labels = [label for entry in (*first, *sites, *areas) if (label := self._placed(*entry))]
         return labels + [label for entry in rest if (label := self._placed(*entry))][:_TOWNS_NAMED]
