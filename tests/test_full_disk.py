@@ -3,64 +3,27 @@
 The disk fills by a limit on the size of files, as `ulimit -f` sets it, which needs no privileges.
 """
 
+import re
 import shutil
-from contextlib import chdir, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
+import click
+import geopandas as gpd
 import numpy as np
-import pandas as pd
+import pyproj
 import pytest
-from click.testing import CliRunner
-from rasterio.transform import from_origin
 
+from dvbplan import InputError
 from dvbplan.cli import main
-from tests.io.importing import user_files
-from tests.regions import CRS, X0, Y0, write_grid
+from dvbplan.io.importing import writing
+from dvbplan.outputs import staged_file
+from tests.io.importing.user_files import CORNER
+from tests.regions import CRS
+from tests.writers import READ_ONLY, WRITERS, run, write_inputs
 
 resource = pytest.importorskip("resource")
-
-INIT = f"init --transmitters sites.csv --population people.tif --areas areas.geojson --crs {CRS}"
-GRIDS = "--grids {id}.tif --grid-unit loss"
-SEARCH = "--time-limit 0.01 --threads 1"
-
-# Each writes under out/.
-WRITERS = {
-    "example": "example out/example",
-    "init": f"{INIT} {GRIDS} -o out/region.gpkg",
-    "predict": "predict region.gpkg --terrain terrain.tif -o out/predicted.gpkg",
-    "calibrate": f"calibrate region.gpkg drive.csv --crs {CRS} --terrain terrain.tif -o out/fit.json",
-    "export-grid": "export-grid region.gpkg 01 -o out/field.tif",
-    "evaluate": "evaluate region.gpkg -o out/plan",
-    "optimize": f"optimize region.gpkg {SEARCH} -o out/plan --export out/a.lp --export-big-m out/b.mps",
-    "whatif": "whatif region.gpkg --off 01 -o out/plan",
-    "study outages": "study outages region.gpkg -o out/study",
-    "study tradeoff": "study tradeoff region.gpkg --budget 1 --effort 0.001 -o out/study",
-    "study scenarios": "study scenarios region.gpkg scenarios.toml -o out/study",
-    "maxfs": f"maxfs system.lp {SEARCH} -o out/answer.json",
-}
-
-
-def run(line):
-    return CliRunner().invoke(main, line.split(), catch_exceptions=False)
-
-
-def write_inputs(folder):
-    rng = np.random.default_rng(0)
-    user_files.write_sites(folder)
-    user_files.write_areas(folder)
-    write_grid(folder / "people.tif", user_files.PEOPLE, user_files.CORNER)
-    wide = from_origin(X0 - 3000, Y0 + 13_000, 250, 250)
-    write_grid(folder / "terrain.tif", rng.uniform(100, 120, (64, 64)), wide)
-    for ident in ("01", "02"):
-        write_grid(folder / f"{ident}.tif", rng.uniform(110, 130, (64, 64)), wide)
-    x, y = rng.uniform(0, 9000, (2, 60))
-    readings = {"id": "01", "x": X0 + x, "y": Y0 + y, "field_dbuv_m": rng.normal(60, 5, 60)}
-    pd.DataFrame(readings).to_csv(folder / "drive.csv", index=False)
-    (folder / "scenarios.toml").write_text('[works]\noff = ["01"]\n')
-    (folder / "system.lp").write_text("min\n x\nst\n a: x >= 1\n b: x <= 0\nend\n")
-    with chdir(folder):
-        result = run(f"{INIT} {GRIDS} -o region.gpkg")
-    assert result.exit_code == 0, result.stderr
 
 
 @pytest.fixture(scope="module")
@@ -111,3 +74,55 @@ def test_a_full_disk_fails_the_command_and_keeps_earlier_results(name, inputs, t
 
     assert run(WRITERS[name]).exit_code == 0
     assert snapshot(out) != earlier
+
+
+def add_points(path):
+    x, y = np.random.default_rng(0).random((2, 5000))
+    writing.write_layer(path, "points", gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), crs=4326))
+
+
+def add_grid(path):
+    writing.write_settings(path, {"cell_m": "1000"})
+    values = np.random.default_rng(0).random((300, 300), np.float32)
+    grid = SimpleNamespace(values=values, crs=pyproj.CRS(CRS), transform=CORNER)
+    writing.write_grid(path, "grid", grid)
+
+
+@pytest.mark.parametrize("add", [add_points, add_grid], ids=["spatial index", "raster tiles"])
+def test_what_gdal_drops_without_an_error_is_missed(tmp_path, add):
+    """SQLite takes back the step that does not fit, which leaves a sound file and room to spare."""
+    with staged_file(tmp_path / "whole.gpkg") as path:
+        add(path)
+    size = (tmp_path / "whole.gpkg").stat().st_size
+    with (
+        pytest.raises(InputError, match="a file is larger than"),
+        disk_full_at(size * 9 // 10),
+        staged_file(tmp_path / "cut.gpkg") as path,
+    ):
+        add(path)
+    assert not (tmp_path / "cut.gpkg").exists()
+
+
+def test_a_layer_may_have_no_spatial_index_by_choice(tmp_path):
+    points = gpd.GeoDataFrame(geometry=gpd.points_from_xy([0], [0]), crs=4326)
+    with staged_file(tmp_path / "a.gpkg") as path:
+        points.to_file(path, SPATIAL_INDEX="NO")
+        written = path.read_bytes()
+    assert (tmp_path / "a.gpkg").read_bytes() == written
+
+
+def commands(group, prefix=""):
+    for name in group.list_commands(None):
+        command = group.get_command(None, name)
+        if isinstance(command, click.Group):
+            yield from commands(command, f"{prefix}{name} ")
+        else:
+            yield prefix + name, command
+
+
+def test_every_command_is_listed_as_one_that_writes_or_not():
+    found = dict(commands(main))
+    assert set(found) == {*WRITERS, *READ_ONLY}, "add the command to tests/writers.py"
+    for name, command in found.items():
+        flags = {each.opts[0] for each in command.params if re.match("output|export", each.name)}
+        assert flags <= set(WRITERS.get(name, "").split()), name

@@ -16,6 +16,7 @@ from dvbplan.errors import causes, lacks_memory
 
 _SPARE_BYTES = 1 << 14  # that must still fit after a write, for the write to be believed
 _NO_ROOM_BYTES = 1 << 20  # more, since SQLite gives back the room of a transaction that failed
+_INDEX_BYTES_PER_FEATURE = 100  # about twice what an R-tree of points takes
 _WRITING_LIBRARIES = ("pyogrio", "rasterio", "sqlite3", "xlsxwriter")
 _FAULTS = {
     errno.ENOSPC: "the disk is full",
@@ -26,7 +27,11 @@ _ERROR_DISK_QUOTA_EXCEEDED = 1295  # Python has no errno for this one
 
 
 class IncompleteFileError(Exception):
-    """A file that its writer called finished is not."""
+    """A file that its writer called finished is not. `missing_bytes` is the room that the rest would take."""
+
+    def __init__(self, message: str, missing_bytes: int = 0) -> None:
+        super().__init__(message)
+        self.missing_bytes = missing_bytes
 
 
 def verify(stage: Path) -> None:
@@ -66,7 +71,7 @@ def storage_fault(error: Exception, folder: Path) -> str | None:
         return fault
     if lacks_memory(error):
         return None
-    if fault := _present_fault(folder):
+    if fault := _present_fault(folder, _NO_ROOM_BYTES + getattr(error, "missing_bytes", 0)):
         return fault
     if isinstance(error, IncompleteFileError) or _is_from_library(error):
         return _FAULTS[errno.EFBIG] if _has_size_limit() else str(error).rstrip(".")[-200:]
@@ -88,10 +93,10 @@ def _has_size_limit() -> bool:
     return resource.getrlimit(resource.RLIMIT_FSIZE)[0] != resource.RLIM_INFINITY
 
 
-def _present_fault(folder: Path) -> str | None:
+def _present_fault(folder: Path, byte_count: int) -> str | None:
     probe = folder / f".dvbplan-probe-{os.getpid()}"
     try:
-        _probe(probe, _NO_ROOM_BYTES)
+        _probe(probe, byte_count)
     except OSError as error:
         return room_fault(error)
     finally:
@@ -105,9 +110,8 @@ def _probe(path: Path, byte_count: int) -> None:
     with path.open("ab", buffering=0) as file:
         size = file.seek(0, os.SEEK_END)
         try:
-            filler = os.urandom(byte_count)  # which no file system can compress
-            while filler:
-                filler = filler[file.write(filler) :]
+            while byte_count > 0:  # random bytes, which no file system can compress
+                byte_count -= file.write(os.urandom(min(byte_count, _NO_ROOM_BYTES)))
             os.fsync(file.fileno())
         finally:
             file.truncate(size)
@@ -129,8 +133,25 @@ def _read_back_database(path: Path) -> None:
             verdict = database.execute("PRAGMA quick_check(1)").fetchone()[0]
         except sqlite3.DatabaseError as error:
             verdict = str(error)
-    if verdict != "ok":
-        raise IncompleteFileError(f"{path.name} does not read back ({' '.join(verdict.split())})")
+        if verdict != "ok":
+            raise IncompleteFileError(f"{path.name} does not read back ({' '.join(verdict.split())})")
+        unindexed = _unindexed_features(database)
+    # GDAL drops a spatial index that does not fit. If a layer lacks one by choice, there is room.
+    if unindexed:
+        _probe(path, unindexed * _INDEX_BYTES_PER_FEATURE + _SPARE_BYTES)
+
+
+def _unindexed_features(database: sqlite3.Connection) -> int:
+    """How many features of a GeoPackage are in layers that have no spatial index."""
+    tables = {name.lower() for (name,) in database.execute("SELECT name FROM sqlite_master")}
+    if "gpkg_geometry_columns" not in tables:
+        return 0
+    layers = database.execute("SELECT table_name, column_name FROM gpkg_geometry_columns").fetchall()
+    return sum(
+        database.execute('SELECT count(*) FROM "{}"'.format(layer.replace('"', '""'))).fetchone()[0]
+        for layer, column in layers
+        if layer.lower() in tables and f"rtree_{layer}_{column}".lower() not in tables
+    )
 
 
 def _format(path: Path) -> str | None:

@@ -11,6 +11,7 @@ import rasterio.shutil
 from rasterio.io import MemoryFile
 
 from dvbplan.io.importing.sites.grid_files import Grid
+from dvbplan.outputs.storage import IncompleteFileError
 
 _NODATA = -9999.0
 
@@ -29,10 +30,16 @@ def write_grid(path: Path, table: str, grid: Grid) -> None:
     """Add a raster table. It goes by way of a copy, since writing it directly would lose its nodata."""
     height, width = grid.values.shape
     profile = {"width": width, "height": height, "count": 1, "dtype": "float32", "nodata": _NODATA}
+    values = np.where(np.isnan(grid.values), _NODATA, grid.values).astype(np.float32)
     with MemoryFile() as memory:
         with memory.open(
             driver="GTiff", crs=grid.crs.to_wkt(), transform=grid.transform, **profile
         ) as raster:
-            raster.write(np.where(np.isnan(grid.values), np.float32(_NODATA), grid.values), 1)
+            raster.write(values, 1)
         with memory.open() as raster:
             rasterio.shutil.copy(raster, path, driver="GPKG", RASTER_TABLE=table, APPEND_SUBDATASET="YES")
+    # On a full disk GDAL drops the tiles without an error, and the table then reads as having no signal.
+    # The copy has put the table's name in capitals.
+    with rasterio.open(path, driver="GPKG", TABLE=table.upper()) as raster:
+        if not np.array_equal(raster.read(1), values):
+            raise IncompleteFileError(f"the grid {table} does not read back", missing_bytes=values.nbytes)
