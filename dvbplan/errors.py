@@ -60,6 +60,12 @@ def lacks_memory(error: BaseException) -> bool:
     )
 
 
+def raise_if_out_of_memory(error: BaseException) -> None:
+    """For a reader that is about to blame a library's error on the file."""
+    if lacks_memory(error):
+        raise MemoryError(str(error)) from error
+
+
 @contextmanager
 def naming_flags(flag_of: Callable[[str], str]) -> Iterator[None]:
     """Within the block, messages are for the shell. `flag_of` gives the flag for a keyword."""

@@ -5,10 +5,13 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import click
 import numba
+import pyogrio
 import pytest
+import rasterio
 from click.testing import CliRunner
 
 from dvbplan import InputError, Progress
@@ -171,3 +174,21 @@ def test_progress_stays_off_standard_output_and_says_once_that_it_compiles(capsy
     assert err.count(COMPILING) == 1
     assert "[/x] 95 %" in err
     assert err.count("Searching") < 100
+
+
+@pytest.mark.parametrize(
+    ("library", "function", "error"),
+    [
+        (pyogrio, "read_dataframe", pyogrio.errors.DataSourceError("Out of memory in OGR_L_GetNextFeature")),
+        (rasterio, "Env", rasterio.errors.RasterioIOError("cannot allocate 65536 bytes")),
+    ],
+    ids=["layer", "grid"],
+)
+def test_check_does_not_call_a_file_damaged_when_gdal_got_no_memory(
+    tmp_path, monkeypatch, library, function, error
+):
+    region = write_region(tmp_path, fields=[[70] * 4] * 2)
+    monkeypatch.setattr(library, function, Mock(side_effect=error))
+    result = CliRunner().invoke(main, ["check", str(region)])
+    assert result.exit_code == 1
+    assert result.stderr.startswith("Error: Out of memory.")

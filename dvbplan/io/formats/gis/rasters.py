@@ -19,7 +19,7 @@ from rasterio._err import CPLE_BaseError
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, raise_if_out_of_memory
 from dvbplan.io import limits
 from dvbplan.io.findings import listing, quoted
 from dvbplan.io.formats.gis.geotiff import open_geotiff
@@ -89,6 +89,7 @@ def open_raster(
             limits.BLOCK_CELLS.check(rows * columns, f"{label} has", "Save it as a tiled GeoTIFF.")
             yield raster
     except _GDAL_ERRORS as error:
+        raise_if_out_of_memory(error)
         reason = str(error.__cause__ or error).replace(str(source), source.name).strip().rstrip(".")
         raise InputError(
             f"{label} cannot be read as a raster: it is damaged, cut short, or in a format that dvbplan "

@@ -12,7 +12,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, raise_if_out_of_memory
 from dvbplan.io.findings import listing, quoted
 from dvbplan.io.limits import Limit
 
@@ -37,6 +37,7 @@ def _plain_errors(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except _READ_ERRORS as error:
+        raise_if_out_of_memory(error)
         reason = str(error).replace(str(path), path.name).partition(";")[0].strip()[:200]
         raise InputError(
             f"{path.name} cannot be read: it is damaged, cut short or in an unknown format ({reason}). "
