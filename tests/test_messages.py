@@ -1,6 +1,10 @@
 """Messages name an option as their reader would type it."""
 
+import ast
+import inspect
+import re
 import shlex
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -10,6 +14,9 @@ from hypothesis import strategies as st
 import dvbplan
 from dvbplan.cli import main
 from dvbplan.errors import command, naming_flags, option, shell_quoted
+
+PACKAGE = Path(dvbplan.__file__).parent
+LIBRARY = [path for path in sorted(PACKAGE.rglob("*.py")) if path.relative_to(PACKAGE).parts[0] != "cli"]
 
 
 @pytest.mark.parametrize(
@@ -54,3 +61,35 @@ def test_a_quoted_word_survives_a_posix_shell(word):
 )
 def test_windows_gets_only_double_quotes(word, typed):
     assert shell_quoted(word, windows=True) == typed
+
+
+def texts_of(path):
+    """The strings of a module, but for its docstrings."""
+    nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    strings = [node for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    return [node for node in strings if node not in docstrings]
+
+
+def test_no_message_of_the_library_holds_a_bare_flag_or_command():
+    # A CSS variable, as in var(--ink) or --ink: #000, is no flag.
+    flag = r"(?<![\w-])(?<!var\()--[a-z][a-z-]*+(?!: ?[#\d]|:$)|(?<!\S)-o\b"
+    bare = re.compile(rf"{flag}|`dvbplan ({'|'.join(main.list_commands(None))})\b")
+    found = [
+        f"{path.relative_to(PACKAGE)}:{node.lineno}: {match[0]}"
+        for path in LIBRARY
+        for node in texts_of(path)
+        if (match := bare.search(node.value)) and not {"importing", "formats"} & set(path.parts)
+    ]
+    assert not found, "\n".join(found)
+
+
+def test_every_option_that_a_message_names_is_a_keyword():
+    functions = [getattr(dvbplan, name) for name in dvbplan.__all__]
+    functions += [dvbplan.Plan.write, dvbplan.Study.write]
+    keywords = {
+        key for each in functions if inspect.isfunction(each) for key in inspect.signature(each).parameters
+    }
+    named = {key for path in LIBRARY for key in re.findall(r"\boption\(['\"](\w+)", path.read_text("utf-8"))}
+    assert len(named) > 10
+    assert not named - keywords

@@ -73,9 +73,7 @@ def as_mapping(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...
     "the people near by are counted apart.",
 )
 @click.option("--keep-outside", is_flag=True, help="Keep the people who live outside the areas.")
-@click.option(
-    "--grids", metavar="TEMPLATE", help="Each site's grid for 50 % of time, such as 'out/{id}.tif'."
-)
+@click.option("--grids", metavar="TEMPLATE", help="Each site's grid for 50 % of time, such as out/{id}.tif.")
 @click.option("--interference-grids", metavar="TEMPLATE", help="The same for 1 % of time.")
 @click.option(
     "--grid-unit",
