@@ -229,9 +229,11 @@ def _is_running(pid: int) -> bool:
         if sys.platform == "win32":  # where signal 0 is not a mere question
             import _winapi
 
-            _winapi.CloseHandle(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, pid))
-        else:
-            os.kill(pid, 0)
+            process = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, pid)
+            has_ended = _winapi.WaitForSingleObject(process, 0) == _winapi.WAIT_OBJECT_0
+            _winapi.CloseHandle(process)
+            return not has_ended
+        os.kill(pid, 0)
     except OSError as error:
         return isinstance(error, PermissionError)  # another user's process
     return True
