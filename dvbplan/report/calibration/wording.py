@@ -24,11 +24,13 @@ def error_rows(errors: Mapping[str, Any]) -> list[tuple[str, ...]]:
 
 def cells_sentence(summary: Mapping[str, Any]) -> str:
     held_out = summary["held_out"]
-    limits = f", of which {held_out['upper_limits']:,} are near the noise" if held_out["upper_limits"] else ""
-    return (
-        f"{held_out['cells']:,} cells of 100 m{limits}, in {held_out['squares']:,} squares of "
+    text = (
+        f"{held_out['cells']:,} cells of 100 m, in {held_out['squares']:,} squares of "
         f"{held_out['square_m'] / 1000:g} km; receiver at {summary['measured']['receiver_height_m']:g} m."
     )
+    if count := held_out["upper_limits"]:
+        text += f" Of the cells, {count:,} are near the noise, which hides part of their error."
+    return text
 
 
 def formula(summary: Mapping[str, Any]) -> str:
@@ -47,4 +49,5 @@ def conclusions(summary: Mapping[str, Any]) -> list[str]:
         verdict = "No correction did clearly better on the squares held out, so none will be applied."
     radius_m = summary["held_out"]["neighbourhood_m"]
     part = f"the part of the error that cells within {radius_m:,} m share" if radius_m else "the whole error"
-    return [verdict, f"prediction_error_db will be {summary['prediction_error_db']:g}: {part}."]
+    where = ", away from the noise" if summary["held_out"]["upper_limits"] else ""
+    return [verdict, f"prediction_error_db will be {summary['prediction_error_db']:g}: {part}{where}."]
