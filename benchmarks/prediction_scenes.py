@@ -7,7 +7,7 @@ import numpy as np
 from dvbplan.io.region.reading import read_without_grids
 from dvbplan.propagation.site import Scene, Site, predict_site
 from dvbplan.propagation.tasks import sites_of
-from dvbplan.propagation.terrain.ground import load_terrain
+from dvbplan.propagation.terrain.ground import BARE, load_terrain
 from dvbplan.propagation.terrain.tiles import find_tiles
 
 TERRAIN = "gb/terrain-200m.tif"
@@ -18,7 +18,7 @@ def scene_and_sites(
 ) -> tuple[Scene, list[Site]]:
     """A region's terrain and a random sample of its sites, with the kernels already compiled."""
     region = read_without_grids(data / name / f"{name}.gpkg")
-    terrain, _ = load_terrain(region, find_tiles(data / TERRAIN, None), None, step_m, "auto")
+    terrain, _ = load_terrain(region, find_tiles(data / TERRAIN, None), BARE, step_m, "auto")
     points = region.points
     scene = Scene.of(terrain, points.lon, points.lat, len(points), region.settings.receiver_height_m)
     every = sites_of(region, terrain, keep_weak=False)

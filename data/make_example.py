@@ -22,6 +22,7 @@ from scipy import ndimage
 
 import dvbplan
 from dvbplan.arrays import Floats
+from dvbplan.io.region.geopackage import mark_as_written
 
 REGION, YEAR, CRS, CELL_M = "Abruzzo", 2023, "EPSG:32633", 1000
 WEST, SOUTH, EAST, NORTH = 12, 41, 18, 45  # of the terrain
@@ -86,7 +87,18 @@ def main() -> None:
         sites = pd.concat([choose_sites(summits, surveyed), neighbours(heights_m)], ignore_index=True)
         result.unlink(missing_ok=True)
         dvbplan.predict(write_region(Path(scratch, "bare.gpkg"), sites, points, areas), terrain, result)
+    forget_absolute_path(result)
     print(f"{result}: {len(sites)} sites, {len(points):,} test points, {points.population.sum():,} people")
+
+
+def forget_absolute_path(region: Path) -> None:
+    """The example finds its terrain beside it, and must not name a folder of the machine that made it."""
+    with closing(sqlite3.connect(region)) as database:
+        value = "json_set(value, '$.path', 'terrain.tif')"
+        database.execute(f"UPDATE dvbplan_prediction SET value = {value} WHERE key = 'terrain'")
+        database.commit()
+        database.execute("VACUUM")
+    mark_as_written(region)
 
 
 def from_wheel(wheels: Path, package: str, member: str) -> io.BytesIO:

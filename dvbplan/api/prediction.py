@@ -20,6 +20,7 @@ from dvbplan.propagation.calibration.correction import read_calibration
 from dvbplan.propagation.calibration.extrapolation import calibration_warnings
 from dvbplan.propagation.inputs import find_inputs
 from dvbplan.propagation.limits import LOWEST_ANTENNA_M, checked_patterns
+from dvbplan.propagation.terrain.clutter import ClutterKind
 from dvbplan.propagation.terrain.voids import Treatment
 from dvbplan.radio.link_budget import ROOFTOP_M
 from dvbplan.report.rasters import Band, write_rasters
@@ -62,6 +63,9 @@ def predict(
     output: AnyPath,
     *,
     clutter: AnyPath | None = None,
+    clutter_kind: ClutterKind = "auto",
+    clutter_table: AnyPath | Mapping[int, float] | None = None,
+    sea: AnyPath | None = None,
     terrain_crs: str | None = None,
     step_m: float | None = None,
     voids: Treatment = "auto",
@@ -85,7 +89,14 @@ def predict(
     output : path
         The file to write. Its name ends in ``.gpkg``.
     clutter : path, optional
-        Heights of buildings and trees in metres: a raster, or a folder of tiles.
+        Buildings and trees: a raster or a folder of tiles. By default all land is open.
+    clutter_kind : {"auto", "heights", "surface", "worldcover", "corine"}, default "auto"
+        What the clutter holds: metres above the ground, metres above the sea, or land-cover classes. "auto"
+        goes by its values, and warns unless they are plainly heights.
+    clutter_table : path or dict, optional
+        The height in metres of each land-cover class: a table with the columns `class` and `height_m`.
+    sea : path, optional
+        The sea, as polygons or as a raster that is not 0 there. By default it is found from the terrain.
     terrain_crs : str, optional
         Of rasters that name no CRS.
     step_m : float, optional
@@ -134,7 +145,16 @@ def predict(
     progress(Progress("Reading the terrain", 0.0))
     source = read_without_grids(region, settings=settings)
     patterns = checked_patterns(source)
-    ground = find_inputs(terrain, clutter, terrain_crs, step_m, voids)
+    ground = find_inputs(
+        terrain,
+        clutter,
+        terrain_crs,
+        step_m,
+        voids,
+        clutter_kind=clutter_kind,
+        clutter_table=clutter_table,
+        sea=sea,
+    )
     inputs = [*source.input_files, *ground.files]
     check_file(output, inputs=inputs, is_ours=is_as_written)
     changes, height_m = _output_settings(source, settings or {})
@@ -157,7 +177,7 @@ def predict(
             f"{option('clutter')}, or {option('settings', {'grid_height_m': ROOFTOP_M})} to use the planning "
             "height loss instead."
         )
-    record = ground.record(surface.lattice.step_m, keep_weak, height_m, applied, warnings)
+    record = ground.record(surface, keep_weak, height_m, applied, warnings)
     scene = Scene.of_region(source, surface, height_m, mapped, record.calibration)
     predicted = run_prediction(
         source, scene, patterns, record, changes, Path(output), inputs, threads, scheduler, progress

@@ -18,7 +18,22 @@ _PATH = click.Path(path_type=Path)
     "--terrain", required=True, type=_PATH, help="Heights in metres: a raster, or a folder of tiles."
 )
 @click.option("-o", "--output", required=True, type=_PATH, metavar="NEW.gpkg", help="The region to write.")
-@click.option("--clutter", type=_PATH, help="Heights of buildings and trees above the ground, in metres.")
+@click.option(
+    "--clutter", type=_PATH, help="Buildings and trees: their heights, a surface model, or land cover."
+)
+@click.option(
+    "--clutter-kind",
+    type=click.Choice(["auto", "heights", "surface", "worldcover", "corine"]),
+    default="auto",
+    show_default=True,
+    help="What the clutter holds; auto goes by its values, and warns unless they are plainly heights.",
+)
+@click.option(
+    "--clutter-table", type=_PATH, help="Heights of land-cover classes: columns class and height_m."
+)
+@click.option(
+    "--sea", type=_PATH, help="The sea, as polygons or a raster.  [default: found from the terrain]"
+)
 @click.option("--terrain-crs", metavar="CRS", help="CRS of terrain or clutter files that name none.")
 @click.option(
     "--step",

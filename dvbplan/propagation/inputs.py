@@ -1,7 +1,7 @@
 """The files and options of a prediction, and the terrain that they give for a region."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast, get_args
@@ -16,7 +16,10 @@ from dvbplan.model import Region
 from dvbplan.model.prediction import InputRecord, PredictionRecord
 from dvbplan.propagation.belt import off_terrain_warnings, on_terrain, with_outside
 from dvbplan.propagation.model_version import MODEL, MODEL_VERSION
-from dvbplan.propagation.terrain.ground import Terrain, load_terrain
+from dvbplan.propagation.terrain.clutter import ClutterKind
+from dvbplan.propagation.terrain.ground import CoverOptions, Terrain, load_terrain
+from dvbplan.propagation.terrain.land_cover import read_class_table
+from dvbplan.propagation.terrain.sea import SeaMask, find_sea_mask
 from dvbplan.propagation.terrain.tiles import TileSet, find_tiles
 from dvbplan.propagation.terrain.voids import Treatment
 from dvbplan.version import __version__
@@ -31,14 +34,21 @@ class GroundInputs:
     """The rasters of a prediction, found but not yet read, and the options for reading them."""
 
     terrain: TileSet
-    clutter: TileSet | None
+    cover: CoverOptions
     terrain_crs: str | None
     step_m: float | None
     voids: Treatment
+    table_files: tuple[Path, ...]
 
     @property
     def files(self) -> list[Path]:
-        return [*self.terrain.files, *(self.clutter.files if self.clutter else ())]
+        return [*(file for source in self.sources.values() for file in source.files), *self.table_files]
+
+    @property
+    def sources(self) -> dict[str, TileSet | SeaMask]:
+        """The terrain, and the clutter and the sea if they were given."""
+        named = {"terrain": self.terrain, "clutter": self.cover.clutter, "sea": self.cover.sea}
+        return {name: source for name, source in named.items() if source is not None}
 
     def load(self, region: Region, further: Floats | None = None) -> tuple[Terrain, Mask, list[str]]:
         """Load the terrain under a region's paths.
@@ -61,44 +71,57 @@ class GroundInputs:
         if further is not None:
             further = further[:, on_terrain(region, self.terrain, *further)]
         reached = with_outside(region, mapped)
-        terrain, warnings = load_terrain(
-            reached, self.terrain, self.clutter, self.step_m, self.voids, further
-        )
+        terrain, warnings = load_terrain(reached, self.terrain, self.cover, self.step_m, self.voids, further)
         return terrain, mapped, warnings + off_terrain_warnings(region, mapped, self.terrain)
 
     def record(
         self,
-        step_m: float,
+        terrain: Terrain,
         keep_weak: bool,
         receiver_height_m: float,
         calibration: dict[str, Any] | None,
         warnings: Sequence[str],
     ) -> PredictionRecord:
         """What a region remembers of a prediction from these inputs."""
+        records = {name: input_record(source) for name, source in self.sources.items()}
+        table = self.cover.clutter_table
         return PredictionRecord(
             model=MODEL,
             model_version=MODEL_VERSION,
             software=f"dvbplan {__version__}",
-            terrain=input_record(self.terrain),
-            clutter=None if self.clutter is None else input_record(self.clutter),
+            terrain=records["terrain"],
+            clutter=records.get("clutter"),
             terrain_crs=self.terrain_crs,
-            step_m=step_m,
+            step_m=terrain.lattice.step_m,
             voids=self.voids,
             keep_weak=keep_weak,
             receiver_height_m=receiver_height_m,
             calibration=calibration,
             warnings=tuple(map(self._without_folders, warnings)),
+            clutter_kind=None if terrain.clutter is None else terrain.clutter.kind,
+            clutter_table=None
+            if table is None
+            else {str(code): height_m for code, height_m in table.items()},
+            sea=records.get("sea"),
         )
 
     def _without_folders(self, warning: str) -> str:
         """Recorded warnings are printed on pages that are passed on, so they name files but not folders."""
-        for source in filter(None, (self.terrain, self.clutter)):
+        for source in self.sources.values():
             warning = warning.replace(f"{source.path} ", f"{source.path.resolve().name} ")
         return warning
 
 
 def find_inputs(
-    terrain: AnyPath, clutter: AnyPath | None, terrain_crs: str | None, step_m: float | None, voids: str
+    terrain: AnyPath,
+    clutter: AnyPath | None,
+    terrain_crs: str | None,
+    step_m: float | None,
+    voids: str,
+    *,
+    clutter_kind: str = "auto",
+    clutter_table: AnyPath | Mapping[Any, float] | None = None,
+    sea: AnyPath | None = None,
 ) -> GroundInputs:
     """Check the options, which are those of `predict`, and find the rasters."""
     low_m, high_m = STEP_LIMITS_M
@@ -108,11 +131,32 @@ def find_inputs(
         raise InputError(f"voids is {voids!r}; give {listing(get_args(Treatment))}.")
     crs = None if terrain_crs is None else parse_crs(terrain_crs, option("terrain_crs"))
     ground = find_tiles(Path(terrain), crs)
-    cover = None if clutter is None else find_tiles(Path(clutter), crs)
-    return GroundInputs(ground, cover, terrain_crs, step_m, cast(Treatment, voids))
+    _check_clutter_options(clutter, clutter_kind, clutter_table)
+    cover = CoverOptions(
+        None if clutter is None else find_tiles(Path(clutter), crs, may_be_classes=True),
+        clutter_kind,
+        None if clutter_table is None else read_class_table(clutter_table),
+        None if sea is None else find_sea_mask(Path(sea), crs),
+    )
+    table_files = (
+        () if clutter_table is None or isinstance(clutter_table, Mapping) else (Path(clutter_table),)
+    )
+    return GroundInputs(ground, cover, terrain_crs, step_m, cast(Treatment, voids), table_files)
 
 
-def input_record(source: TileSet) -> InputRecord:
+def _check_clutter_options(clutter: AnyPath | None, kind: str, table: object) -> None:
+    if kind not in get_args(ClutterKind):
+        raise InputError(f"{option('clutter_kind')} is {kind!r}; give {listing(get_args(ClutterKind))}.")
+    if clutter is None and (kind != "auto" or table is not None):
+        given = option("clutter_kind" if table is None else "clutter_table")
+        raise InputError(f"{given} describes a clutter raster. Give that with {option('clutter')}.")
+    if table is not None and kind in ("heights", "surface"):
+        raise InputError(
+            f"{option('clutter_table')} is for classes. Leave out {option('clutter_kind', kind)}."
+        )
+
+
+def input_record(source: TileSet | SeaMask) -> InputRecord:
     """A path with a digest of its contents, whatever the files are called. One file's is its SHA-256."""
     files = sorted(set(source.files))
     if sum(file.stat().st_size for file in files) > MOST_BYTES_DIGESTED:

@@ -206,6 +206,7 @@ def open_predictor(
     terrain_crs: str | None = None,
     step_m: float | None = None,
     calibrated: bool = True,
+    **cover_options: Any,
 ) -> Predictor:
     """Load the terrain that a region remembers, or another, to predict on it in memory.
 
@@ -223,6 +224,8 @@ def open_predictor(
         The spacing of profile points.
     calibrated : bool, default True
         Whether to apply the calibration that the region was predicted with.
+    **cover_options
+        `clutter_kind`, `clutter_table` and `sea`, as for `predict`.
 
     Returns
     -------
@@ -235,14 +238,22 @@ def open_predictor(
     """
     record = region.prediction
     voids = "auto"
+    cover: dict[str, Any] = {}
     if record is not None:
         terrain = _remembered(record.terrain, "terrain", region) if terrain is None else terrain
+        folder = Path(terrain).parent
         if clutter is None and record.clutter is not None:
-            clutter = _remembered(record.clutter, "clutter", region, beside=Path(terrain).parent)
+            clutter = _remembered(record.clutter, "clutter", region, beside=folder)
+            # The user's own classes are known by their table.
+            kind = "auto" if record.clutter_kind == "classes" else record.clutter_kind
+            cover = {"clutter_kind": kind, "clutter_table": record.clutter_table}
+        if record.sea is not None:
+            cover["sea"] = _remembered(record.sea, "sea mask", region, beside=folder)
         terrain_crs, step_m, voids = terrain_crs or record.terrain_crs, step_m or record.step_m, record.voids
     if terrain is None:
         raise InputError(f"{region.path} remembers no terrain. Give {option('terrain')}.")
-    inputs = find_inputs(terrain, clutter, terrain_crs, step_m, voids)
+    cover |= {key: value for key, value in cover_options.items() if value not in (None, "auto")}
+    inputs = find_inputs(terrain, clutter, terrain_crs, step_m, voids, **cover)
     surface, mapped, warnings = inputs.load(region, np.array([np.atleast_1d(lon), np.atleast_1d(lat)], float))
     if record is not None:
         # The region's own warnings tell of its terrain already.
@@ -269,11 +280,9 @@ def _remembered(source: InputRecord, kind: str, region: Region, beside: Path | N
 def _differences(record: PredictionRecord, inputs: GroundInputs) -> list[str]:
     """Warn of whatever would make new fields disagree with the stored ones."""
     causes = []
-    for kind, then, now in (
-        ("terrain", record.terrain, inputs.terrain),
-        ("clutter", record.clutter, inputs.clutter),
-    ):
-        if now is not None and (then is None or then.digest != input_record(now).digest):
+    for kind, now in inputs.sources.items():
+        then = getattr(record, kind)
+        if then is None or then.digest != input_record(now).digest:
             causes.append(f"{now.path} is not the {kind} that the region's fields were predicted with")
     if record.model_version != MODEL_VERSION:
         causes.append(

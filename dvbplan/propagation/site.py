@@ -15,6 +15,7 @@ from dvbplan.propagation.limits import LONGEST_KM, SHORTEST_KM
 from dvbplan.propagation.p1812.analysis import LONGEST_INLAND_KM, LONGEST_LAND_KM, PATH_ROWS, empty_profile
 from dvbplan.propagation.p1812.loss import Paths, Wave
 from dvbplan.propagation.profiles import analyse_paths
+from dvbplan.propagation.terminal_clutter import NEAR_KM, receiver_heights_m, street_loss_db
 from dvbplan.propagation.terrain.ground import STRIP_COLUMNS, Terrain
 from dvbplan.radio.geodesy import ECCENTRICITY_SQUARED, azimuth_deg, position_km
 from dvbplan.radio.units import free_space_dbuv_m
@@ -47,6 +48,7 @@ class Scene:
     receiver_height_m: float
     on_terrain: Mask  # the others get no fields
     is_outside: Mask
+    local_clutter_m: Singles  # around each place
     calibration: dict[str, Any] | None = None  # as in PredictionRecord; it is part of every recipe
 
     @classmethod
@@ -70,7 +72,15 @@ class Scene:
         cells = terrain.lattice.cell_of(lon, lat)
         places_km = position_km(lon, lat)
         return cls(
-            terrain, cells, places_km, point_count, receiver_height_m, on_terrain, is_outside, calibration
+            terrain,
+            cells,
+            places_km,
+            point_count,
+            receiver_height_m,
+            on_terrain,
+            is_outside,
+            terrain.local_clutter_m(cells),
+            calibration,
         )
 
     @classmethod
@@ -101,6 +111,7 @@ class Site:
     wave: Wave
     floor_dbuv_m: float | None  # test points with a weaker field are left out
     outside_range_km: float = math.inf  # and so are outside points further away
+    local_clutter_m: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -187,10 +198,12 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
     terrain = scene.terrain
     (column, across), (row, down) = (divmod(value, 1) for value in site.cell)
     strip, within = divmod(int(column) - terrain.extent.column, STRIP_COLUMNS)
-    profile = empty_profile(min(int(rays.steps.max()), most_steps))
+    profile = empty_profile(min(int(rays.steps.max()), most_steps) + 1)
+    clutter_m = scene.local_clutter_m[rays.place]
     table = np.empty((PATH_ROWS, len(rays)), np.float32)
     analyse_paths(
         terrain.cells.reshape(-1),
+        np.float32(terrain.sea_level_units),
         terrain.clutter_m.reshape(-1),
         terrain.cells[0].size,
         int(np.ravel_multi_index((strip, int(row) - terrain.extent.row, within), terrain.cells.shape)),
@@ -199,7 +212,9 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
         rays.length_km,
         rays.steps,
         most_steps,
-        np.array([site.ground_m, site.height_m, scene.receiver_height_m], np.float32),
+        np.array([site.ground_m, site.height_m, site.local_clutter_m], np.float32),
+        np.array([*receiver_heights_m(scene.receiver_height_m, clutter_m), clutter_m], np.float32),
+        np.float32(NEAR_KM),
         np.float32(site.wave.radius_km),
         profile,
         np.zeros(profile.shape[1], np.int32),
@@ -209,7 +224,8 @@ def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> 
     # Skipped points may be inlets, which favour ducts, so a coarse profile claims no unbroken land.
     for run in (LONGEST_LAND_KM, LONGEST_INLAND_KM):
         table[run, rays.steps > most_steps] = 0
-    return Paths(table, rays.middle_lat, site.wave)
+    street_db = street_loss_db(scene.receiver_height_m, clutter_m, site.wave.frequency_ghz)
+    return Paths(table, rays.middle_lat, site.wave, street_db)
 
 
 def _fields_dbuv_m(scene: Scene, paths: Paths) -> list[Singles]:

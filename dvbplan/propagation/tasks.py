@@ -47,6 +47,7 @@ def sites_of(region: Region, terrain: Terrain, keep_weak: bool) -> list[Site]:
     ground_m = np.where(np.isnan(sites.ground_m), terrain.height_m(cells), sites.ground_m)
     is_limited = len(region.outside) > 0 and not keep_weak
     ranges_km = outside_range_km(sites, settings) if is_limited else np.full(len(sites), np.inf)
+    clutter_m = terrain.local_clutter_m(cells)
     return [
         Site(
             lon=float(sites.lon[index]),
@@ -62,6 +63,7 @@ def sites_of(region: Region, terrain: Terrain, keep_weak: bool) -> list[Site]:
             ),
             floor_dbuv_m=None if keep_weak else float(needed_floor_dbuv_m(region, index)),
             outside_range_km=float(ranges_km[index]),
+            local_clutter_m=float(clutter_m[index]),
         )
         for index in range(len(sites))
     ]
@@ -93,9 +95,10 @@ def tasks_for(
     corners = np.c_[scene.cells.min(axis=1), scene.cells.max(axis=1)]
     places = (hashlib.sha256(scene.cells.tobytes()).hexdigest(), scene.point_count, scene.receiver_height_m)
     tiling = [(tile.layer, hashlib.sha256(tile.places.tobytes()).hexdigest()) for tile in tiles]
-    common = _digest(json.dumps([MODEL_VERSION, places, tiling, scene.calibration], sort_keys=True))
+    clutter = hashlib.sha256(scene.local_clutter_m.tobytes()).hexdigest()
+    common = _digest(json.dumps([MODEL_VERSION, places, tiling, clutter, scene.calibration], sort_keys=True))
     # The first model differs in its clutter, and in ground that the terrain's digest tells apart.
-    is_first_model = not terrain.clutter_m.size and scene.calibration is None
+    is_first_model = terrain.clutter is None and scene.calibration is None
 
     tasks = []
     own_sites = sites_of(region, terrain, keep_weak)

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import dvbplan
 from dvbplan.io.region.reading import read_without_grids
-from dvbplan.propagation.terrain.ground import load_terrain
+from dvbplan.propagation.terrain.ground import CoverOptions, load_terrain
 from dvbplan.propagation.terrain.tiles import find_tiles
 from tests.regions import X0, Y0, write_grid, write_region
 
@@ -39,8 +39,11 @@ def bare_region(folder, *, points=None, settings=None, protected=None, name="bar
 
 
 def terrain_of(region_path, terrain_path, *, clutter=None, step_m=None, voids="auto", crs=None):
-    cover = clutter and find_tiles(clutter, crs)
-    return load_terrain(read_without_grids(region_path), find_tiles(terrain_path, crs), cover, step_m, voids)
+    cover = CoverOptions(clutter and find_tiles(clutter, crs))
+    region, ground = read_without_grids(region_path), find_tiles(terrain_path, crs)
+    terrain, warnings = load_terrain(region, ground, cover, step_m, voids)
+    # These regions have people everywhere, also in the sea.
+    return terrain, [warning for warning in warnings if "people live in" not in warning]
 
 
 def dense(path):

@@ -1,5 +1,6 @@
 """The kernels against slow twins, which read the raster itself and draw each ray and edge literally."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -107,9 +108,11 @@ def traced(folder, ground_m, clutter_m, cell_m, spacing_km):
 @pytest.mark.parametrize("sea_share", [0.3, 0])
 def test_profiles_are_those_of_the_raster(tmp_path, sea_share):
     ground_m = hills(2, (150, 150), 80, sea_share) + (20 if sea_share == 0 else 0)
+    # Closed hollows are land, just above 0 m.
+    ground_m[ndimage.binary_fill_holes(ground_m > 0) & (ground_m == 0)] = 1
     clutter_m = np.random.default_rng(2).integers(0, 30, ground_m.shape)
     _, scene, site, rays = traced(tmp_path, ground_m, clutter_m, 233.1, 3)
-    table = trace(scene, site, rays).table
+    table = trace(replace(scene, local_clutter_m=0 * scene.local_clutter_m), site, rays).table
     for path, place in enumerate(rays.place):
         cells = np.linspace(site.cell, scene.cells[:, place], rays.steps[path] + 1).T[::-1]
         assert np.hypot(*np.diff(cells)).max() <= 1.001

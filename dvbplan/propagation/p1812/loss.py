@@ -34,7 +34,10 @@ class Wave:
 class Paths:
     """Analysed paths. What does not depend on the time percentage is worked out once, when first needed."""
 
-    def __init__(self, table: Singles, middle_lat: Singles, wave: Wave) -> None:
+    def __init__(
+        self, table: Singles, middle_lat: Singles, wave: Wave, terminal_db: Singles | float = 0.0
+    ) -> None:
+        self.terminal_db = terminal_db
         self.table = table
         self.wave = wave
         self.length_km = table[row.LENGTH_KM]
@@ -66,7 +69,7 @@ class Paths:
         far_db = ducted_db + _falling(self.length_km, 20, 0.5) * (diffracted_db - ducted_db)  # (58, 60, 61)
         blended_db = far_db + _falling(self.angle_mrad, 0.3, 0.8) * (near_db - far_db)  # (57, 62)
         combined_db = -_soft_maximum(-self.troposcatter_db(percent), -blended_db, 5 / _LN10)  # (63)
-        return np.maximum(combined_db, in_sight_db)  # (69)
+        return np.maximum(combined_db, in_sight_db) + self.terminal_db  # (69)
 
     def _diffraction_and_near_db(
         self, percent: float, in_sight_db: Singles, focusing_db: Singles

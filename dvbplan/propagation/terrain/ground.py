@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
-from rasterio.features import geometry_mask
-from rasterio.transform import Affine
 from scipy import ndimage
 
 from dvbplan.arrays import Floats, Mask, Singles
 from dvbplan.errors import InputError, option
 from dvbplan.model import Region
+from dvbplan.propagation.terrain.clutter import ClutterSource, identify_clutter
 from dvbplan.propagation.terrain.mosaic import BLOCK, Extent, Lattice, lattice_for, mosaic
+from dvbplan.propagation.terrain.sea import LOWEST_LAND_M, SeaMask, find_sea
+from dvbplan.propagation.terrain.survey import PathArea, bounds_text, gap_warnings, sea_warnings
 from dvbplan.propagation.terrain.tiles import TileSet
-from dvbplan.propagation.terrain.voids import Gap, Treatment, close_gaps
+from dvbplan.propagation.terrain.voids import SHORE_M, Treatment, close_gaps
 
 # A cell holds its height in thirds of a metre, shifted up by one bit that says whether the sea is near.
 UNITS_PER_M = 3
@@ -28,7 +28,6 @@ NEAR_SEA_M = 50_000.0
 STRIP_COLUMNS = 31
 
 HIGHEST_GROUND_M = 9000.0
-HIGHEST_CLUTTER_M = 255.0
 USUAL_CELLS = 100_000_000  # a default step is widened to stay within this
 BELT_ALLOWANCE = 3  # times that with outside points, so that they seldom coarsen the region's own profiles
 MOST_CELLS_INTERPOLATED = 400_000_000  # with a step finer than the terrain, which is usually a slip
@@ -42,6 +41,8 @@ class Terrain:
     lattice: Lattice
     extent: Extent
     cells: NDArray[np.uint16]  # strip, row, column
+    sea_level_units: int  # what `cells` hold for 0 m; above 0 if any land lies below the sea
+    clutter: ClutterSource | None
     clutter_m: NDArray[np.uint8]  # shaped like `cells`, or empty
     block_digests: NDArray[np.uint64]
 
@@ -59,7 +60,13 @@ class Terrain:
             self.cells[strip, row - self.extent.row + i, [column, column + 1]] >> 1 for i in (0, 1)
         )
         left, right = upper * (1 - down) + lower * down
-        return (left * (1 - across) + right * across) / UNITS_PER_M
+        return (left * (1 - across) + right * across - self.sea_level_units) / UNITS_PER_M
+
+    def local_clutter_m(self, cells: Floats) -> Singles:
+        """The height of the clutter around each of these places, whatever the step."""
+        if self.clutter is None:
+            return np.zeros(cells.shape[1], np.float32)
+        return self.clutter.local_m(self.lattice, cells)
 
     def digest(self, cells: Floats) -> str:
         """Changes when anything changes that a path between these places could meet."""
@@ -70,45 +77,103 @@ class Terrain:
         return hashlib.sha256(place.encode() + blocks.tobytes()).hexdigest()
 
 
+@dataclass(frozen=True)
+class CoverOptions:
+    """What lies on the ground, as the user gave it."""
+
+    clutter: TileSet | None = None
+    clutter_kind: str = "auto"
+    clutter_table: dict[int, float] | None = None
+    sea: SeaMask | None = None
+
+
+BARE = CoverOptions()
+
+
 def load_terrain(
     region: Region,
     ground: TileSet,
-    clutter: TileSet | None,
+    cover: CoverOptions,
     step_m: float | None,
     voids: Treatment,
     further: Floats | None = None,
 ) -> tuple[Terrain, list[str]]:
-    """The terrain under every path of a region, and what the user should know about it."""
+    """Load the terrain under every path of a region.
+
+    Parameters
+    ----------
+    region : Region
+    ground : TileSet
+        Heights above the sea.
+    cover : CoverOptions
+        The clutter and the sea mask, if any.
+    step_m : float or None
+        The side of the lattice's cells. By default the terrain's own, widened to fit in memory.
+    voids : {"auto", "sea", "fill"}
+        What gaps in the terrain become.
+    further : ndarray, shape (2, places), optional
+        Longitudes and latitudes of more places to reach.
+
+    Returns
+    -------
+    Terrain
+    list of str
+        What the user should know about it.
+
+    Raises
+    ------
+    InputError
+        If a raster misses the region or holds no heights, or the lattice would be too large.
+    """
     layers = (region.points, region.outside, region.protected, region.transmitters)
     lon, lat = (np.concatenate([getattr(layer, axis) for layer in layers]) for axis in ("lon", "lat"))
     lattice, extent, warnings = _fit_lattice(region, ground, lon, lat, step_m, further)
-    cells = lattice.cell_of(lon, lat) - [[extent.column], [extent.row]]
-    view = _View(region, lattice, extent, cells)
+    view = PathArea(region, lattice, extent, lattice.cell_of(lon, lat) - [[extent.column], [extent.row]])
 
     heights_m, on_tile = mosaic(ground.tiles, lattice, extent, smooth=True)
+    _check_ground(view, heights_m, on_tile, ground.path, voids)
+    gaps = close_gaps(heights_m, on_tile, voids)
+    sea, mask_warnings = _sea(view, heights_m, on_tile, cover.sea)
+    for gap in gaps:
+        warnings += gap_warnings(view, gap, ground.path)
+        if gap.is_sea:
+            sea |= gap.cells
+    warnings += mask_warnings + sea_warnings(view, heights_m, sea, ground.path, cover.sea is not None)
+    packed = _packed(heights_m, sea, lattice.step_m)
+    lowest_m = max(float(heights_m.min(where=~sea, initial=0)), LOWEST_LAND_M)
+    sea_level_units = math.ceil(-lowest_m * UNITS_PER_M)
+
+    clutter, clutter_m = None, np.zeros((0, 0), np.uint8)
+    if cover.clutter is not None:
+        clutter, doubts = identify_clutter(
+            cover.clutter, ground, cover.clutter_kind, cover.clutter_table, lattice, extent
+        )
+        cover_m, on_tile = clutter.heights_m(lattice, extent)
+        if not view.at_points(on_tile).any():
+            raise InputError(f"{cover.clutter.path} covers none of the test points. Check its CRS.")
+        if where := view.describe(np.isnan(cover_m) & ~sea):
+            warnings.append(f"{cover.clutter.path} has no value for {where}. That land counts as open.")
+        warnings += doubts
+        clutter_m = np.rint(np.nan_to_num(cover_m)).astype(np.uint8)
+    cells = _in_strips(_raised(packed, sea_level_units))
+    digests = _block_digests(extent, packed, clutter_m)
+    return Terrain(lattice, extent, cells, sea_level_units, clutter, _in_strips(clutter_m), digests), warnings
+
+
+def _check_ground(view: PathArea, heights_m: Singles, on_tile: Mask, path: Path, voids: Treatment) -> None:
+    points = view.region.points
     outside = ~view.at_points(on_tile) | np.isnan(heights_m).all()
     if outside.all() or (voids == "auto" and outside.mean() > 0.5):
         raise InputError(
-            f"{ground.path} has no heights for {outside.sum():,} of the {len(outside):,} test points, which "
-            f"lie in {_box(region.points.lon, region.points.lat)}. Give terrain that covers them, and check "
-            "its CRS."
+            f"{path} has no heights for {outside.sum():,} of the {len(outside):,} test points, which lie in "
+            f"{bounds_text(points.lon, points.lat)}. Give terrain that covers them, and check its CRS."
         )
-    _refuse_above(heights_m, HIGHEST_GROUND_M, ground.path, "heights above sea level")
-    for gap in close_gaps(heights_m, on_tile, voids):
-        warnings += _gap_warning(view, gap, ground.path)
-    packed = _packed(heights_m, lattice.step_m)
-
-    clutter_m = np.zeros((0, 0), np.uint8)
-    if clutter is not None:
-        cover_m, on_tile = mosaic(clutter.tiles, lattice, extent, smooth=False)
-        if not view.at_points(on_tile).any():
-            raise InputError(f"{clutter.path} covers none of the test points. Check its CRS.")
-        _refuse_above(cover_m, HIGHEST_CLUTTER_M, clutter.path, "heights of clutter above the ground")
-        if where := view.describe(np.isnan(cover_m) & (heights_m > 0)):
-            warnings.append(f"{clutter.path} has no value for {where}. That land counts as open.")
-        clutter_m = np.rint(np.nan_to_num(cover_m)).astype(np.uint8)
-    digests = _block_digests(extent, packed, clutter_m)
-    return Terrain(lattice, extent, _in_strips(packed), _in_strips(clutter_m), digests), warnings
+    highest_m = np.fmax.reduce(heights_m, axis=None)
+    if highest_m > HIGHEST_GROUND_M:
+        raise InputError(
+            f"{path} has a value of {highest_m:g}. Give heights above sea level in metres, and declare the "
+            "nodata value."
+        )
 
 
 def _fit_lattice(
@@ -143,76 +208,49 @@ def _fit_lattice(
     return lattice, extent, []
 
 
-class _View:
-    """Says how much of a mask lies under the region's paths, and where."""
-
-    def __init__(self, region: Region, lattice: Lattice, extent: Extent, cells: Floats) -> None:
-        self.region, self.lattice, self.extent = region, lattice, extent
-        self.column, self.row = np.rint(cells).astype(np.int64)
-        # Only the ends of each row can be corners of the hull.
-        order = np.lexsort((self.column, self.row))
-        is_end = np.diff(self.row[order], prepend=-1, append=-1) != 0
-        ends = order[is_end[:-1] | is_end[1:]]
-        hull = shapely.multipoints(np.c_[self.column[ends], self.row[ends]]).convex_hull.buffer(0.6)
-        shape = (extent.height, extent.width)
-        self.crossed = geometry_mask([hull], shape, Affine.translation(-0.5, -0.5), invert=True)
-
-    def at_points(self, mask: Mask) -> Mask:
-        count = len(self.region.points)
-        return mask[self.row[:count], self.column[:count]]
-
-    def describe(self, mask: Mask) -> str:
-        mask = mask & self.crossed
-        count = np.count_nonzero(mask)
-        if not count:
-            return ""
-        rows, columns = np.flatnonzero(mask.any(axis=1)), np.flatnonzero(mask.any(axis=0))
-        first, last = mask.argmax(axis=1)[rows], self.extent.width - 1 - mask[:, ::-1].argmax(axis=1)[rows]
-        columns, rows = np.r_[first, last] + self.extent.column, np.r_[rows, rows] + self.extent.row
-        area_km2 = count * (self.lattice.step_m / 1000) ** 2
-        sites = slice(-len(self.region.transmitters), None)
-        return (
-            f"{area_km2:,.{0 if area_km2 >= 10 else 2}f} km² under the paths, in "
-            f"{_box(*self.lattice.lon_lat_of(columns, rows))}, with {self.at_points(mask).sum():,} of the "
-            f"test points and {mask[self.row[sites], self.column[sites]].sum():,} of the transmitters"
-        )
+def _sea(view: PathArea, heights_m: Singles, on_tile: Mask, mask: SeaMask | None) -> tuple[Mask, list[str]]:
+    """The user's sea or else the guessed one, and warnings about the mask."""
+    if mask is None:
+        return find_sea(heights_m, on_tile, view.lattice.step_m, view.homes, view.half_side), []
+    marked = mask.cells(view.lattice, view.extent)
+    if not marked.any():
+        return marked, [f"{mask.path} marks no sea near the region, so all counts as land."]
+    # A mask's shore seldom meets the terrain's exactly, and a lake in the hills must not become a pit.
+    sea = marked & (heights_m <= SHORE_M)
+    if np.count_nonzero(sea) < np.count_nonzero(marked) / 2:
+        return sea, [
+            f"Most of what {mask.path} marks as sea lies above {SHORE_M:g} m, and stays land. Does it mark "
+            "the land?"
+        ]
+    return sea, []
 
 
-def _gap_warning(view: _View, gap: Gap, path: Path) -> list[str]:
-    where = view.describe(gap.cells)
-    fault = "has voids (nodata) over" if gap.is_on_tile else "has no tile for"
-    treatment = (
-        f"That counts as sea at 0 m; if it is land, add terrain or use {option('voids', 'fill')}."
-        if gap.is_sea
-        else f"Heights there come from the land around; if it is sea, use {option('voids', 'sea')}."
-    )
-    return [f"{path} {fault} {where}. {treatment}"] if where else []
+def _packed(heights_m: Singles, sea: Mask, step_m: float) -> NDArray[np.int16]:
+    """Each cell's height in units, doubled, plus 1 if the sea is near. Only the sea has a height of 0.
 
-
-def _box(lon: Floats, lat: Floats) -> str:
-    return f"longitude {lon.min():.2f} to {lon.max():.2f}, latitude {lat.min():.2f} to {lat.max():.2f}"
-
-
-def _refuse_above(values_m: Singles, limit_m: float, path: Path, meaning: str) -> None:
-    highest_m = np.fmax.reduce(values_m, axis=None)
-    if highest_m > limit_m:
-        raise InputError(
-            f"{path} has a value of {highest_m:g}. Give {meaning} in metres, and declare the nodata value."
-        )
-
-
-def _packed(heights_m: Singles, step_m: float) -> NDArray[np.uint16]:
+    Above 5,461 m the values wrap round. They are whole again once `_raised` has made them unsigned.
+    """
     height, width = heights_m.shape
-    is_land = heights_m > 0
-    cells = np.maximum(np.rint(heights_m * UNITS_PER_M), is_land).astype(np.uint16)
-    cells <<= 1
-    if not is_land.all():
-        # The distance to the sea is needed only to a kilometre or two.
-        group = 2 ** int(np.clip(math.log2(2000 / step_m), 0, 6))
-        is_dry = is_land.reshape(height // group, group, width // group, group).all(axis=(1, 3))
-        is_near = ndimage.distance_transform_edt(is_dry) * group * step_m <= NEAR_SEA_M
-        cells |= is_near.repeat(group, axis=0).repeat(group, axis=1)
-    return cells
+    units = np.rint(np.maximum(heights_m, LOWEST_LAND_M) * UNITS_PER_M).astype(np.int16)
+    level = units == 0
+    units[level] = np.where(heights_m[level] < 0, np.int16(-1), np.int16(1))
+    units[sea] = 0
+    # The distance to the sea is needed only to a kilometre or two.
+    group = 2 ** int(np.clip(math.log2(2000 / step_m), 0, 6))
+    shape = (height // group, group, width // group, group)
+    is_wet = sea.reshape(shape).any(axis=(1, 3))
+    if units.min() < 0:  # polders lie by a sea, even if the terrain does not show it
+        is_wet |= ((units < 0) & (units >= -SHORE_M * UNITS_PER_M)).reshape(shape).all(axis=(1, 3))
+    units <<= 1
+    if is_wet.any():
+        is_near = ndimage.distance_transform_edt(~is_wet) * group * step_m <= NEAR_SEA_M
+        units |= is_near.repeat(group, axis=0).repeat(group, axis=1)
+    return units
+
+
+def _raised(packed: NDArray[np.int16], sea_level_units: int) -> NDArray[np.uint16]:
+    """The same cells counted from the lowest land, as the kernel reads them."""
+    return packed.view(np.uint16) + np.uint16(2 * sea_level_units)
 
 
 def _in_strips(cells: NDArray[Any]) -> NDArray[Any]:
@@ -225,7 +263,7 @@ def _in_strips(cells: NDArray[Any]) -> NDArray[Any]:
 
 
 def _block_digests(
-    extent: Extent, cells: NDArray[np.uint16], clutter_m: NDArray[np.uint8]
+    extent: Extent, cells: NDArray[np.int16], clutter_m: NDArray[np.uint8]
 ) -> NDArray[np.uint64]:
     digests = np.zeros((extent.height // BLOCK, extent.width // BLOCK), np.uint64)
     for row, column in np.ndindex(digests.shape):

@@ -5,7 +5,7 @@ that is added or moved changes no height under the paths of the others.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +28,8 @@ MOST_DISTORTION = 0.01  # of a terrain's own projection, for paths to be drawn s
 MOST_CELLS_AVERAGED = 8  # along each side of a lattice cell; finer tiles are thinned first
 MOST_DISAGREEMENT_M = 30.0  # median, between equally fine tiles of the same ground
 WGS84 = CRS.from_epsg(4326)
+
+Conversion = Callable[[Singles], Singles]
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,33 @@ def lattice_for(tiles: Sequence[Tile], lon: Floats, lat: Floats) -> Lattice:
     return Lattice(crs, Affine.scale(step_m, -step_m), step_m)
 
 
-def mosaic(tiles: Sequence[Tile], lattice: Lattice, extent: Extent, smooth: bool) -> tuple[Singles, Mask]:
-    """Heights, none below 0 and NaN where unknown, and which cells lie on a tile. Finer tiles win."""
+def mosaic(
+    tiles: Sequence[Tile], lattice: Lattice, extent: Extent, smooth: bool, convert: Conversion | None = None
+) -> tuple[Singles, Mask]:
+    """Resample tiles onto a lattice. Where they overlap, the finer one wins.
+
+    Parameters
+    ----------
+    tiles : sequence of Tile
+    lattice, extent : Lattice, Extent
+        The cells to fill. One that spans two of a tile's or more gets their mean.
+    smooth : bool
+        Whether smaller cells are interpolated bilinearly, or take the nearest value.
+    convert : callable, optional
+        Turns a tile's values into heights, before they are resampled.
+
+    Returns
+    -------
+    ndarray, shape (rows, columns)
+        Heights in metres, NaN where unknown.
+    ndarray of bool, shape (rows, columns)
+        Which cells lie on a tile.
+
+    Raises
+    ------
+    InputError
+        If equally fine tiles of the same ground disagree.
+    """
     heights_m = np.full((extent.height, extent.width), np.nan, np.float32)
     on_tile = np.zeros(heights_m.shape, np.bool_)
     corners = np.mgrid[0 : extent.height : BLOCK, 0 : extent.width : BLOCK].reshape(2, -1).T
@@ -103,7 +130,9 @@ def mosaic(tiles: Sequence[Tile], lattice: Lattice, extent: Extent, smooth: bool
             for block, window, fineness in overlaps:
                 row, column = corners[block]
                 place = lattice.transform @ Affine.translation(column + extent.column, row + extent.row)
-                block_m, covered = _resampled(raster, tile, window, fineness, lattice.crs, place, smooth)
+                block_m, covered = _resampled(
+                    raster, tile, window, fineness, lattice.crs, place, smooth, convert
+                )
                 cells = np.s_[row : row + BLOCK, column : column + BLOCK]
                 is_known = ~np.isnan(block_m)
                 _check_agreement(tile, (block_m - heights_m[cells])[is_known & (grades[cells] == grade)])
@@ -148,9 +177,18 @@ def _windows(tile: Tile, x: Floats, y: Floats) -> list[tuple[int, Window, float]
 
 
 def _resampled(
-    raster: DatasetReader, tile: Tile, window: Window, fineness: float, crs: CRS, place: Affine, smooth: bool
+    raster: DatasetReader,
+    tile: Tile,
+    window: Window,
+    fineness: float,
+    crs: CRS,
+    place: Affine,
+    smooth: bool,
+    convert: Conversion | None,
 ) -> tuple[Singles, Mask]:
-    source_m = np.maximum(read_heights_m(raster, window, math.ceil(fineness / MOST_CELLS_AVERAGED)), 0)
+    source_m = read_heights_m(raster, window, math.ceil(fineness / MOST_CELLS_AVERAGED))
+    if convert is not None:
+        source_m = convert(source_m)
     source_place = (
         tile.transform
         @ Affine.translation(window.col_off, window.row_off)
@@ -183,7 +221,11 @@ def _resampled(
         return block
 
     between = Resampling.bilinear if smooth else Resampling.nearest
-    block_m = warped(source_m, Resampling.average if fineness > 1.9 else between)
+    resampling = Resampling.average if fineness > 1.9 else between
+    # Depths are resampled apart from heights, or a deep sea bed would pull the shore under.
+    block_m = warped(np.maximum(source_m, 0), resampling)
+    if (source_m < 0).any():
+        block_m = np.where(block_m > 0, block_m, warped(np.minimum(source_m, 0), resampling))
     covered = ~np.isnan(block_m)
     if np.isnan(source_m).any():
         covered |= warped(np.ones_like(source_m), Resampling.nearest) == 1

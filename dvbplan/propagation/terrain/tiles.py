@@ -35,6 +35,7 @@ class Tile:
     crs: CRS
     transform: Affine
     shape: tuple[int, int]
+    has_palette: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class TileSet:
     files: list[Path]
 
 
-def find_tiles(path: Path, fallback_crs: CRS | None) -> TileSet:
-    """The rasters at `path`, in the order of their names."""
+def find_tiles(path: Path, fallback_crs: CRS | None, *, may_be_classes: bool = False) -> TileSet:
+    """The rasters at `path`, in the order of their names. Only classes may have a colour table."""
     paths = [path]
     if path.is_dir():
         paths = sorted(file for file in path.rglob("*") if _is_tile(file.name, ".zip") and file.is_file())
@@ -56,7 +57,7 @@ def find_tiles(path: Path, fallback_crs: CRS | None) -> TileSet:
         is_zip = file.suffix.lower() == ".zip"
         for member in filter(_is_tile, zipped_rasters(file)) if is_zip else [None]:
             with open_raster(file, member=member, files=source.files) as raster:
-                source.tiles.append(_describe(raster, file, member, fallback_crs))
+                source.tiles.append(_describe(raster, file, member, fallback_crs, may_be_classes))
     if not source.tiles:
         raise InputError(f"{path} holds no raster. Give GeoTIFF, .hgt or .asc tiles, zipped or not.")
     return source
@@ -79,8 +80,11 @@ def _is_tile(name: str, *other_suffixes: str) -> bool:
     return file.suffix in (*TILE_SUFFIXES, *other_suffixes) and not is_companion
 
 
-def _describe(raster: DatasetReader, file: Path, member: str | None, fallback_crs: CRS | None) -> Tile:
-    if raster.colorinterp[0] in (ColorInterp.red, ColorInterp.palette):
+def _describe(
+    raster: DatasetReader, file: Path, member: str | None, fallback_crs: CRS | None, may_be_classes: bool
+) -> Tile:
+    has_palette = raster.colorinterp[0] == ColorInterp.palette
+    if raster.colorinterp[0] == ColorInterp.red or (has_palette and not may_be_classes):
         raise InputError(f"{file} is a picture of colours or classes. Give heights in metres.")
     if raster.transform.is_identity or raster.transform.is_degenerate:
         raise InputError(f"{file} does not say where it lies. Give a georeferenced raster.")
@@ -88,4 +92,4 @@ def _describe(raster: DatasetReader, file: Path, member: str | None, fallback_cr
     crs = crs if is_defined(crs) else fallback_crs
     if crs is None:
         raise InputError(f"{file} has no CRS. Name it with {option('terrain_crs')}, such as EPSG:4326.")
-    return Tile(file, member, crs, raster.transform, raster.shape)
+    return Tile(file, member, crs, raster.transform, raster.shape, has_palette)

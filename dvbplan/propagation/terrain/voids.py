@@ -11,7 +11,7 @@ from dvbplan.arrays import Mask, Singles
 
 Treatment = Literal["auto", "sea", "fill"]
 
-# A gap is sea if this share of the cells around it lie this low.
+# A gap is sea if this share of the cells around it lie this near to sea level.
 SHORE_M = 10.0
 SHORE_SHARE = 0.1
 INTERPOLATED_CELLS = 32  # further from the rim than this, the nearest height is repeated
@@ -52,7 +52,7 @@ def _by_the_shore(heights_m: Singles, cells: Mask) -> Mask:
             touching = cells[here] & known[beside]
             gap = labels[here][touching]
             rim += np.bincount(gap, minlength=count + 1)
-            shore += np.bincount(gap, heights_m[beside][touching] <= SHORE_M, count + 1)
+            shore += np.bincount(gap, np.abs(heights_m[beside][touching]) <= SHORE_M, count + 1)
     return cells & (shore >= SHORE_SHARE * rim)[labels]
 
 
