@@ -13,9 +13,11 @@ from dvbplan.version import __version__
 if TYPE_CHECKING:
     from dvbplan.api.calibration import Calibration, calibrate
     from dvbplan.api.example import copy_example
+    from dvbplan.api.gaps import GapStudy, study_gaps
     from dvbplan.api.inputs import check_region, init_region
     from dvbplan.api.plan import Plan
     from dvbplan.api.planning import evaluate, export_inequalities, optimize
+    from dvbplan.api.point import PointReception, point
     from dvbplan.api.prediction import Prediction, export_grid, predict
     from dvbplan.api.studies import Study, study_outages, study_scenarios, study_tradeoff, whatif
     from dvbplan.io.region.frames import make_region
@@ -24,8 +26,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Calibration",
+    "GapStudy",
     "InputError",
     "Plan",
+    "PointReception",
     "Prediction",
     "Progress",
     "Region",
@@ -40,8 +44,10 @@ __all__ = [
     "init_region",
     "make_region",
     "optimize",
+    "point",
     "predict",
     "read_region",
+    "study_gaps",
     "study_outages",
     "study_scenarios",
     "study_tradeoff",
@@ -51,7 +57,9 @@ __all__ = [
 # Imported on first use, so that `dvbplan --help` loads neither numba nor GDAL.
 _MODULE_OF = {
     "Calibration": "api.calibration",
+    "GapStudy": "api.gaps",
     "Plan": "api.plan",
+    "PointReception": "api.point",
     "Prediction": "api.prediction",
     "Region": "model.region",
     "Study": "api.studies",
@@ -64,8 +72,10 @@ _MODULE_OF = {
     "init_region": "api.inputs",
     "make_region": "io.region.frames",
     "optimize": "api.planning",
+    "point": "api.point",
     "predict": "api.prediction",
     "read_region": "io.region.reading",
+    "study_gaps": "api.gaps",
     "study_outages": "api.studies",
     "study_scenarios": "api.studies",
     "study_tradeoff": "api.studies",

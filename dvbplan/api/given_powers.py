@@ -9,6 +9,7 @@ import pandas as pd
 
 from dvbplan.errors import InputError
 from dvbplan.io.formats.powers import powers_in_table
+from dvbplan.io.formats.saved_changes import check_network
 from dvbplan.io.formats.tabular.numbers import text_of
 from dvbplan.io.formats.tabular.tables import Table, plain
 from dvbplan.io.local_files import AnyPath
@@ -39,6 +40,9 @@ def given_powers(sources: Sources, powers: "GivenPowers | None") -> Assignment:
         )
     if powers._outcome.region.transmitters.id != region.transmitters.id:
         raise InputError(f"The plan is for other transmitters than those of {region.path.name}.")
+    check_network(region, powers._outcome.network_changes, "The plan", sources.warnings.append)
+    if powers._outcome.result.aimed_at is not None:
+        sources.note_held_aerials("The plan")
     sources.compare_settings("The plan", powers._outcome.region.settings.model_dump(exclude_none=True))
     return powers._outcome.result.powers
 

@@ -23,10 +23,11 @@ from dvbplan.errors import InputError, option
 from dvbplan.io.region.reading import as_region
 from dvbplan.model import Region
 from dvbplan.optimization.demands import Demands, check_number
-from dvbplan.progress import ProgressCallback, ignore_progress
+from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.studies.budgets import DEFAULT_EFFORT, DEFAULT_POINTS, check_budgets, choose_budgets
+from dvbplan.studies.predicting import predict_edit
 from dvbplan.studies.scenario_files import Sources
-from dvbplan.studies.scenarios import Scenario, apply_scenario, read_changes
+from dvbplan.studies.scenarios import Applied, Scenario, apply_scenario, read_changes
 
 if TYPE_CHECKING:
     from dvbplan.api.plan import Plan
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 __all__ = ["Study", "study_outages", "study_scenarios", "study_tradeoff", "whatif"]
 
 AnyPath = str | os.PathLike[str]
-BySite = Mapping[str, float | str] | Iterable[tuple[str, float | str]]
+BySite = Mapping[str, Any] | Iterable[tuple[str, Any]]
 
 
 class Study:
@@ -47,7 +48,8 @@ class Study:
 
     def __init__(self, comparison: "Comparison", sources: Sources) -> None:
         self._comparison = replace(comparison, warnings=(*sources.warnings, *comparison.warnings))
-        self._inputs = (*comparison.region.input_files, *sources.files.values())
+        terrain = (file for case in comparison.cases if case.edit for file in case.edit.input_files)
+        self._inputs = (*comparison.region.input_files, *sources.files.values(), *dict.fromkeys(terrain))
         self._hashes = {
             role: hashlib.sha256(file.read_bytes()).hexdigest() for role, file in sources.files.items()
         }
@@ -148,6 +150,15 @@ def whatif(
     erp_dbw: BySite | None = None,
     change_db: BySite | None = None,
     delay_us: BySite | None = None,
+    channel: BySite | None = None,
+    polarisation: BySite | None = None,
+    height_m: BySite | None = None,
+    bearing_deg: BySite | None = None,
+    pattern: BySite | None = None,
+    add: BySite | None = None,
+    scenario: AnyPath | None = None,
+    terrain: AnyPath | None = None,
+    hold_aerials: bool = False,
     powers: "GivenPowers | None" = None,
     reoptimize: bool = False,
     objective: Objective = "population",
@@ -167,13 +178,32 @@ def whatif(
     region : Region or path
         The network, its fields and its people.
     off : str or iterable of str, optional
-        Sites to switch off.
+        Sites to switch off. Their relays go off with them.
     erp_dbw : dict, optional
         New ERP by site, in dBW or as text such as "10kW".
     change_db : dict, optional
         Change of ERP by site, in dB.
     delay_us : dict, optional
         New static delay by site, in µs.
+    channel : dict, optional
+        New channel by site, or a frequency as text, such as "533MHz".
+    polarisation : dict, optional
+        "H" or "V" by site.
+    height_m : dict, optional
+        New antenna height above the ground by site, in m.
+    bearing_deg : dict, optional
+        New bearing of the antenna pattern by site, in degrees clockwise from true north.
+    pattern : dict, optional
+        New antenna pattern by site: a file, 36 attenuations in dB, or "omni".
+    add : dict, optional
+        New sites by name, each ``(lat, lon, height_m, erp_dbw, channel)`` and perhaps a polarisation; or a
+        dict with those keys.
+    scenario : path, optional
+        A file with one scenario, such as `study_gaps` writes. The other changes are made too.
+    terrain : path, optional
+        For changes that need new fields. By default the terrain that the region was predicted with.
+    hold_aerials : bool, default False
+        Viewers keep their antennas on the baseline's best server.
     powers : Plan, path, DataFrame or dict, optional
         The baseline: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
         or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
@@ -206,13 +236,22 @@ def whatif(
         If a site is unknown, a value cannot be read, or the region or the powers have a fault.
     """
     check_on_interrupt(on_interrupt)
-    _check_search(objective, seed)
+    check_search(objective, seed)
     if time_limit is not None:
         check_number("The time limit in seconds", time_limit, 0)
     changes = read_changes(off, {"erp_dbw": erp_dbw, "change_db": change_db, "delay_us": delay_us})
+    changes += read_changes(None, {"add": add, "channel": channel, "polarisation": polarisation})
+    changes += read_changes(None, {"height_m": height_m, "bearing_deg": bearing_deg, "pattern": pattern})
     sources = Sources(as_region(region), encoding)
     before = given_powers(sources, powers)
-    applied = apply_scenario(sources.region, before, Scenario("", changes, reoptimize))
+    base = Scenario("", ()) if scenario is None else sources.only_scenario(scenario)
+    asked = replace(
+        base,
+        changes=base.changes + changes,
+        reoptimize=base.reoptimize or reoptimize,
+        hold_aerials=base.hold_aerials or hold_aerials,
+    )
+    applied = _predicted(sources, apply_scenario(sources.region, before, asked), terrain, threads, progress)
 
     from dvbplan.api.plan import Plan
     from dvbplan.coverage import baselines
@@ -222,30 +261,38 @@ def whatif(
         baselines.baseline_coverage(sources.region, before, threads),
         applied,
         studies.SearchOptions(objective, seed, time_limit=time_limit, threads=threads),
-        reoptimize=reoptimize,
+        reoptimize=asked.reoptimize,
         progress=progress or ignore_progress,
     )
     if outcome.interrupted:
         report_interruption(on_interrupt)
     outcome = replace(outcome, warnings=(*sources.warnings, *outcome.warnings))
-    return Plan(outcome, powers_file=sources.files.get("powers"))
+    plan = Plan(outcome, powers_file=sources.files.get("powers"))
+    plan._inputs += tuple(sources.files.values())
+    return plan
 
 
 def study_outages(
     region: Region | AnyPath,
     *,
+    hold_aerials: bool = False,
     powers: "GivenPowers | None" = None,
     threads: int | None = None,
     scheduler: str | None = None,
     encoding: str | None = None,
     progress: ProgressCallback | None = None,
 ) -> Study:
-    """Switch each own transmitter off in turn, and rank them by the people who lose service.
+    """Switch each own transmitter off in turn, with its relays, and rank them by the people who lose service.
+
+    Where reception is fixed, the loss is counted twice: with viewers turning to the best server that is
+    left, and with their aerials held.
 
     Parameters
     ----------
     region : Region or path
         The network, its fields and its people.
+    hold_aerials : bool, default False
+        Rank by the loss with aerials held, which is the larger.
     powers : Plan, path, DataFrame or dict, optional
         The baseline: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
         or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
@@ -280,7 +327,8 @@ def study_outages(
 
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
-    return _finished(studies.rank_outages(baseline, workers), sources, workers)
+    hold_aerials = hold_aerials and _can_hold_aerials(sources)
+    return _finished(studies.rank_outages(baseline, workers, hold_aerials=hold_aerials), sources, workers)
 
 
 def study_tradeoff(
@@ -299,12 +347,15 @@ def study_tradeoff(
 ) -> Study:
     """Find the best coverage for each budget of total ERP. More power never covers less.
 
+    Plans are ranked by their coverage under the region's prediction error, so the exact count may dip.
+
     Parameters
     ----------
     region : Region or path
         The network, its fields and its people.
     budgets_kw : iterable of float, optional
-        The budgets, in kW. By default they run from a thousandth of what the limits allow to all of it.
+        The budgets, in kW. By default they run from a thousandth of what the limits allow to all of it,
+        and one is the least found to match the baseline.
     points : int, optional
         The most budgets to choose, if none are given.
     powers : Plan, path, DataFrame or dict, optional
@@ -335,7 +386,7 @@ def study_tradeoff(
     InputError
         If an argument is out of range, or the region or the powers have a fault.
     """
-    _check_search(objective, seed)
+    check_search(objective, seed)
     check_number("The effort", effort, 0.001, 1000)
     sources = Sources(as_region(region), encoding)
     before = given_powers(sources, powers)
@@ -350,13 +401,15 @@ def study_tradeoff(
     workers = studies.Workers(threads, scheduler, progress or ignore_progress)
     baseline = baselines.baseline_coverage(sources.region, before, threads)
     search = studies.SearchOptions(objective, seed, effort, threads=threads)
-    return _finished(tradeoff.trace_tradeoff(baseline, budgets, search, workers), sources, workers)
+    curve = tradeoff.trace_tradeoff(baseline, budgets, search, workers, may_move_one=budgets_kw is None)
+    return _finished(curve, sources, workers)
 
 
 def study_scenarios(
     region: Region | AnyPath,
     scenarios: AnyPath | Mapping[str, Mapping[str, Any]],
     *,
+    terrain: AnyPath | None = None,
     powers: "GivenPowers | None" = None,
     objective: Objective = "population",
     seed: int = 0,
@@ -373,7 +426,9 @@ def study_scenarios(
         The network, its fields and its people.
     scenarios : path or dict
         A TOML file, a table, or a dict from each name to the keywords of `whatif` that make the scenario:
-        `off`, `erp_dbw`, `change_db`, `delay_us`, `reoptimize` and `powers`.
+        `off` to `add`, `hold_aerials`, `reoptimize` and `powers`.
+    terrain : path, optional
+        For changes that need new fields. By default the terrain that the region was predicted with.
     powers : Plan, path, DataFrame or dict, optional
         The baseline: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
         or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
@@ -400,12 +455,13 @@ def study_scenarios(
     InputError
         If a scenario has an unknown key or site, two share a name, or the region or the powers have a fault.
     """
-    _check_search(objective, seed)
+    check_search(objective, seed)
     sources = Sources(as_region(region), encoding)
     before = given_powers(sources, powers)
     if isinstance(scenarios, Mapping):
         scenarios = with_plans_as_powers(sources, scenarios)
     applied = [(each, apply_scenario(sources.region, before, each)) for each in sources.scenarios(scenarios)]
+    applied = [(each, _predicted(sources, made, terrain, threads, progress)) for each, made in applied]
 
     from dvbplan.coverage import baselines
     from dvbplan.studies import studies
@@ -418,10 +474,33 @@ def study_scenarios(
 
 def check_study_folder(directory: AnyPath, kind: str, inputs: Iterable[AnyPath]) -> None:
     """Refuse, before the work, a folder that `Study.write` would refuse after it."""
-    numbered = [file.name for file in Path(directory).glob("powers-*.csv") if kind != "outages"]
+    numbered = [file.name for file in Path(directory).glob("powers-*.csv") if kind not in ("outages", "gaps")]
     names = [f"{kind}.csv", f"{kind}.xlsx", "areas.csv", "summary.json", "report.html"]
+    names += ["holes.csv", "scenario.toml"] * (kind == "gaps")
     names += [name for name in numbered if re.fullmatch(r"powers-\d+\.csv", name)]
     outputs.check_folder(directory, inputs=inputs, names=names, kind=f"{kind} study")
+
+
+def _can_hold_aerials(sources: Sources) -> bool:
+    settings = sources.region.settings
+    if not settings.has_fixed_aerials:
+        sources.warnings.append(f"Reception is {settings.reception}, so there are no aerials to hold.")
+    return settings.has_fixed_aerials
+
+
+def _predicted(
+    sources: Sources,
+    applied: Applied,
+    terrain: AnyPath | None,
+    threads: int | None,
+    progress: ProgressCallback | None,
+) -> Applied:
+    """The scenario with the fields of its changed sites."""
+    applied = replace(applied, hold_aerials=applied.hold_aerials and _can_hold_aerials(sources))
+    if applied.edit is None:
+        return applied
+    (progress or ignore_progress)(Progress("Predicting the changed sites", 0.0))
+    return replace(applied, edit=predict_edit(sources.region, applied.edit, terrain, threads))
 
 
 def _finished(comparison: "Comparison", sources: Sources, workers: "Workers") -> Study:
@@ -431,6 +510,6 @@ def _finished(comparison: "Comparison", sources: Sources, workers: "Workers") ->
     return Study(comparison, sources)
 
 
-def _check_search(objective: Objective, seed: int) -> None:
+def check_search(objective: Objective, seed: int) -> None:
     Demands(objective)
     check_number("The seed", seed, 0, is_whole=True)

@@ -30,6 +30,7 @@ _MODULE_OF = {
     "evaluate": "planning",
     "optimize": "planning",
     "whatif": "studies",
+    "point": "point",
     "study": "studies",
     "maxfs": "maxfs",
 }

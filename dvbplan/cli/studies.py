@@ -63,6 +63,12 @@ _shared_options = _all_of(
     common.encoding_option,
     common.threads_option,
 )
+terrain_option = click.option(
+    "--terrain",
+    type=click.Path(path_type=Path),
+    metavar="PATH",
+    help="Terrain for new fields.  [default: that which the region was predicted with]",
+)
 _scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Share the work over the Dask cluster at this address."
 )
@@ -70,10 +76,30 @@ _scheduler_option = click.option(
 
 @click.command("whatif")
 @common.region_argument
-@click.option("--off", multiple=True, metavar="SITE", help="Switch a site off.")
+@click.option("--off", multiple=True, metavar="SITE", help="Switch a site off, with its relays.")
 @_by_site("--erp", "erp_dbw", "DBW", "Set a site's ERP, in dBW or with a unit: 40, 10kW, 500W.")
 @_by_site("--change", "change_db", "DB", "Change a site's ERP by some decibels.")
 @_by_site("--delay", "delay_us", "US", "Set a site's static delay, in microseconds.")
+@_by_site("--channel", "channel", "N", "Move a site to a channel, or to a frequency such as 533MHz.")
+@_by_site("--polarisation", "polarisation", "H|V", "Set a site's polarisation.")
+@_by_site("--height", "height_m", "M", "Set a site's antenna height above the ground.")
+@_by_site("--bearing", "bearing_deg", "DEG", "Turn a site's antenna pattern to this bearing.")
+@_by_site("--pattern", "pattern", "PATTERN", "Give a site a pattern: a file, 36 attenuations in dB, or omni.")
+@click.option(
+    "--add",
+    multiple=True,
+    metavar="NAME=LAT,LON,HEIGHT_M,DBW,CHANNEL",
+    callback=_as_pairs,
+    help="Add a site. A sixth value, V, makes it vertical.",
+)
+@click.option(
+    "--scenario",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Make the changes in a file with one scenario, such as `study gaps` writes.",
+)
+@terrain_option
+@click.option("--hold-aerials", is_flag=True, help="Viewers keep their antennas on the baseline's server.")
 @click.option("--reoptimize", is_flag=True, help="Hold those sites, and choose the powers of all the others.")
 @_search_options
 @click.option(
@@ -162,6 +188,9 @@ def study_command() -> None:
 
 @study_command.command("outages")
 @common.region_argument
+@click.option(
+    "--hold-aerials", is_flag=True, help="Rank by those who lose service until they turn their aerials."
+)
 @_shared_options
 @_scheduler_option
 def _outages_command(**options: Any) -> None:
@@ -202,6 +231,7 @@ def _tradeoff_command(budgets_kw: tuple[float, ...], **options: Any) -> None:
 @study_command.command("scenarios")
 @common.region_argument
 @click.argument("scenarios", metavar="FILE", type=click.Path(path_type=Path))
+@terrain_option
 @_search_options
 @_shared_options
 @_scheduler_option
@@ -213,7 +243,7 @@ def _scenarios_command(**options: Any) -> None:
       [[scenario]]
       name = "Mast works"
       off = ["North Hill"]
-      change_db = { "104" = -3 }    # also erp_dbw and delay_us
+      change_db = { "104" = -3 }    # also erp_dbw, channel, height_m, add, ...
       reoptimize = true             # optional
 
     \b
@@ -223,6 +253,29 @@ def _scenarios_command(**options: Any) -> None:
       Mast works,104,,,-3,
     """
     _run("scenarios", dvbplan.study_scenarios, **options)
+
+
+@study_command.command("gaps")
+@common.region_argument
+@click.option("--sites", type=click.IntRange(min=1), metavar="K", help="The most sites to add.  [default: 5]")
+@terrain_option
+@click.option("--channels", metavar="LIST", help="For new sites, such as 21-28,33.  [default: those in use]")
+@click.option("--max-height", "max_height_m", type=float, metavar="M", help="Highest antenna.  [default: 45]")
+@click.option("--max-erp", "max_erp_dbw", type=float, metavar="DBW", help="Highest ERP.  [default: 20]")
+@click.option(
+    "--effort",
+    type=_POSITIVE,
+    metavar="FACTOR",
+    help="Work of the search; 1 is that of `optimize`.  [default: 0.3]",
+)
+@_search_options
+@_shared_options
+def _gaps_command(**options: Any) -> None:
+    """Rank the holes in coverage, and find new sites that fill them.
+
+    The sites are saved as scenario.toml, ready for `whatif --scenario`.
+    """
+    _run("gaps", dvbplan.study_gaps, **options)
 
 
 def _run(
@@ -248,7 +301,7 @@ def _run(
     for table in lines.tables:
         print_table(table.header, table.rows)
     for note in lines.notes:
-        click.echo(note)
+        click.echo(printable(note))
     click.echo(printable(f"Results are in {output}; open {output / 'report.html'}"))
     for alert in lines.alerts:
         click.secho(printable(alert), fg="red", bold=True, err=True)

@@ -1,8 +1,9 @@
 """What the evaluator finds, and what a run ends with."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,7 @@ class Coverage:
     channels_tried: NDArray[np.uint64]  # a bit for the frequency of each
     _: KW_ONLY
     origin: "Coverage | None" = None  # if this one was made by changing another
+    aimed_at: "Coverage | None" = None  # if viewers keep their aerials on that one's servers
     derived: Derived = field(default_factory=Derived)
 
     @property
@@ -103,6 +105,8 @@ class Outcome:
     interrupted: bool = False
     warnings: tuple[str, ...] = ()  # beyond the region's own
     provisos: tuple[str, ...] = ()  # what `reachable` takes as fixed, beyond the limits
+    # By transmitter, the region's columns that a what-if changed. The result then has a region of its own.
+    network_changes: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
     def region(self) -> Region:

@@ -38,10 +38,37 @@ def reevaluate(baseline: Coverage, powers: Assignment, threads: int | None = Non
     return Coverage(baseline.region, powers, *columns, origin=baseline)
 
 
-def _columns(region: Region, powers: Assignment, points: Offsets, threads: int | None) -> list[NDArray[Any]]:
+def evaluate_held(
+    baseline: Coverage, region: Region, powers: Assignment, threads: int | None = None
+) -> Coverage:
+    """Apply the rule with every aerial left on the baseline's best server. `region` may be an edited one."""
+    columns = _columns(region, powers, np.arange(len(region.points)), threads, baseline.server)
+    return Coverage(region, powers, *columns, aimed_at=baseline)
+
+
+def covers(
+    coverage: Coverage, samples: Samples, threads: int | None = None, *, servers: Indices | None = None
+) -> Mask:
+    """The verdicts of this network and these powers on any samples, with aerials held on any `servers`."""
+    emission = emission_of(coverage.region, coverage.powers)
+    return coverage_model(coverage.region).verdicts(emission, samples, threads, servers=servers).covered
+
+
+def held_servers(coverage: Coverage, samples: Samples, threads: int | None = None) -> Indices | None:
+    """If aerials are held, where each sample's points: at the baseline's best server for that same sample."""
+    if (before := coverage.aimed_at) is None:
+        return None
+    emission = emission_of(before.region, before.powers)
+    return coverage_model(before.region).verdicts(emission, samples, threads, in_full=True).server
+
+
+def _columns(
+    region: Region, powers: Assignment, points: Offsets, threads: int | None, servers: Indices | None = None
+) -> list[NDArray[Any]]:
     """The arrays of a `Coverage`, at these points."""
     model = coverage_model(region, threads)
-    found = model.verdicts(emission_of(region, powers), Samples.exact(points), threads, in_full=True)
+    emission, samples = emission_of(region, powers), Samples.exact(points)
+    found = model.verdicts(emission, samples, threads, in_full=True, servers=servers)
     margin_db = np.where(found.server != NO_TRANSMITTER, found.margin_db, np.nan)
     is_weak = found.carrier < model.parameters.min_field[found.server]
     reason = np.select(
@@ -49,6 +76,8 @@ def _columns(region: Region, powers: Assignment, points: Offsets, threads: int |
         [Reason.COVERED, Reason.NO_DATA, Reason.TOO_WEAK, Reason.OWN_ECHOES],
         Reason.ANOTHER_NETWORK,
     ).astype(np.uint8)
+    if servers is not None:  # an aerial on a silent mast has no signal, which is no lack of data
+        reason[(servers != NO_TRANSMITTER) & (found.server == NO_TRANSMITTER)] = Reason.TOO_WEAK
     return [found.covered, margin_db, found.server, reason, found.worst_interferer, found.bar, found.channels]
 
 
@@ -57,8 +86,9 @@ def outside_covered(coverage: Coverage, threads: int | None = None) -> Mask:
     if coverage.derived.outside_covered is None:
         region = coverage.region
         samples = Samples.exact(len(region.points) + np.arange(len(region.outside)))
-        found = coverage_model(region).verdicts(emission_of(region, coverage.powers), samples, threads)
-        coverage.derived.outside_covered = found.covered
+        coverage.derived.outside_covered = covers(
+            coverage, samples, threads, servers=held_servers(coverage, samples, threads)
+        )
     return coverage.derived.outside_covered
 
 

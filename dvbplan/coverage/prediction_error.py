@@ -7,8 +7,8 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.coverage.coverage import Coverage
-from dvbplan.coverage.model import coverage_model
-from dvbplan.coverage.parameters import emission_of, rule_parameters
+from dvbplan.coverage.evaluator import covers, held_servers
+from dvbplan.coverage.parameters import rule_parameters
 from dvbplan.coverage.samples import variance_of_means
 from dvbplan.model import Region
 
@@ -71,14 +71,14 @@ def draws_by_point(region: Region) -> Offsets:
 
 def _simulate(coverage: Coverage, threads: int | None) -> UnderError:
     region = coverage.region
-    emission, errors = emission_of(region, coverage.powers), rule_parameters(region).errors
+    errors = rule_parameters(region).errors
     all_counts, random = draws_by_point(region), np.random.default_rng(_REPORT_SEED)
     result = UnderError(np.empty(len(all_counts)), np.empty(len(all_counts)))
     for first in range(0, len(all_counts), _BLOCK_POINTS):
         block = slice(first, first + _BLOCK_POINTS)
         counts = all_counts[block]
         samples = errors.draw_stratified(first + np.arange(len(counts), dtype=np.int32), counts, random)
-        covered = coverage_model(region).verdicts(emission, samples, threads).covered
+        covered = covers(coverage, samples, threads, servers=held_servers(coverage, samples, threads))
         result.probability[block] = np.add.reduceat(covered, np.cumsum(counts) - counts, dtype=int) / counts
         result.variance[block] = variance_of_means(covered, counts)
     return result

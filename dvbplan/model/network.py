@@ -1,5 +1,6 @@
 """The transmitters of a region, with their limits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from dvbplan.arrays import Floats, Indices, Mask
 
 OFF_DBW = -np.inf
+NO_PARENT = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,32 @@ class Transmitters:
     grid_erp_dbw: Floats
     cost_per_site: Floats | None  # both None when the layer has no cost column; empty cells are 0
     cost_per_kw: Floats | None
+    parent: Indices  # the transmitter that feeds it, or NO_PARENT
+    sfn_name: tuple[str | None, ...]  # with the frequency, it gives `sfn`
+    default_sfn_name: str | None  # of a new site: None unless the layer has no sfn column
 
     def __len__(self) -> int:
         return len(self.id)
+
+    def relays_of(self, site: int, fed_otherwise: Mask | bool = False) -> list[int]:
+        """The transmitters that this one feeds, directly or through others."""
+        family = [site]
+        for member in family:
+            family += np.flatnonzero((self.parent == member) & np.logical_not(fed_otherwise)).tolist()
+        return family[1:]
+
+    def differences(self, site: int, values: Mapping[str, object]) -> list[str]:
+        """Those of these columns of the region's layer in which a transmitter has another value."""
+        own = {"polarisation": "V" if self.is_vertical[site] else "H", "sfn": self.sfn_name[site]}
+        for column in ("lon", "lat", "frequency_mhz", "height_m", "bearing_deg", "pattern", "erp_max_dbw"):
+            own[column] = getattr(self, column)[site]
+
+        def is_same(first: object, second: object) -> bool:
+            if isinstance(first, float) and isinstance(second, int | float):
+                return abs(first - second) < 1e-6  # a position has been through a projection
+            return first == second
+
+        return [column for column, value in values.items() if not is_same(own.get(column), value)]
 
     @property
     def role(self) -> NDArray[np.str_]:

@@ -120,6 +120,11 @@ class Settings(BaseModel):
     def receiver_height_m(self) -> float:
         return ROOFTOP_M if self.reception == "fixed" else STREET_M
 
+    @property
+    def has_fixed_aerials(self) -> bool:
+        """Whether viewers have an antenna that stays pointed at one server."""
+        return self.reception == "fixed"
+
     def link_budget(self, frequency_mhz: float) -> LinkBudget:
         """What the coverage rule asks on this frequency. A value set directly is taken as it stands."""
         derived = link_budget(

@@ -131,6 +131,9 @@ def _gained_and_lost(figures: Summary) -> tuple[str, str]:
 def _change_notes(summary: Summary, with_advice: bool) -> list[str]:
     gained, lost = _gained_and_lost(summary)
     notes = [f"Gained: {gained}. Lost: {lost}. Transmitters changed: {summary['transmitters_changed']}."]
+    notes += [f"{site['name']}: {site['description']}." for site in summary["network_changes"]]
+    if (aerials := summary["aerials"]) is not None:
+        notes += _aerial_notes(aerials)
     if summary["outside"]["total"]["test_points"]:
         gained, lost = _gained_and_lost(summary["outside"])
         remark = " (an estimate, from a sample of places)" if summary["outside"]["is_estimate"] else ""
@@ -141,6 +144,13 @@ def _change_notes(summary: Summary, with_advice: bool) -> list[str]:
         if with_advice and summary["command"] == "optimize":
             notes += _budget_advice(summary["baseline"]["erp_kw"], summary["plan"]["erp_kw"])
     return notes
+
+
+def _aerial_notes(aerials: Summary) -> list[str]:
+    turned, held = aerials["lost_population_if_turned"], aerials["lost_population_if_held"]
+    if aerials["held"]:
+        return [f"Aerials are held. If viewers turn them to the best server, {turned:,.0f} people are lost."]
+    return [f"Until viewers turn their aerials, {held:,.0f} people are lost."] if held != turned else []
 
 
 def _budget_advice(today_kw: float, plan_kw: float) -> list[str]:

@@ -12,7 +12,7 @@ from dvbplan.model import Region
 
 def outside_changes(outcome: Outcome) -> tuple[Mask, Mask]:
     """The outside points that the result gains, and those that it loses."""
-    if not outcome.result.powers.differ_from(outcome.baseline.powers).any():
+    if not outcome.network_changes and not outcome.result.powers.differ_from(outcome.baseline.powers).any():
         nowhere = np.zeros(len(outcome.region.outside), np.bool_)
         return nowhere, nowhere
     before, after = outside_covered(outcome.baseline), outside_covered(outcome.result)

@@ -13,6 +13,7 @@ from dvbplan.model import Region
 from dvbplan.radio.units import dbw_to_kw
 from dvbplan.report.outside import outside_figures
 from dvbplan.report.provenance import prediction_summary
+from dvbplan.report.study.changes import aerial_figures, network_changes, unfed_relays
 from dvbplan.report.tables import holding_back_table
 from dvbplan.version import __version__
 
@@ -26,6 +27,7 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
     is_changed = (before.powers.erp_dbw != after.powers.erp_dbw) | (
         (before.powers.delay_us != after.powers.delay_us) & np.isfinite(after.powers.erp_dbw)
     )
+    is_changed[list(outcome.network_changes)] = True
     summary = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -41,6 +43,8 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "plan": _covered(after),
         "gained": amount(region, after.covered & ~before.covered),
         "lost": amount(region, before.covered & ~after.covered),
+        "aerials": aerial_figures(outcome),
+        "network_changes": network_changes(outcome),
         "outside": outside_figures(outcome),
         "extra_power": extra_power(outcome),
         "ceiling": None if outcome.reachable is None else amount(region, outcome.reachable),
@@ -51,7 +55,7 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "link_budgets": _link_budgets(region),
         "prediction": prediction_summary(region),
         "input_hashes": {**region.input_hashes, **(more_hashes or {})},
-        "warnings": list(dict.fromkeys([*region.warnings, *outcome.warnings])),
+        "warnings": list(dict.fromkeys([*region.warnings, *outcome.warnings, *unfed_relays(after)])),
     }
     return {key: plain(value) for key, value in summary.items()}
 

@@ -12,6 +12,7 @@ from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage, Outcome, Reason
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.coverage.probability import location_probability
+from dvbplan.io.formats import saved_changes
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.model import NO_AREA, Region
 
@@ -61,6 +62,7 @@ def transmitter_table(outcome: Outcome) -> pd.DataFrame:
             "baseline_population_served": _population_served(before),
             "frequency_mhz": sites.frequency_mhz,
             "role": sites.role,
+            **saved_changes.change_column(outcome.network_changes, len(sites)),
             "plan_meets_demands": not outcome.shortfalls,
         }
     )
@@ -68,6 +70,7 @@ def transmitter_table(outcome: Outcome) -> pd.DataFrame:
 
 def powers_table(outcome: Outcome) -> pd.DataFrame:
     is_listed = sites_to_list(outcome.region, outcome.result.powers)
+    is_listed[list(outcome.network_changes)] = True
     return transmitter_table(outcome)[is_listed].drop(columns="role").reset_index(drop=True)
 
 

@@ -6,10 +6,11 @@ import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from dvbplan.errors import InputError, option
+from dvbplan.errors import InputError, command, option
 from dvbplan.io.formats.powers import read_powers
 from dvbplan.io.formats.tabular.decoding import read_text
 from dvbplan.io.formats.tabular.numbers import parse_number, text_of
@@ -17,14 +18,19 @@ from dvbplan.io.formats.tabular.tables import Table, plain, read_table
 from dvbplan.io.local_files import AnyPath, existing_file, first_bytes, named_path
 from dvbplan.model import Assignment, Region
 from dvbplan.model.settings import FREE_TEXT_KEYS
+from dvbplan.studies.network_changes import NETWORK_ACTIONS
 from dvbplan.studies.scenarios import Action, Change, Scenario, read_change, read_changes
 
-_VALUED: tuple[Action, ...] = ("erp_dbw", "change_db", "delay_us")
-_KEYS = ("name", "off", *_VALUED, "reoptimize", "powers", "note")
+_VALUED: tuple[Action, ...] = ("erp_dbw", "change_db", "delay_us", *NETWORK_ACTIONS)
+_SWITCHES = ("reoptimize", "hold_aerials")
+_KEYS = ("name", "off", *_VALUED, *_SWITCHES, "powers", "note")
 _COLUMNS = ("scenario", "site", "erp_kw", "erp_w", *_KEYS)
 _OTHER_SPELLINGS = {
     "reoptimise": "reoptimize",
     "change": "change_db",
+    "polarization": "polarisation",
+    "height": "height_m",
+    "bearing": "bearing_deg",
     **dict.fromkeys(("id", "siteid", "transmitter"), "site"),
     **dict.fromkeys(("notes", "comment", "comments", "description", "remark", "remarks"), "note"),
 }
@@ -53,8 +59,17 @@ class Sources:
         summary = file.with_name("summary.json")
         if _SAVED_POWERS.fullmatch(file.name) and summary.is_file():
             with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):  # it may be anybody's
-                self.compare_settings(str(file), dict(json.loads(summary.read_bytes())["settings"]))
+                saved = json.loads(summary.read_bytes())
+                self.compare_settings(str(file), dict(saved["settings"]))
+                if file.name in saved.get("aerials_held_in", ()) or saved["aerials"]["held"]:
+                    self.note_held_aerials(str(file))
         return powers
+
+    def note_held_aerials(self, plan: str) -> None:
+        self.warnings.append(
+            f"{plan} was counted with aerials held. Here its viewers have turned them to the best server, "
+            "so its figures differ."
+        )
 
     def compare_settings(self, plan: str, theirs: Mapping[str, object]) -> None:
         """Warn if a plan was counted under other settings, so that its figures will not come out here."""
@@ -85,6 +100,14 @@ class Sources:
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"{origin}: two scenarios are named '{twice}'. Rename one.")
         return found
+
+    def only_scenario(self, path: AnyPath) -> Scenario:
+        found = self.scenarios(path)
+        if len(found) > 1:
+            raise InputError(
+                f"{path} has {len(found)} scenarios. Keep one, or use {command('study scenarios')}."
+            )
+        return found[0]
 
     def _from_file(self, path: Path) -> list[Scenario]:
         self.files["scenarios"] = existing_file(path)
@@ -132,9 +155,12 @@ class Sources:
             keys = dict(zip(_known(map(str, entry), _KEYS, "key", place), entry.values(), strict=True))
             if isinstance(keys.get("off"), Mapping | bool):
                 raise InputError(f'{place}off must be a list of sites, such as off = ["A", "B"].')
-            changes = read_changes(keys.get("off"), {action: keys.get(action) for action in _VALUED}, place)
-            reoptimize = _is_yes(keys.get("reoptimize"), "reoptimize", place)
-            scenarios.append(self._scenario(name, changes, reoptimize, keys.get("powers"), folder, place))
+            changes = read_changes(
+                keys.get("off"), {action: keys.get(action) for action in _VALUED}, place, folder
+            )
+            switches: dict[str, Any] = {key: _is_yes(keys.get(key), key, place) for key in _SWITCHES}
+            scenario = Scenario(name, changes, **switches)
+            scenarios.append(self._with_powers(scenario, keys.get("powers"), folder, place))
         return scenarios
 
     def _from_table(self, table: Table) -> list[Scenario]:
@@ -159,27 +185,33 @@ class Sources:
         scenarios = []
         for name, rows in rows_of.items():
             changes = tuple(change for place, row in rows for change in _row_changes(row, place, table))
-            asked = [(place, row["reoptimize"]) for place, row in rows if row.get("reoptimize") is not None]
-            answers = {_is_yes(cell, "reoptimize", place) for place, cell in asked}
-            if len(answers) > 1:
-                raise InputError(f"{asked[0][0]}reoptimize is both yes and no for '{name}'. Keep one.")
+            switches: dict[str, Any] = {key: _one_answer(rows, key, name) for key in _SWITCHES}
             plans = {text_of(row.get("powers")) for _, row in rows} - {None}
             if len(plans) > 1:
                 raise InputError(f"{rows[0][0]}scenario '{name}' has {len(plans)} files of powers. Keep one.")
             plan = plans.pop() if plans else None
-            scenarios.append(self._scenario(name, changes, any(answers), plan, table.path.parent, rows[0][0]))
+            scenario = Scenario(name, changes, **switches)
+            scenarios.append(self._with_powers(scenario, plan, table.path.parent, rows[0][0]))
         return scenarios
 
-    def _scenario(
-        self, name: str, changes: tuple[Change, ...], reoptimize: bool, plan: object, folder: Path, place: str
-    ) -> Scenario:
+    def _with_powers(self, scenario: Scenario, plan: object, folder: Path, place: str) -> Scenario:
+        if plan is None:
+            return scenario
         if isinstance(plan, Assignment):
-            return Scenario(name, changes, reoptimize, plan, "Powers of a plan")
+            return replace(scenario, powers=plan, powers_origin="Powers of a plan")
         try:
-            powers = None if plan is None else self.powers(named_path(str(plan), folder), f"powers of {name}")
+            powers = self.powers(named_path(str(plan), folder), f"powers of {scenario.name}")
         except InputError as error:
             raise InputError(f"{place}{error}") from None
-        return Scenario(name, changes, reoptimize, powers, "" if plan is None else f"Powers of {plan}")
+        return replace(scenario, powers=powers, powers_origin=f"Powers of {plan}")
+
+
+def _one_answer(rows: list[tuple[str, dict[str, object]]], key: str, name: str) -> bool:
+    asked = [(place, row[key]) for place, row in rows if row.get(key) is not None]
+    answers = {_is_yes(cell, key, place) for place, cell in asked}
+    if len(answers) > 1:
+        raise InputError(f"{asked[0][0]}{key} is both yes and no for '{name}'. Keep one.")
+    return any(answers)
 
 
 def _row_changes(row: Mapping[str, object], place: str, table: Table) -> list[Change]:
@@ -187,7 +219,9 @@ def _row_changes(row: Mapping[str, object], place: str, table: Table) -> list[Ch
     changes = [Change(site, "off", place=place)] if _is_yes(row.get("off"), "off", place) else []
     for action in _VALUED:
         if row.get(action) is not None:
-            changes.append(read_change(site, action, row[action], place, table.decimal_mark))
+            changes.append(
+                read_change(site, action, row[action], place, table.decimal_mark, table.path.parent)
+            )
     for unit in ("kW", "W"):
         column = f"erp_{unit.lower()}"
         if row.get(column) is not None:
@@ -198,7 +232,7 @@ def _row_changes(row: Mapping[str, object], place: str, table: Table) -> list[Ch
             changes.append(read_change(site, "erp_dbw", f"{amount!r} {unit}", place, "."))
     if site is not None and not changes and text_of(row.get("off")) is None:
         raise InputError(
-            f"{place}nothing is said of '{site}'. Fill in off (yes), erp_dbw, change_db or delay_us."
+            f"{place}nothing is said of '{site}'. Fill in off (yes), erp_dbw, change_db or another change."
         )
     return changes
 

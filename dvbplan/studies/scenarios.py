@@ -2,20 +2,35 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from dvbplan.arrays import Mask
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
+from dvbplan.io.formats.patterns import load_pattern
 from dvbplan.io.formats.tabular.numbers import DecimalMark, parse_number, text_of
+from dvbplan.io.local_files import is_file
+from dvbplan.io.region.frequencies import nearest_in_use
 from dvbplan.io.region.schema import DELAY_US, ERP_DBW
 from dvbplan.model import OFF_DBW, Assignment, Region, Transmitters
+from dvbplan.studies.editing import NetworkEdit, padded, sfn_to_join, with_new_sites, with_values
+from dvbplan.studies.network_changes import (
+    NETWORK_ACTIONS,
+    NetworkAction,
+    Values,
+    describe_values,
+    new_site_parts,
+    read_degrees,
+    read_values,
+)
 from dvbplan.studies.sites import SiteIndex, label
 
-Action = Literal["off", "erp_dbw", "change_db", "delay_us"]
+Action = Literal["off", "erp_dbw", "change_db", "delay_us"] | NetworkAction
 
 _UNITS: dict[Action, tuple[str, ...]] = {
     "erp_dbw": ("dbw", "kw", "w"),
@@ -34,6 +49,7 @@ class Change:
     action: Action
     value: float = math.nan
     place: str = ""  # in a file, for messages; it ends with ": "
+    columns: Values = field(default_factory=dict)  # of the region, if the network itself changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +59,7 @@ class Scenario:
     reoptimize: bool = False
     powers: Assignment | None = None  # what the changes apply to, if not the baseline
     powers_origin: str = ""
+    hold_aerials: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +70,28 @@ class Applied:
     is_named: Mask
     description: str
     flags: tuple[str, ...]  # a sentence for each limit that is passed
+    edit: NetworkEdit | None = None  # the powers and the mask are then for its transmitters
+    hold_aerials: bool = False
 
 
 def read_change(
-    site: object, action: Action, value: object, place: str = "", mark: DecimalMark | None = None
+    site: object,
+    action: Action,
+    value: object,
+    place: str = "",
+    mark: DecimalMark | None = None,
+    folder: Path = Path(),
 ) -> Change:
     """A change from a value as typed: a number, perhaps with its unit. A power may be in kW or W, or off."""
+    if action in NETWORK_ACTIONS:
+        try:
+            if action == "add":
+                return _new_site(site, value, place)
+            return Change(site, action, place=place, columns=read_values(action, value, mark, folder))
+        except InputError as error:
+            raise InputError(
+                f"{place}{'New site' if action == 'add' else 'Site'} '{site}': {error}"
+            ) from None
     text = text_of(value) or ""
     if action == "erp_dbw" and (text.casefold() == _OFF or (isinstance(value, float) and value == OFF_DBW)):
         return Change(site, "off", place=place)
@@ -83,8 +116,21 @@ def read_change(
     return Change(site, action, number, place)
 
 
+def _new_site(name: object, value: object, place: str) -> Change:
+    parts = new_site_parts(value)
+    columns = {"lat": read_degrees(parts["lat"], "lat"), "lon": read_degrees(parts["lon"], "lon")}
+    for action in ("height_m", "channel", "polarisation"):
+        columns |= read_values(action, parts[action], None, Path())
+    erp_dbw = read_change(name, "erp_dbw", parts["erp_dbw"]).value
+    if not ERP_DBW[0] <= erp_dbw <= ERP_DBW[1]:
+        raise InputError(
+            f"erp_dbw is '{parts['erp_dbw']}'; give {ERP_DBW[0]:g} to {ERP_DBW[1]:g} dBW, or a unit: 500W."
+        )
+    return Change(name, "add", erp_dbw, place, columns)
+
+
 def read_changes(
-    off: object, by_action: Mapping[Action, object], place: str = "", mark: DecimalMark | None = None
+    off: object, by_action: Mapping[Action, object], place: str = "", folder: Path = Path()
 ) -> tuple[Change, ...]:
     """Changes from one site or several that go off, and from mappings or pairs of site and value."""
     sites = off if isinstance(off, Iterable) and not isinstance(off, str) else [] if off is None else [off]
@@ -93,7 +139,7 @@ def read_changes(
         pairs = _pairs(values)
         if pairs is None:
             raise InputError(f"{place}{action} is {values!r}; give a value for each site, by id or name.")
-        changes += [read_change(site, action, value, place, mark) for site, value in pairs]
+        changes += [read_change(site, action, value, place, None, folder) for site, value in pairs]
     return tuple(changes)
 
 
@@ -109,13 +155,23 @@ def _pairs(values: object) -> list[tuple[object, object]] | None:
 
 
 def apply_scenario(region: Region, baseline: Assignment, scenario: Scenario) -> Applied:
-    transmitters, before = region.transmitters, scenario.powers or baseline
-    index = SiteIndex(transmitters)
-    powers = Assignment(np.array(before.erp_dbw, np.float64), np.array(before.delay_us, np.float64))
-    given: dict[tuple[int, bool], Change] = {}
+    """The powers and the network that a scenario leads to. Changed sites are not predicted yet."""
+    if scenario.reoptimize and scenario.hold_aerials:
+        raise InputError(
+            f"The search plans for viewers who turn their aerials. Give {option('reoptimize')} or "
+            f"{option('hold_aerials')}, not both."
+        )
+    transmitters, columns = _edited_network(region, scenario.changes)
+    index, powers = SiteIndex(transmitters), padded(scenario.powers or baseline, len(transmitters))
     told = [scenario.powers_origin] if scenario.powers_origin else []
+    for site, values in columns.items():
+        name = "new site " * (site >= len(region.transmitters)) + label(transmitters, site)
+        told.append(f"{name} {describe_values(values)}")
+    given: dict[tuple[int, bool], Change] = {}
     for change in scenario.changes:
-        try:
+        if change.columns and change.action != "add":
+            continue
+        with _located(change):
             site = index.find(change.site)
             earlier = given.setdefault((site, change.action == "delay_us"), change)
             if earlier is change:
@@ -123,14 +179,79 @@ def apply_scenario(region: Region, baseline: Assignment, scenario: Scenario) -> 
             elif not earlier.action == change.action == "off":
                 what = "delay" if change.action == "delay_us" else "power"
                 raise InputError(f"The {what} of {label(transmitters, site)} is given twice; keep one.")
-        except InputError as error:
-            raise InputError(f"{change.place}{error}") from None
     is_named = np.zeros(len(transmitters), np.bool_)
     is_named[[site for site, _ in given]] = True
+    flags = _limits_passed(transmitters, powers, is_named & transmitters.is_own)
+    for (site, _), change in given.items():
+        if change.action == "off":
+            # A relay whose power is given too is taken to have another feed.
+            relays = [r for r in transmitters.relays_of(site, is_named) if powers.erp_dbw[r] != OFF_DBW]
+            powers.erp_dbw[relays], is_named[relays] = OFF_DBW, True
+            if relays:
+                told.append(f"relays off with {label(transmitters, site)}: {len(relays)}")
+    if region.prediction is not None and not region.prediction.keep_weak:
+        # Fields too weak to matter at the old power were not stored.
+        ceiling_dbw = np.maximum(transmitters.erp_dbw, transmitters.erp_max_dbw)
+        for site in np.flatnonzero(is_named & ~transmitters.is_own & (powers.erp_dbw > ceiling_dbw)).tolist():
+            columns.setdefault(site, {})["erp_max_dbw"] = float(powers.erp_dbw[site])
+            transmitters = with_values(transmitters, site, columns[site])
     if scenario.reoptimize:
         told.append("the others re-optimised" if scenario.changes else "re-optimised")
-    description = "; ".join(told) or "no change"
-    return Applied(powers, is_named, description, _limits_passed(transmitters, powers, is_named))
+    description = ("; ".join(told) or "no change") + "; aerials held" * scenario.hold_aerials
+    edit = _checked_edit(region, transmitters, columns) if columns else None
+    return Applied(powers, is_named, description, flags, edit, scenario.hold_aerials)
+
+
+@contextmanager
+def _located(change: Change) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{change.place}{error}") from None
+
+
+def _edited_network(region: Region, changes: Iterable[Change]) -> tuple[Transmitters, dict[int, Values]]:
+    """New sites come first, so that other changes can name them."""
+    sites, columns = region.transmitters, dict[int, Values]()
+    given: set[tuple[int, Action]] = set()
+    for change in sorted((each for each in changes if each.columns), key=lambda each: each.action != "add"):
+        values = dict(change.columns)
+        if "frequency_mhz" in values:
+            wanted_mhz = np.array([values["frequency_mhz"]])
+            values["frequency_mhz"] = float(
+                nearest_in_use(wanted_mhz, sites.frequency_mhz, region.settings)[0]
+            )
+        with _located(change):
+            if change.action == "add":
+                name = text_of(change.site)
+                if name is None or name in (*sites.id, *sites.name):
+                    raise InputError(f"A new site needs a name that no transmitter has, not '{name or ''}'.")
+                if sfn := sfn_to_join(region.transmitters, values["frequency_mhz"]):
+                    values["sfn"] = sfn
+                columns[len(sites)] = values
+                sites = with_new_sites(sites, [{"id": name, "erp_max_dbw": change.value, **values}])
+                continue
+            site = SiteIndex(sites).find(change.site)
+            if (site, change.action) in given:
+                raise InputError(f"The {change.action} of {label(sites, site)} is given twice; keep one.")
+            given.add((site, change.action))
+            if values.get("pattern"):
+                load_pattern(values["pattern"], region.path)
+            columns.setdefault(site, {}).update(values)
+            sites = with_values(sites, site, values)
+    return sites, columns
+
+
+def _checked_edit(region: Region, sites: Transmitters, columns: dict[int, Values]) -> NetworkEdit:
+    warnings = [
+        f"{label(sites, site)} has no antenna pattern, so turning it changes nothing."
+        for site, values in columns.items()
+        if "bearing_deg" in values and not sites.pattern[site]
+    ]
+    patterns = [
+        region.path.parent / values["pattern"] for values in columns.values() if values.get("pattern")
+    ]
+    return NetworkEdit(sites, columns, {}, tuple(filter(is_file, patterns)), tuple(warnings))
 
 
 def _apply(change: Change, site: int, name: str, powers: Assignment) -> str:

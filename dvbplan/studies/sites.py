@@ -21,7 +21,7 @@ class SiteIndex:
         self._transmitters = transmitters
 
     def find(self, site: object) -> int:
-        """The position of the own transmitter that `site` names."""
+        """The position of the transmitter that `site` names. Of several, an own one comes first."""
         text = text_of(site)
         if text is None:
             raise InputError("A site is empty; give a transmitter's id or name.")
@@ -30,13 +30,7 @@ class SiteIndex:
             found = self._matches(text[1:])
         if not found:
             raise InputError(f"No transmitter has the id or name '{text}'. {self._suggestion(text)}")
-        own = [index for index in found if self._transmitters.is_own[index]]
-        if not own:
-            kind = "a neighbour" if self._transmitters.may_serve[found[0]] else "a foreign transmitter"
-            raise InputError(
-                f"{label(self._transmitters, found[0])} is {kind}, which never changes. "
-                "To try another power for it, edit erp_dbw in a copy of the region."
-            )
+        own = [index for index in found if self._transmitters.is_own[index]] or found
         if len(own) > 1:
             listed = ", ".join(self._with_frequency(index) for index in own[:_MOST_LISTED])
             more = f" and {len(own) - _MOST_LISTED} more" if len(own) > _MOST_LISTED else ""
@@ -63,14 +57,14 @@ class SiteIndex:
         unpadded = [spelling for spelling in spelt if spelling.lstrip("0") == plain.lstrip("0")]
         holding = [spelling for spelling in spelt if len(plain) > 2 and plain in spelling]
         close = difflib.get_close_matches(plain, list(spelt), n=2 * _MOST_SUGGESTED, cutoff=0.7)
-        near = self._own(index for spelling in (*unpadded, *holding, *close) for index in spelt[spelling])
+        near = self._labels(index for spelling in (*unpadded, *holding, *close) for index in spelt[spelling])
         if near:
             return f"Did you mean {' or '.join(near)}?"
-        return f"Sites are named like {', '.join(self._own(range(len(self._transmitters))))}."
+        return f"Sites are named like {', '.join(self._labels(range(len(self._transmitters))))}."
 
-    def _own(self, indices: Iterable[int]) -> list[str]:
-        own = [index for index in dict.fromkeys(indices) if self._transmitters.is_own[index]]
-        return [label(self._transmitters, index) for index in own[:_MOST_SUGGESTED]]
+    def _labels(self, indices: Iterable[int]) -> list[str]:
+        own_first = sorted(dict.fromkeys(indices), key=lambda index: not self._transmitters.is_own[index])
+        return [label(self._transmitters, index) for index in own_first[:_MOST_SUGGESTED]]
 
     def _with_frequency(self, index: int) -> str:
         return f"{self._transmitters.id[index]} ({self._transmitters.frequency_mhz[index]:g} MHz)"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 
@@ -11,19 +11,23 @@ from dvbplan.arrays import Indices, Mask
 from dvbplan.cluster import map_as_done
 from dvbplan.coverage.baselines import powers_key, sites_on
 from dvbplan.coverage.coverage import Coverage, Objective, Outcome, Shortfall
-from dvbplan.coverage.evaluator import reevaluate
+from dvbplan.coverage.evaluator import evaluate, evaluate_held, reevaluate
 from dvbplan.coverage.incremental import Tracker
 from dvbplan.model import OFF_DBW, Assignment, Region
 from dvbplan.optimization.constraints import missed_obligations
 from dvbplan.optimization.demands import Demands
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
-from dvbplan.studies.outages import evaluate_outage, track_points
+from dvbplan.studies.editing import NetworkEdit, padded, with_new_sites, with_sites
+from dvbplan.studies.outages import HeldAerials, evaluate_outage, track_points
 from dvbplan.studies.scenarios import Applied, Scenario
+
+if TYPE_CHECKING:
+    from dvbplan.studies.gaps.holes import Hole
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Kind = Literal["outages", "tradeoff", "scenarios"]
+Kind = Literal["outages", "tradeoff", "scenarios", "gaps"]
 
 _SITES_A_TASK = 16
 
@@ -99,8 +103,12 @@ class Case:
     name: str
     gained: Indices
     lost: Indices
-    powers: Assignment | None = None  # None: the baseline's, with `site` off
+    powers: Assignment | None = None  # None: the baseline's, with `site` and its `relays` off
     site: int | None = None
+    relays: tuple[int, ...] = ()
+    lost_if_held: Indices | None = None  # in an outage, where reception is fixed
+    edit: NetworkEdit | None = None
+    hold_aerials: bool = False
     budget_kw: float | None = None
     description: str = ""
     flags: tuple[str, ...] = ()  # powers and delays outside their limits
@@ -114,8 +122,17 @@ class Case:
     def powers_over(self, baseline: Assignment) -> Assignment:
         if self.powers is not None:
             return self.powers
-        is_out = np.arange(len(baseline.erp_dbw)) == self.site
-        return Assignment(np.where(is_out, OFF_DBW, baseline.erp_dbw), baseline.delay_us)
+        assert self.site is not None
+        erp_dbw = baseline.erp_dbw.copy()
+        erp_dbw[[self.site, *self.relays]] = OFF_DBW
+        return replace(baseline, erp_dbw=erp_dbw)
+
+    def region_over(self, region: Region) -> Region:
+        return region if self.edit is None else self.edit.applied_to(region)
+
+    def count(self, baseline: Coverage, threads: int | None = None) -> Coverage:
+        powers = self.powers_over(baseline.powers)
+        return _count(baseline, self.region_over(baseline.region), powers, self.hold_aerials, threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +144,9 @@ class Comparison:
     cases: tuple[Case, ...]
     search: SearchOptions | None = None  # if the optimiser was run
     warnings: tuple[str, ...] = ()
+    matching_kw: float | None = None  # of a trade-off: the budget that a search found to match the baseline
+    is_ranked_held: bool = False  # of outages: by the loss with aerials held
+    holes: tuple["Hole", ...] = ()
 
     @property
     def region(self) -> Region:
@@ -142,13 +162,36 @@ class Comparison:
         return any(shortfall.was_sought for case in self.cases for shortfall in case.shortfalls)
 
     def outcome(self, case: Case) -> Outcome:
-        result = reevaluate(self.baseline, case.powers_over(self.baseline.powers))
+        result = replace(case, hold_aerials=case.hold_aerials or self.is_ranked_held).count(self.baseline)
         warnings = (*self.warnings, *case.flags)
         shortfalls = missed_obligations(result) if self.kind == "outages" else case.shortfalls
         outcome = Outcome(self.baseline, result, "whatif", shortfalls=shortfalls, warnings=warnings)
+        outcome = _with_edit(outcome, case.edit)
         if self.search is None:
             return outcome
         return replace(outcome, objective=self.search.objective, seed=self.search.seed)
+
+
+def _count(
+    baseline: Coverage, region: Region, powers: Assignment, hold_aerials: bool, threads: int | None
+) -> Coverage:
+    if hold_aerials:
+        return evaluate_held(baseline, region, powers, threads)
+    if region is baseline.region:
+        return reevaluate(baseline, powers, threads)
+    return evaluate(region, powers, threads)
+
+
+def _with_edit(outcome: Outcome, edit: NetworkEdit | None) -> Outcome:
+    """The baseline keeps its own network, and lists any new sites as off, so that the two compare by row."""
+    if edit is None:
+        return outcome
+    baseline, old = outcome.baseline, outcome.baseline.region.transmitters
+    if len(edit.transmitters) > len(old):
+        region = with_sites(baseline.region, with_new_sites(old, edit.new_sites(len(old))), {})
+        baseline = replace(baseline, region=region, powers=padded(baseline.powers, len(edit.transmitters)))
+    warnings = (*outcome.warnings, *edit.warnings)
+    return replace(outcome, baseline=baseline, network_changes=edit.changes, warnings=warnings)
 
 
 def differences(baseline: Mask, covered: Mask) -> tuple[Indices, Indices]:
@@ -164,6 +207,7 @@ def run_optimizer(
     *,
     held: Mask | None = None,
     budget_kw: float | None = None,
+    max_changes: int | None = None,
     progress: ProgressCallback = ignore_progress,
 ) -> Outcome:
     # Imported here, because loading the engine would slow every plain what-if.
@@ -172,7 +216,7 @@ def run_optimizer(
 
     return optimize_powers(
         region,
-        Demands(objective=search.objective, max_total_erp_kw=budget_kw),
+        Demands(objective=search.objective, max_total_erp_kw=budget_kw, max_changes=max_changes),
         start=start,
         held=held,
         seed=search.seed,
@@ -191,14 +235,17 @@ def evaluate_scenario(
     reoptimize: bool,
     progress: ProgressCallback = ignore_progress,
 ) -> Outcome:
-    if not reoptimize:
-        result = reevaluate(baseline, applied.powers, search.threads)
+    region = baseline.region if applied.edit is None else applied.edit.applied_to(baseline.region)
+    if reoptimize:
+        found = run_optimizer(region, search, applied.powers, held=applied.is_named, progress=progress)
+        outcome = replace(found, baseline=baseline, kind="whatif", warnings=(*applied.flags, *found.warnings))
+    else:
+        result = _count(baseline, region, applied.powers, applied.hold_aerials, search.threads)
         missed = missed_obligations(result)
-        return Outcome(
+        outcome = Outcome(
             baseline, result, "whatif", search.objective, shortfalls=missed, warnings=applied.flags
         )
-    found = run_optimizer(baseline.region, search, applied.powers, held=applied.is_named, progress=progress)
-    return replace(found, baseline=baseline, kind="whatif", warnings=(*applied.flags, *found.warnings))
+    return _with_edit(outcome, applied.edit)
 
 
 def compare_scenarios(
@@ -209,7 +256,8 @@ def compare_scenarios(
 
     cases = workers.each_search(_scenario_case, (baseline, search), scenarios, report)
     has_searched = any(scenario.reoptimize for scenario, _ in scenarios)
-    return Comparison("scenarios", baseline, tuple(cases), search if has_searched else None)
+    warnings = tuple(warning for case in cases if case.edit for warning in case.edit.warnings)
+    return Comparison("scenarios", baseline, tuple(cases), search if has_searched else None, warnings)
 
 
 def _scenario_case(
@@ -225,28 +273,43 @@ def _scenario_case(
         scenario.name,
         *differences(baseline.covered, outcome.result.covered),
         outcome.result.powers,
+        edit=applied.edit,
+        hold_aerials=applied.hold_aerials,
         description=applied.description,
         flags=applied.flags,
         shortfalls=outcome.shortfalls,
     )
 
 
-def rank_outages(baseline: Coverage, workers: Workers) -> Comparison:
+def rank_outages(baseline: Coverage, workers: Workers, *, hold_aerials: bool = False) -> Comparison:
     """Every site that is on, with the most people lost first; then the most territory."""
-    region = baseline.region
-    sites = sites_on(region, baseline.powers)
+    region, powers = baseline.region, baseline.powers
+    sites = sites_on(region, powers)
     batches = [sites[first : first + _SITES_A_TASK] for first in range(0, len(sites), _SITES_A_TASK)]
 
     def report(done: int) -> Progress:
         count = min(done * _SITES_A_TASK, len(sites))
         return Progress("Outages", count / len(sites), f"{count} of {len(sites)} sites")
 
-    shared = track_points(region, baseline.powers, workers.threads)
+    def harm(case: Case) -> tuple[float, int]:
+        lost = case.lost_if_held if hold_aerials and case.lost_if_held is not None else case.lost
+        return region.points.population[lost].sum(), len(lost)
+
+    aerials = HeldAerials.of(region, powers, workers.threads) if region.settings.has_fixed_aerials else None
+    shared = track_points(region, powers, workers.threads), aerials
     cases = [case for batch in workers.each(_outage_cases, shared, batches, report) for case in batch]
-    cases.sort(key=lambda case: (-region.points.population[case.lost].sum(), -len(case.lost)))
-    return Comparison("outages", baseline, tuple(cases))
+    ranked = tuple(sorted(cases, key=harm, reverse=True))
+    return Comparison("outages", baseline, ranked, is_ranked_held=hold_aerials)
 
 
-def _outage_cases(tracker: Tracker, sites: list[int]) -> list[Case]:
-    ids = tracker.region.transmitters.id
-    return [Case(ids[site], *evaluate_outage(tracker, site), site=site) for site in sites]
+def _outage_cases(shared: tuple[Tracker, HeldAerials | None], sites: list[int]) -> list[Case]:
+    (tracker, aerials), cases = shared, []
+    transmitters = tracker.region.transmitters
+    for site in sites:
+        relays = tuple(relay for relay in transmitters.relays_of(site) if tracker.emission.power[relay] > 0)
+        gained, lost = evaluate_outage(tracker, [site, *relays])
+        if_held = None if aerials is None else aerials.lost([site, *relays])
+        cases.append(
+            Case(transmitters.id[site], gained, lost, site=site, relays=relays, lost_if_held=if_held)
+        )
+    return cases

@@ -1,5 +1,6 @@
 """The best coverage found for each of several budgets of total ERP."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,9 @@ from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.studies.budgets import within_budget
 from dvbplan.studies.studies import Case, Comparison, SearchOptions, Workers, differences, run_optimizer
 
+_BISECTIONS = 6  # at most, in the search for the budget that matches the baseline
+_CLOSE_ENOUGH = 1.1  # its ratio to one that falls short
+
 
 @dataclass(frozen=True, eq=False)
 class CurvePlan:
@@ -30,25 +34,71 @@ class CurvePlan:
 
 
 def trace_tradeoff(
-    baseline: Coverage, budgets_kw: Sequence[float], search: SearchOptions, workers: Workers
+    baseline: Coverage,
+    budgets_kw: Sequence[float],
+    search: SearchOptions,
+    workers: Workers,
+    *,
+    may_move_one: bool = False,
 ) -> Comparison:
     """The budgets ascend. Every other one starts from the baseline, and the rest from the best plan so far.
 
     Two waves rather than one chain keep a cluster busy, and give the same curve with or without one.
+    If it `may_move_one`, the nearest inner budget gives way to the least that matches the baseline.
     """
+    region = baseline.region
+    movable = [kw for kw in budgets_kw[1:-1] if may_move_one and not math.isclose(kw, baseline.erp_kw)]
+    total = len(budgets_kw) + _BISECTIONS * bool(movable)
     found, done_before = _baseline_if_lawful(baseline, search), 0
-    for wave in (budgets_kw[::2], budgets_kw[1::2]):
-        tasks = [(kw, best.powers if (best := best_within(found, kw)) else baseline.powers) for kw in wave]
 
-        def report(done: float, earlier: int = done_before) -> Progress:
-            count, total = earlier + done, len(budgets_kw)
+    def run(tasks: list[tuple[float, Assignment]]) -> None:
+        nonlocal done_before
+
+        def report(done: float) -> Progress:
+            count = done_before + done
             return Progress("Trade-off", count / total, f"{int(count)} of {total} budgets done")
 
         if tasks:
-            found += workers.each_search(_plan_within, (baseline.region, search), tasks, report)
+            found.extend(workers.each_search(_plan_within, (region, search), tasks, report))
         done_before += len(tasks)
+
+    def match_within(budget_kw: float) -> CurvePlan | None:
+        plan = best_within([plan for plan in found if not plan.shortfalls] or found, budget_kw)
+        return plan if plan and _matches(plan, baseline, search) else None
+
+    for wave in (budgets_kw[::2], budgets_kw[1::2]):
+        run([(kw, best.powers if (best := best_within(found, kw)) else baseline.powers) for kw in wave])
+    matching_kw = None
+    if (
+        movable
+        and not match_within(budgets_kw[0])
+        and (match := next(filter(None, map(match_within, budgets_kw)), None))
+    ):
+        too_little_kw = max((kw for kw in budgets_kw if kw < match.erp_kw), default=budgets_kw[0])
+        for _ in range(_BISECTIONS):
+            if match.erp_kw <= too_little_kw * _CLOSE_ENOUGH:
+                break
+            middle_kw = math.sqrt(too_little_kw * match.erp_kw)
+            run([(middle_kw, match.powers)])
+            if cheaper := match_within(middle_kw):
+                match = cheaper
+            else:
+                too_little_kw = middle_kw
+        matching_kw = match.erp_kw
+        if not any(math.isclose(kw, matching_kw) for kw in budgets_kw):
+            nearest_kw = min(movable, key=lambda kw: abs(math.log(kw / match.erp_kw)))
+            budgets_kw = sorted({*budgets_kw, matching_kw} - {nearest_kw})
+    if done_before < total:
+        workers.progress(Progress("Trade-off", 1.0, f"{done_before} of {done_before} budgets done"))
     cases, warnings = choose_curve(baseline, budgets_kw, found)
-    return Comparison("tradeoff", baseline, cases, search, warnings)
+    return Comparison("tradeoff", baseline, cases, search, warnings, matching_kw)
+
+
+def _matches(plan: CurvePlan, baseline: Coverage, search: SearchOptions) -> bool:
+    """Whether it covers as much as the baseline, both by the exact count and under error."""
+    weights = objective_weights(baseline.region, search.objective)
+    is_as_good = weights[plan.covered].sum() >= weights[baseline.covered].sum()
+    return bool(is_as_good) and plan.worth >= _worth(baseline, search)
 
 
 def _baseline_if_lawful(baseline: Coverage, search: SearchOptions) -> list[CurvePlan]:

@@ -46,7 +46,6 @@ def test_a_site_is_found_by_id_or_name(region, site, position):
         (7, r"Did you mean Łódź  Góra \(007\)\?"),
         ("spare", r"Did you mean =Spare \(D\)\?"),
         ("Twin", r"names 2 transmitters.*A \(546 MHz\), B \(546 MHz\)"),
-        ("Abroad", "foreign"),
         ("zzzzzz", "Sites are named like"),
         (" ", "empty"),
     ],

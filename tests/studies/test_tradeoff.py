@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dvbplan import InputError, read_region
+from dvbplan import InputError, read_region, study_tradeoff
 from dvbplan.coverage.coverage import Shortfall
 from dvbplan.coverage.evaluator import evaluate
 from dvbplan.model import Assignment
@@ -72,3 +72,15 @@ def test_no_budget_lies_below_the_lowest_powers(tmp_path):
 def test_bad_budgets_are_refused(baseline, budgets):
     with pytest.raises(InputError, match="udget"):
         check_budgets(baseline.region, budgets)
+
+
+def test_the_headline_names_a_power_near_the_least_that_matches_today(tmp_path):
+    # Both points have 70 dB(µV/m) for 1 kW and need 54, so 25.1 W is the least; the budgets are 10 dB apart.
+    sites, points = {"x_km": [0], "y_km": [1]}, {"x_km": [0, 1], "y_km": [0, 0]}
+    region = write_region(tmp_path, transmitters=sites, points=points, fields=[[70, 70]])
+    study = study_tradeoff(region, points=4, effort=0.01)
+    assert 0.0251 <= study.summary["matching_erp_kw"] <= 0.0251 * 1.1
+    assert len(study.table) == 4 and study.summary["matching_erp_kw"] in study.table["erp_kw"].tolist()
+    assert "the least found that matches" in study._headlines().notes[-1]
+    given = study_tradeoff(region, budgets_kw=[0.01, 0.5], effort=0.01)
+    assert "less may do" in given._headlines().notes[-1]

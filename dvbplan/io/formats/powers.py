@@ -8,6 +8,7 @@ import numpy as np
 from dvbplan.arrays import Mask
 from dvbplan.errors import InputError
 from dvbplan.io.findings import Findings, RowLabels, listing, quoted
+from dvbplan.io.formats import saved_changes
 from dvbplan.io.formats.tabular.tables import Table, read_table
 from dvbplan.io.local_files import AnyPath
 from dvbplan.io.region import schema
@@ -55,6 +56,9 @@ def powers_in_table(table: Table, region: Region, warn: Callable[[str], None]) -
         given_us = table.numbers(delay_column, rows, findings)[0]
         given_us = within_span(given_us, schema.TRANSMITTERS["delay_us"], rows, findings)
     findings.raise_errors(table.path)
+    if (change_column := table.find(saved_changes.COLUMN)) is not None:
+        changes = saved_changes.read_change_cells(table.texts(change_column), index, str(table.path))
+        saved_changes.check_network(region, changes, str(table.path), warn)
 
     transmitters = region.transmitters
     erp_dbw, delay_us = transmitters.erp_dbw.copy(), transmitters.delay_us.copy()

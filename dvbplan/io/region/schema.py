@@ -86,6 +86,11 @@ TRANSMITTERS = Layer(
             "own",
             choices=("own", "neighbour", "foreign"),
         ),
+        Column(
+            "parent",
+            "The id of the transmitter that feeds this relay, which goes off the air with it. Format 2 only",
+            "none",
+        ),
         Column("delay_us", "Static delay", "0", DELAY_US, "µs"),
         Column(
             "delay_min_us",

@@ -1,6 +1,6 @@
 """The transmitters layer, checked and with its defaults filled in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +13,13 @@ from dvbplan.io.geometry import positions
 from dvbplan.io.region import schema
 from dvbplan.io.region.columns import Columns
 from dvbplan.io.region.frequencies import merge_offsets, read_frequencies
+from dvbplan.io.region.relays import read_parents
 from dvbplan.model import OFF_DBW, Transmitters
 from dvbplan.model.settings import Settings
 from dvbplan.radio.channels import DAB_BLOCKS_MHZ
 
 _LARGEST_USUAL_ERP_DBW = 63.0  # 2 MW
+_ONE_SFN = "own"  # where the layer has no sfn column
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,11 @@ def read_transmitters(
     delay_us, delay_min_us, delay_max_us = _delays(columns)
     frequency_mhz = merge_offsets(read_frequencies(columns, settings, required=True), settings, findings)
     has_costs = "cost_per_site" in columns or "cost_per_kw" in columns
+    names = tuple(name or ident for name, ident in zip(columns.texts("name"), ids, strict=True))
+    sfn_names = _sfn_names(columns, frequency_mhz, may_serve)
     transmitters = Transmitters(
         id=tuple(ids),
-        name=tuple(name or ident for name, ident in zip(columns.texts("name"), ids, strict=True)),
+        name=names,
         lon=lon,
         lat=lat,
         is_own=is_own,
@@ -57,7 +61,7 @@ def read_transmitters(
         erp_min_dbw=erp_min_dbw,
         erp_max_dbw=erp_max_dbw,
         frequency_mhz=frequency_mhz,
-        sfn=_networks(columns, frequency_mhz, may_serve),
+        sfn=sfn_codes(sfn_names, frequency_mhz),
         delay_us=delay_us,
         delay_min_us=delay_min_us,
         delay_max_us=delay_max_us,
@@ -70,6 +74,9 @@ def read_transmitters(
         grid_erp_dbw=columns.numbers("grid_erp_dbw", 30.0),
         cost_per_site=columns.numbers("cost_per_site", 0.0) if has_costs else None,
         cost_per_kw=columns.numbers("cost_per_kw", 0.0) if has_costs else None,
+        parent=read_parents(columns, ids, names, settings),
+        sfn_name=sfn_names,
+        default_sfn_name=None if "sfn" in columns else _ONE_SFN,
     )
     _warn_of_oddities(transmitters, settings, columns)
     return TransmitterLayer(
@@ -149,10 +156,10 @@ def _delays(columns: Columns) -> tuple[Floats, Floats, Floats]:
     return today, lowest, highest
 
 
-def _networks(columns: Columns, frequency_mhz: Floats, may_serve: Mask) -> Indices:
+def _sfn_names(columns: Columns, frequency_mhz: Floats, may_serve: Mask) -> tuple[str | None, ...]:
     labels = columns.texts("sfn")
     if "sfn" not in columns:
-        labels = ["own" if serves else None for serves in may_serve]
+        labels = [_ONE_SFN if serves else None for serves in may_serve]
         used, counts = np.unique(frequency_mhz[may_serve], return_counts=True, equal_nan=False)
         if (counts > 1).any():
             shared = listing((f"{mhz:g}" for mhz in used[counts > 1]), 4)
@@ -162,6 +169,11 @@ def _networks(columns: Columns, frequency_mhz: Floats, may_serve: Mask) -> Indic
                 "one SFN. If they are not synchronised, add an empty one "
                 f"(in {command('init')}: {option('columns', {'sfn': ''})}).",
             )
+    return tuple(labels)
+
+
+def sfn_codes(labels: Sequence[str | None], frequency_mhz: Floats) -> Indices:
+    """One code for all that share a label and a frequency, and one for each transmitter with no label."""
     keys = [
         (label, mhz) if label else i for i, (label, mhz) in enumerate(zip(labels, frequency_mhz, strict=True))
     ]

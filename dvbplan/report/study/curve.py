@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from dvbplan.report.study.headlines import measure
-from dvbplan.report.study.maps import COLOURS
+from dvbplan.report.study.templates import COLOURS
 
 _INK, _MUTED, _LINE = "#16202b", "#586574", "#e1e6eb"
 _STYLE = {

@@ -13,9 +13,8 @@ from scipy.spatial import KDTree
 
 from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.model import Region
+from dvbplan.report.study.templates import COLOURS
 
-# Blue against orange, and light against dark, can be told apart with any colour vision.
-COLOURS = {"covered": "#dfe6ec", "not covered": "#aeb8c2", "gained": "#1d5c99", "lost": "#e06a10"}
 CLOSE_UP_PERCENT = 99
 _LONGER_SIDE_PX = 560
 _FEWEST_CELLS_ACROSS = 30

@@ -4,21 +4,24 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
 from dvbplan.coverage.baselines import baseline_coverage
 from dvbplan.coverage.coverage import Coverage
 from dvbplan.coverage.prediction_error import under_error
+from dvbplan.io.gazetteer import TOWNS_CREDIT
 from dvbplan.model import Assignment
 from dvbplan.report.headlines import percent
 from dvbplan.report.provenance import prediction_sentence
 from dvbplan.report.study import headlines
-from dvbplan.report.study.maps import CLOSE_UP_PERCENT, COLOURS, MapFrame
+from dvbplan.report.study.gaps import hole_table
+from dvbplan.report.study.maps import CLOSE_UP_PERCENT, MapFrame
+from dvbplan.report.study.templates import render
 from dvbplan.report.summary import amount, amount_under_error
 from dvbplan.report.titles import region_title
-from dvbplan.studies.studies import Comparison
+from dvbplan.studies.gaps.holes import hole_radius_m
+from dvbplan.studies.studies import Comparison, differences
 
 _BARS = 15
 _OUTAGE_MAPS = 6
@@ -31,26 +34,18 @@ _SUBJECTS = {"population": "people", "territory_km2": "territory", "weight": "we
 def render_report(
     comparison: Comparison, cases: pd.DataFrame, areas: pd.DataFrame, summary: Mapping[str, Any]
 ) -> str:
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "assets"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    pages.filters |= {
-        "count": headlines.count,
-        "signed": headlines.signed,
-        "measure": headlines.measure,
-        "percent_of": percent,
-    }
     frame = MapFrame(comparison.region)
-    content = {"outages": _outages, "tradeoff": _tradeoff, "scenarios": _scenarios}[comparison.kind]
-    return pages.get_template(f"{comparison.kind}.html").render(
+    content = {"outages": _outages, "tradeoff": _tradeoff, "scenarios": _scenarios, "gaps": _gaps}[
+        comparison.kind
+    ]
+    return render(
+        f"{comparison.kind}.html",
         summary=summary,
         region_title=region_title(comparison.region),
         prediction=prediction_sentence(comparison.region),
-        credit=comparison.region.settings.credit,
+        credit=" ".join(
+            filter(None, [comparison.region.settings.credit, TOWNS_CREDIT * (comparison.kind == "gaps")])
+        ),
         baseline_name=comparison.baseline_name,
         baseline_sentence=headlines.baseline_sentence(comparison),
         explanations=headlines.explanations(comparison),
@@ -60,7 +55,6 @@ def render_report(
         rows=list(cases.itertuples()),
         table=headlines.text_table(comparison, cases),
         frame=frame,
-        colours=COLOURS,
         **content(comparison, cases, areas, frame),
     )
 
@@ -72,18 +66,20 @@ def _difference_maps(
     region, maps = comparison.region, []
     for case, row, title in zip(comparison.cases[:most], cases.itertuples(), titles, strict=False):
         frame, site = whole, None
+        lost = case.lost_if_held if comparison.is_ranked_held and case.lost_if_held is not None else case.lost
         if case.site is not None:
             lon, lat = region.transmitters.lon[case.site], region.transmitters.lat[case.site]
-            changed = np.concatenate([case.gained, case.lost])
+            changed = np.concatenate([case.gained, lost])
             frame = whole.close_up(lon, lat, changed, region.points.population[changed])
             site = frame.place(lon, lat)
-        picture = frame.picture(comparison.baseline.covered, case.gained, case.lost)
+        picture = frame.picture(comparison.baseline.covered, case.gained, lost)
         maps.append({"title": title, "row": row, "frame": frame, "picture": picture, "site": site})
     return maps
 
 
 def _outages(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame: MapFrame) -> dict[str, Any]:
-    sites, lost = comparison.region.transmitters, cases["lost_population"]
+    ranked_by = headlines.HELD_LOSS if comparison.is_ranked_held else "lost_population"
+    sites, lost = comparison.region.transmitters, cases[ranked_by]
     labels = [headlines.site_label(row) for row in cases.itertuples()]
     circles = [
         {
@@ -97,6 +93,8 @@ def _outages(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame
     harmful = int((lost > 0).sum())
     return {
         "labels": labels,
+        "has_held": headlines.HELD_LOSS in cases,
+        "is_ranked_held": comparison.is_ranked_held,
         "bars": min(_BARS, max(harmful, 1)),
         "harmless": len(cases) - harmful,
         "helpful": int((cases["net_population"] > 0).sum()),
@@ -129,10 +127,7 @@ def _tradeoff(
     named = {"Today": today, comparison.baseline_name: comparison.baseline}
     marks = {name: spot(figures(coverage)) for name, coverage in named.items()}
     curve = [spot(row) for row in cases.to_dict("records")]
-    before = figures(comparison.baseline)
-    as_good = cases[
-        (cases[column] >= before[column]) & (cases[column_under_error] >= before[column_under_error])
-    ]
+    as_good = headlines.matching_row(comparison, cases)
     as_cheap = cases[cases["erp_kw"] <= comparison.baseline.erp_kw * (1 + 1e-9)]
     titles = [f"{headlines.measure(kw)} kW" for kw in cases["budget_kw"]]
     return {
@@ -142,7 +137,8 @@ def _tradeoff(
             draw_curve(curve, cases["budget_kw"].max(), marks, _SUBJECTS[column], is_narrow=narrow)
             for narrow in (False, True)
         ],
-        "as_good": next(as_good.itertuples(), None),
+        "as_good": as_good,
+        "matching_claim": as_good and headlines.matching_claim(comparison, as_good),
         "as_cheap": next(as_cheap[::-1].itertuples(), None),
         "maps": _difference_maps(comparison, cases, titles, frame, _MOST_MAPS),
         "by_area": _by_area(comparison, areas, titles),
@@ -158,6 +154,50 @@ def _scenarios(
         "most_gained": cases["gained_population"].max(),
         "maps": _difference_maps(comparison, cases, titles, frame, _MOST_MAPS),
         "by_area": _by_area(comparison, areas, titles),
+    }
+
+
+def _gaps(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame: MapFrame) -> dict[str, Any]:
+    region, holes = comparison.region, hole_table(comparison).head(_BARS)
+    people, covered, maps = region.points.population, comparison.baseline.covered, []
+    for case, row in zip(comparison.cases[:_MOST_MAPS], list[Any](cases.itertuples()), strict=False):
+        gained, lost = differences(covered, case.covered(comparison.baseline))
+        changed = np.concatenate([gained, lost])
+        view = frame.close_up(row.lon, row.lat, changed, people[changed])
+        figures = {
+            f"{change}_{key}": value
+            for change, points in (("gained", gained), ("lost", lost))
+            for key, value in amount(region, np.isin(np.arange(len(people)), points)).items()
+        }
+        picture, site = view.picture(covered, gained, lost), view.place(row.lon, row.lat)
+        maps.append(
+            {
+                "title": headlines.near(row.id, row.near),
+                "row": figures,
+                "frame": view,
+                "picture": picture,
+                "site": site,
+            }
+        )
+        covered = case.covered(comparison.baseline)
+    largest = holes["population"].max() or 1
+    return {
+        "holes": headlines.hole_text_table(holes),
+        "hole_radius_km": hole_radius_m(region) / 1000,
+        "caveat": headlines.GAPS_CAVEAT,
+        "circles": [
+            {
+                "place": frame.place(lon, lat),
+                "radius": round(3 + _LARGEST_CIRCLE_PX / 3 * math.sqrt(size / largest), 1),
+            }
+            for lon, lat, size in holes[["lon", "lat", "population"]].to_numpy(float)
+        ],
+        "new_sites": [frame.place(lon, lat) for lon, lat in cases[["lon", "lat"]].to_numpy(float)],
+        "backdrop": frame.picture(
+            comparison.baseline.covered, *differences(comparison.baseline.covered, covered)
+        ),
+        "close_up_percent": CLOSE_UP_PERCENT,
+        "maps": maps,
     }
 
 

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dvbplan.arrays import Floats, Mask
-from dvbplan.coverage.evaluator import outside_covered, reevaluate
+from dvbplan.coverage.evaluator import outside_covered
 from dvbplan.coverage.incremental import Tracker
 from dvbplan.coverage.parameters import emission_of
 from dvbplan.coverage.prediction_error import UnderError, under_error
@@ -17,6 +17,7 @@ from dvbplan.progress import Progress, ProgressCallback
 from dvbplan.report.outside import outside_amount
 from dvbplan.report.summary import amount_under_error
 from dvbplan.report.tables import AreaSums
+from dvbplan.studies.outages import evaluate_outage
 from dvbplan.studies.studies import Case, Comparison
 
 
@@ -50,7 +51,7 @@ def recount(comparison: Comparison, case: Case, threads: int | None = None) -> R
     if case not in _recounts:
         region, baseline = comparison.region, comparison.baseline
         if _needs_evaluator(region):
-            result = reevaluate(baseline, case.powers_over(baseline.powers), threads)
+            result = case.count(baseline, threads)
             found = under_error(result, threads)
             before, after = outside_covered(baseline, threads), outside_covered(result, threads)
         else:
@@ -73,7 +74,7 @@ def lost_outside_by_outage(comparison: Comparison, threads: int | None = None) -
         tracker = Tracker(region, places, emission_of(region, powers), threads)
         for case in cases:
             assert case.site is not None
-            _, lost = tracker.flips(case.site, emission_of(region, case.powers_over(powers)))
+            _, lost = evaluate_outage(tracker, [case.site, *case.relays])
             _lost_outside[case] = float(region.outside.population[lost].sum())
     return [_lost_outside[case] for case in cases]
 

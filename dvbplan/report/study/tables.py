@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.coverage.prediction_error import under_error
+from dvbplan.io.formats import saved_changes
 from dvbplan.io.formats.powers import sites_to_list
-from dvbplan.model import Assignment, Region
 from dvbplan.report.outside import describe_belt
 from dvbplan.report.provenance import prediction_summary
+from dvbplan.report.study.gaps import SITE_COLUMNS, new_site_columns
 from dvbplan.report.study.recounts import lost_outside_by_outage, recount
 from dvbplan.report.summary import amount, amount_under_error, plain
 from dvbplan.report.tables import AreaSums
@@ -18,7 +19,7 @@ from dvbplan.studies.studies import Case, Comparison
 from dvbplan.version import __version__
 
 FORMAT_VERSION = 2
-_KEY_COLUMN = {"outages": "id", "tradeoff": "budget_kw", "scenarios": "scenario"}
+_KEY_COLUMN = {"outages": "id", "tradeoff": "budget_kw", "scenarios": "scenario", "gaps": "id"}
 _AREA_COLUMNS = (
     "area",
     "population",
@@ -35,18 +36,32 @@ _AREA_COLUMNS = (
 
 def case_table(comparison: Comparison) -> pd.DataFrame:
     """A row for each outage, budget or scenario."""
+    if comparison.kind == "gaps":
+        return _gap_table(comparison)
     make_row = {"outages": _outage_row, "tradeoff": _budget_row, "scenarios": _scenario_row}[comparison.kind]
     table = pd.DataFrame([make_row(comparison, case) for case in comparison.cases])
     if comparison.kind == "outages":
         table.insert(0, "rank", np.arange(1, len(table) + 1))
         table = table.join(_outage_context(comparison))
-        return table.assign(outside_lost_population=lost_outside_by_outage(comparison))
+        table = table.assign(outside_lost_population=lost_outside_by_outage(comparison))
+        return table.join(_outage_viewers(comparison))
     recounts = pd.DataFrame([recount(comparison, case).columns for case in comparison.cases])
     return table.assign(powers_file=powers_files(comparison)).join(recounts)
 
 
+def _gap_table(comparison: Comparison) -> pd.DataFrame:
+    rows = [
+        new_site_columns(comparison, case) | _figures(comparison, case) | recount(comparison, case).columns
+        for case in comparison.cases
+    ]
+    no_rows = pd.DataFrame(
+        columns=[*SITE_COLUMNS, "population", "gained_population", "lost_population", "net_population"]
+    )
+    return pd.DataFrame(rows) if rows else no_rows
+
+
 def powers_files(comparison: Comparison) -> list[str]:
-    count = 0 if comparison.kind == "outages" else len(comparison.cases)
+    count = 0 if comparison.kind in ("outages", "gaps") else len(comparison.cases)
     return [f"powers-{number:0{len(str(count))}}.csv" for number in range(1, count + 1)]
 
 
@@ -97,8 +112,20 @@ def _outage_context(comparison: Comparison) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["population_served", "worst_area", "worst_area_lost_population"])
 
 
+def _outage_viewers(comparison: Comparison) -> pd.DataFrame:
+    region, cases = comparison.region, comparison.cases
+    columns: dict[str, Any] = {"relays_off": [len(case.relays) for case in cases]}
+    if region.settings.has_fixed_aerials:
+        people = region.points.population
+        columns["lost_population_aerials_held"] = [people[case.lost_if_held].sum() for case in cases]
+    return pd.DataFrame(columns)
+
+
 def _network(comparison: Comparison, case: Case) -> dict[str, Any]:
-    region, erp_dbw = comparison.region, case.powers_over(comparison.baseline.powers).erp_dbw
+    region, erp_dbw = (
+        case.region_over(comparison.region),
+        case.powers_over(comparison.baseline.powers).erp_dbw,
+    )
     return {
         "erp_kw": total_erp_kw(region, erp_dbw),
         "transmitters_on": int(np.isfinite(erp_dbw[region.transmitters.is_own]).sum()),
@@ -141,7 +168,7 @@ def area_table(comparison: Comparison) -> pd.DataFrame:
         name = case.name if case.budget_kw is None else case.budget_kw
         rows += [(name, *row) for row in zip(*(column[shown] for column in columns), strict=True)]
     table = pd.DataFrame(rows, columns=[key, *_AREA_COLUMNS])
-    if comparison.kind == "outages":
+    if comparison.kind == "outages" or table.empty:
         return table
     baseline = sums.mean_people(under_error(comparison.baseline).probability)
     plans = [recount(comparison, case).area_population_under_error for case in comparison.cases]
@@ -151,14 +178,18 @@ def area_table(comparison: Comparison) -> pd.DataFrame:
     )
 
 
-def powers_table(region: Region, powers: Assignment) -> pd.DataFrame:
+def powers_table(comparison: Comparison, case: Case) -> pd.DataFrame:
     """What `--powers` reads: the own transmitters, and any other that a saved plan has changed."""
-    sites = region.transmitters
+    region, powers = case.region_over(comparison.region), case.powers_over(comparison.baseline.powers)
+    sites, is_listed = region.transmitters, sites_to_list(region, powers)
     erp_dbw = np.where(np.isfinite(powers.erp_dbw), powers.erp_dbw, np.nan)
     table = pd.DataFrame(
         {"id": sites.id, "name": sites.name, "erp_dbw": erp_dbw, "delay_us": powers.delay_us}
     )
-    return table[sites_to_list(region, powers)]
+    if case.edit is not None:
+        table = table.assign(**saved_changes.change_column(case.edit.changes, len(table)))
+        is_listed[list(case.edit.changes)] = True
+    return table[is_listed]
 
 
 def all_warnings(comparison: Comparison) -> list[str]:
@@ -186,10 +217,21 @@ def summarise(comparison: Comparison, hashes: dict[str, str]) -> dict[str, Any]:
             **amount_under_error(region, under_error(baseline)),
             "erp_kw": baseline.erp_kw,
         },
+        "matching_erp_kw": comparison.matching_kw,
+        "aerials_held_in": [
+            name
+            for name, case in zip(powers_files(comparison), comparison.cases, strict=False)
+            if case.hold_aerials
+        ],
         "outside": describe_belt(region),
         "settings": region.settings.model_dump(exclude_none=True),
         "prediction": prediction_summary(region),
         "input_hashes": {**region.input_hashes, **hashes},
         "warnings": all_warnings(comparison),
     }
+    if comparison.kind == "gaps":
+        covered = comparison.cases[-1].covered(baseline) if comparison.cases else baseline.covered
+        masks = {"plan": covered, "gained": covered & ~baseline.covered, "lost": baseline.covered & ~covered}
+        summary |= {key: amount(region, mask) for key, mask in masks.items()}
+        summary["sites"] = [new_site_columns(comparison, case) for case in comparison.cases]
     return {key: plain(value) for key, value in summary.items()}

@@ -1,0 +1,121 @@
+"""A region with an edited network, in memory. Only the transmitters that changed are predicted again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dvbplan.io.region.transmitters import sfn_codes
+from dvbplan.model import OFF_DBW, Assignment, Field, FieldValues, Region, Transmitters
+from dvbplan.model.network import NO_PARENT
+from dvbplan.studies.network_changes import Values
+
+SiteFields = tuple[Field, Field, Field]  # at the test points, the outside points and the protected points
+
+NO_FIELD = Field(np.empty(0, np.int32), FieldValues(np.empty(0)), FieldValues(np.empty(0)))
+_NEW_SITE = {
+    "is_own": True,
+    "may_serve": True,
+    "erp_dbw": OFF_DBW,
+    "erp_min_dbw": OFF_DBW,
+    "parent": NO_PARENT,
+    "delay_min_us": np.nan,
+    "delay_max_us": np.nan,
+    "ground_m": np.nan,
+    "grid_erp_dbw": 30.0,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkEdit:
+    """How a network differs from its region's. It is small, and the edited region is made when needed."""
+
+    transmitters: Transmitters  # all of them; new ones come last, and are off today
+    changes: Mapping[int, Values]  # by transmitter
+    fields: Mapping[int, SiteFields] = field(default_factory=dict)  # of those that were predicted again
+    input_files: tuple[Path, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def new_sites(self, old_count: int) -> list[Values]:
+        """The sites that follow the region's own, as `with_new_sites` takes them."""
+        sites = self.transmitters
+        return [
+            {"id": sites.id[site], "erp_max_dbw": sites.erp_max_dbw[site], **self.changes[site]}
+            for site in range(old_count, len(sites))
+        ]
+
+    def applied_to(self, region: Region) -> Region:
+        """The edited region."""
+        edited = with_sites(region, self.transmitters, self.fields)
+        return replace(edited, input_files=(*region.input_files, *self.input_files))
+
+
+def with_sites(region: Region, sites: Transmitters, new_fields: Mapping[int, SiteFields]) -> Region:
+    """The region with these transmitters. One that has no field, old or new, is heard nowhere."""
+
+    def layer(old: tuple[Field, ...], which: int) -> tuple[Field, ...]:
+        old += (NO_FIELD,) * (len(sites) - len(old))
+        return tuple(
+            new_fields[site][which] if site in new_fields else old[site] for site in range(len(sites))
+        )
+
+    return replace(
+        region,
+        transmitters=sites,
+        fields=layer(region.fields, 0),
+        outside_fields=layer(region.outside_fields, 1) if len(region.outside) else (),
+        protected_fields=layer(region.protected_fields, 2),
+    )
+
+
+def with_new_sites(sites: Transmitters, new: Sequence[Values]) -> Transmitters:
+    """Append own transmitters that are off today. Each needs an id, a position, a height and a frequency."""
+    rows = [_NEW_SITE | {"name": values["id"]} | _as_attributes(values) for values in new]
+    columns: dict[str, Any] = {}
+    for name in (each.name for each in fields(sites)):
+        old = getattr(sites, name)
+        if isinstance(old, tuple):
+            columns[name] = (*old, *(row.get(name) for row in rows))
+        elif isinstance(old, np.ndarray):
+            columns[name] = np.append(old, np.array([row.get(name, 0) for row in rows], old.dtype))
+    return _regrouped(replace(sites, **columns))
+
+
+def with_values(sites: Transmitters, site: int, values: Values) -> Transmitters:
+    """Set some columns of one transmitter."""
+    columns: dict[str, Any] = {}
+    for name, value in _as_attributes(values).items():
+        old = getattr(sites, name)
+        column = [*old[:site], value, *old[site + 1 :]]
+        columns[name] = tuple(column) if isinstance(old, tuple) else np.array(column, old.dtype)
+    return _regrouped(replace(sites, **columns))
+
+
+def sfn_to_join(sites: Transmitters, frequency_mhz: float) -> str | None:
+    """A new site is synchronised only where all the own transmitters on its frequency are already."""
+    sharing = np.flatnonzero(sites.is_own & (sites.frequency_mhz == frequency_mhz))
+    is_one_sfn = len(sharing) > 1 and len(set(sites.sfn[sharing])) == 1
+    return sites.sfn_name[sharing[0]] if is_one_sfn else sites.default_sfn_name
+
+
+def padded(powers: Assignment, count: int) -> Assignment:
+    """These powers for a network of `count` transmitters, whose new ones are off."""
+    more = count - len(powers.erp_dbw)
+    erp_dbw, delay_us = np.append(powers.erp_dbw, [OFF_DBW] * more), np.append(powers.delay_us, [0.0] * more)
+    return replace(powers, erp_dbw=erp_dbw, delay_us=delay_us)
+
+
+def _as_attributes(values: Values) -> Values:
+    """A region's columns as the attributes of `Transmitters`."""
+    attributes = dict(values)
+    if "polarisation" in attributes:
+        attributes["is_vertical"] = attributes.pop("polarisation") == "V"
+    if "sfn" in attributes:
+        attributes["sfn_name"] = attributes.pop("sfn")
+    return attributes
+
+
+def _regrouped(sites: Transmitters) -> Transmitters:
+    return replace(sites, sfn=sfn_codes(sites.sfn_name, sites.frequency_mhz))
