@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from dvbplan.cli.repeats import warn_of_repeats
 from dvbplan.cli.streams import lost_output, tolerant_streams
 from dvbplan.cli.terminal import printable
 from dvbplan.errors import InputError, InterruptedWarning, lacks_memory, naming_flags
@@ -60,7 +61,10 @@ class _Commands(click.Group):
         close = get_close_matches(args[0], _MODULE_OF, n=1)
         if close and not ctx.resilient_parsing and self.get_command(ctx, args[0]) is None:
             ctx.fail(f"No such command {args[0]!r}. Did you mean {close[0]!r}?")
-        return super().resolve_command(ctx, args)
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            warn_of_repeats(command, ctx, rest)
+        return name, command, rest
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         with tolerant_streams(), warnings.catch_warnings():

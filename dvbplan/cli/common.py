@@ -15,12 +15,15 @@ if TYPE_CHECKING:
 
 
 def _as_settings(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    settings = {}
+    settings: dict[str, str] = {}
     for pair in pairs:
         key, equals, value = pair.partition("=")
         if not equals or not key.strip():
             raise click.BadParameter(f"'{printable(pair)}' is not KEY=VALUE, such as guard=1/8.")
-        settings[key.strip().lower()] = value.strip()
+        key, value = key.strip().lower(), value.strip()
+        if settings.get(key, value) != value:
+            print_warnings([f"--set gives {key} more than once. Only the last value, {value}, is used."])
+        settings[key] = value
     return settings
 
 

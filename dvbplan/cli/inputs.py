@@ -20,13 +20,13 @@ def as_mapping(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...
         name, equals, value = pair.partition("=")
         if not equals or not name.strip():
             raise click.BadParameter(f"'{printable(pair)}' is not {param.metavar}.")
-        if mapping.setdefault(name, value) != value:
+        if mapping.setdefault(name.strip().lower(), value) != value:
             raise click.BadParameter(f"{printable(name)} is given twice.")
     return mapping
 
 
 @click.command("init")
-@click.option("--transmitters", required=True, **_FILE, help="Site list: CSV, XLSX, ODS or a vector file.")
+@click.option("--transmitters", required=True, **_FILE, help="Site list: CSV, XLSX, ODS, JSON or a GIS file.")
 @click.option("--population", required=True, **_FILE, help="People, as a raster, polygons or points.")
 @click.option("--areas", **_FILE, help="Boundaries. The region is the land that they cover.")
 @click.option("--protected-points", **_FILE, help="Places with a limit on the field: name, max_field_dbuv_m.")
@@ -50,8 +50,32 @@ def as_mapping(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...
 @click.option(
     "--where", multiple=True, metavar="HEADER=VALUE", help="Keep only these sites; or with !=, drop them."
 )
-@click.option("--sheet", metavar="NAME", help="Sheet or layer of the site list.")
+@click.option(
+    "--sheet", multiple=True, metavar="NAME", help="Sheet or layer of the site list. May be repeated."
+)
+@click.option(
+    "--channel-raster",
+    type=click.Choice(["europe", "america", "australia"], case_sensitive=False),
+    help="How TV channels are numbered.  [default: by the frequencies, else by the place]",
+)
 @click.option("--population-layer", metavar="NAME", help="Layer or sheet of the population.")
+@click.option(
+    "--population-unit",
+    type=click.Choice(["people", "per-km2", "per-ha"], case_sensitive=False),
+    help="Whether the population holds counts or densities.  [default: people, unless the file says]",
+)
+@click.option(
+    "--population-nodata",
+    multiple=True,
+    metavar="CODE",
+    help="A value that marks missing people, such as -9999. May be repeated.",
+)
+@click.option(
+    "--population-anchor",
+    type=click.Choice(["centre", "south-west", "north-west"], case_sensitive=False),
+    help="The point of its cell that each row of a census grid gives.  [default: by the coordinates]",
+)
+@click.option("--inhabited-only", is_flag=True, help="Make no test points for cells where nobody lives.")
 @click.option("--areas-layer", metavar="NAME", help="Layer of the boundaries.")
 @click.option("--crs", metavar="CRS", help="CRS of coordinates in files that state none, such as EPSG:27700.")
 @encoding_option

@@ -1,6 +1,5 @@
 """Faults and doubts about an input, collected so that all can be told at once."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -44,12 +43,18 @@ class Findings:
 
     def __init__(self) -> None:
         self.items: list[Finding] = []
+        self._possible_causes: list[str] = []
 
     def error(self, layer: str, message: str) -> None:
         self.items.append(Finding("error", layer, None, f"{layer}: {message}" if layer else message))
 
     def warn(self, layer: str, message: str) -> None:
         self.items.append(Finding("warning", layer, None, f"{layer}: {message}" if layer else message))
+
+    def warn_of_guess(self, message: str) -> None:
+        """A warning about a guess that, if wrong, causes errors. `raise_errors` shows it with them."""
+        self.warn("", message)
+        self._possible_causes.append(message)
 
     def at_rows(
         self,
@@ -85,14 +90,16 @@ class Findings:
         return tuple(item.message for item in self.items if item.severity == "warning")
 
     def raise_errors(self, source: object, postscript: str = "") -> None:
-        if errors := self.errors:
-            is_named = errors[0].startswith(f"{Path(str(source)).name}, row")
-            faults = [errors[0] if is_named else f"{source}: {errors[0]}"]
-            if len(errors) > 1:
-                faults = [f"{source} has these faults:", *(f"  {error}" for error in errors)]
-            # A wrong guess at the encoding garbles the headers, and so may be the cause.
-            guesses = [warning for warning in self.warnings if re.search(r"[-`]encoding\b", warning)]
-            raise InputError("\n".join([*faults, *guesses, postscript]).rstrip())
+        """Raise all errors as one InputError about the file `source`, if there are any."""
+        errors = [item for item in self.items if item.severity == "error"]
+        if not errors:
+            return
+        if len(errors) > 1:
+            faults = [f"{source} has these faults:", *(f"  {error}" for error in errors)]
+        else:
+            names_the_file = errors[0].layer == Path(str(source)).name
+            faults = [errors[0].message if names_the_file else f"{source}: {errors[0]}"]
+        raise InputError("\n".join([*faults, *self._possible_causes, postscript]).rstrip())
 
 
 def shortened(text: str) -> str:

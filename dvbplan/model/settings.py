@@ -42,6 +42,14 @@ _OTHER_SPELLINGS = {
 _UNIT = re.compile(r"\s*(mhz|%|m|°|[µμu]s|db|db\(?[µμu]v/m\)?)$", re.IGNORECASE)
 
 
+class SettingsError(InputError):
+    """Faulty settings. `keys` are those at fault."""
+
+    def __init__(self, message: str, *keys: str) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+
 class Settings(BaseModel):
     """The `settings` table, checked and with its defaults filled in. Make one with `parse_settings`."""
 
@@ -108,7 +116,9 @@ class Settings(BaseModel):
         }
         for key, (low, high) in spans_us.items():
             if (value := getattr(self, key)) is not None and not low <= value <= high:
-                raise InputError(f"Setting {key} is {value:g}; for this mode give {low:.9g} to {high:.9g}.")
+                raise SettingsError(
+                    f"Setting {key} is {value:g}; for this mode give {low:.9g} to {high:.9g}.", key
+                )
         return self
 
     @property
@@ -160,15 +170,20 @@ def parse_settings(given: Mapping[str, object]) -> Settings:
     try:
         return Settings.model_validate(given)
     except ValidationError as error:
-        raise InputError(" ".join(_explained(fault) for fault in error.errors())) from None
+        faults = [_explained(fault) for fault in error.errors()]
+        keys = [key for fault in faults for key in fault.keys]
+        raise SettingsError(" ".join(map(str, faults)), *keys) from None
 
 
-def _explained(fault: Mapping[str, Any]) -> str:
+def _explained(fault: Mapping[str, Any]) -> SettingsError:
     cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, SettingsError):
+        return cause
     if isinstance(cause, InputError):
-        return str(cause)
+        return SettingsError(str(cause), *fault["loc"][:1])
     wanted = fault["msg"].removeprefix("Input ").split(",")[0].replace("valid ", "")
-    return f"Setting {fault['loc'][0]} is '{fault['input']}'; it {wanted}."
+    key = fault["loc"][0]
+    return SettingsError(f"Setting {key} is '{fault['input']}'; it {wanted}.", key)
 
 
 def _normalised(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -233,7 +248,7 @@ def _refuse_unknown(keys: Collection[str]) -> None:
             remedy = f"Did you mean {close[0]}?" if close else f"The settings are {', '.join(KEYS)}."
             faults.append(f"Unknown setting '{key}'. {remedy}")
     if faults:
-        raise InputError(" ".join(faults))
+        raise SettingsError(" ".join(faults), *(key for key in keys if key not in KEYS))
 
 
 def _as_number(text: str) -> str:
@@ -278,7 +293,7 @@ def _choice(key: str, text: str, choices: Collection[str], context: str = "") ->
             return choice
     *others, last = choices
     listed = f"{', '.join(others)} or {last}" if others else last
-    raise InputError(f"Setting {key} is '{text}';{context} give {listed}.")
+    raise SettingsError(f"Setting {key} is '{text}';{context} give {listed}.", key)
 
 
 def _is_value(text: str, choice: str) -> bool:

@@ -113,15 +113,23 @@ def tasks_for(
 
 
 def buried_antenna_warnings(sites: Transmitters, terrain: Terrain) -> list[str]:
-    """Name the transmitters whose stated ground puts their antennas below the terrain."""
+    """Name the transmitters whose antennas lie below the terrain, or whose masts are as high as it is."""
     terrain_m = terrain.height_m(terrain.lattice.cell_of(sites.lon, sites.lat))
-    buried = [sites.id[index] for index in np.flatnonzero(sites.ground_m + sites.height_m < terrain_m)]
-    if not buried:
-        return []
-    return [
-        f"ground_m + height_m puts these antennas below the terrain: {listing(buried)}. Check their "
-        "positions, or empty ground_m to take it from the terrain."
-    ]
+    warnings = []
+    if buried := [sites.id[index] for index in np.flatnonzero(sites.ground_m + sites.height_m < terrain_m)]:
+        warnings.append(
+            f"ground_m + height_m puts these antennas below the terrain: {listing(buried)}. Check their "
+            "positions, or empty ground_m to take it from the terrain."
+        )
+    # One mast may match its hill by chance; most of a list do not.
+    is_alike = (terrain_m > 20) & (np.abs(sites.height_m - terrain_m) <= 0.1 * terrain_m)
+    if is_alike.mean() > 0.5:
+        alike = listing(sites.id[index] for index in np.flatnonzero(is_alike))
+        warnings.append(
+            f"height_m is about the terrain's height above the sea at {alike}, but it is the antenna's "
+            "height above the ground. If it holds the ground's, move it to ground_m."
+        )
+    return warnings
 
 
 def _digest(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Transmitting antenna patterns: 36 attenuations, MSI Planet files, and SPLAT! `.az` and `.el` files."""
+"""Transmitting antenna patterns: 36 attenuations, and files of MSI Planet, Radio Mobile and SPLAT!"""
 
 import re
 import sqlite3
@@ -64,13 +64,47 @@ def load_pattern(text: str, region_path: Path) -> Pattern:
     if content is None:
         raise InputError(
             f"pattern {text!r} is neither 36 attenuations in dB nor a file in {region_path.parent}. "
-            "Give the path of an MSI Planet or SPLAT! .az file, relative to the region file."
+            "Give the path of an MSI Planet, Radio Mobile or SPLAT! .az file, relative to the region file."
         )
     stem, _, suffix = text.rpartition(".")
     if suffix.lower() not in ("az", "el"):
-        return _from_msi(text, content)
+        is_one_value_a_line = all(len(words) == 1 for _, words in _lines(text, content))
+        return _from_radio_mobile(text, content) if is_one_value_a_line else _from_msi(text, content)
     names = [f"{stem}.{end.upper() if suffix.isupper() else end}" for end in ("az", "el")]
     return _from_splat(*((name, _find_file(name, region_path)) for name in names))
+
+
+def are_relative_fields(values: Floats) -> bool:
+    """Whether a pattern's values are fields from 0 to 1, and not attenuations in dB.
+
+    Parameters
+    ----------
+    values : ndarray
+        One pattern, or several.
+
+    Returns
+    -------
+    bool
+    """
+    # A ripple of 1 dB also spans 0 to 1, but it reaches 0 and is published in tenths.
+    is_ripple = values.min() == 0 and np.allclose(values, values.round(1))
+    return bool(values.min() >= 0 and 0.99 <= values.max() <= 1 and not is_ripple)
+
+
+def field_to_attenuation_db(field: Floats) -> Floats:
+    """Attenuation = -20 log10(relative field), and at most `DEEPEST_NULL_DB`.
+
+    Parameters
+    ----------
+    field : ndarray
+        Relative field, from 0 to 1.
+
+    Returns
+    -------
+    ndarray
+        In dB.
+    """
+    return -20 * np.log10(np.maximum(field, 10 ** (-DEEPEST_NULL_DB / 20)))
 
 
 def keep_pattern_files(database: sqlite3.Connection, files: dict[str, bytes]) -> None:
@@ -106,8 +140,7 @@ def _from_attenuations(text: str) -> Pattern:
             "with decimal points."
         )
     values_db = np.array(_numbers(words, "pattern"))
-    # A ripple of 1 dB reaches 0, and is published in tenths.
-    if 0.99 <= values_db.max() <= 1 and (values_db.min() > 0 or len(set(values_db)) > 11):
+    if are_relative_fields(values_db):
         raise InputError(
             "pattern has its greatest value at 1, as relative fields do; give attenuations in dB, which are "
             "-20 log10 of those."
@@ -130,8 +163,8 @@ def _from_msi(name: str, content: bytes) -> Pattern:
             rows.append(_pair(words, where))
     if "HORIZONTAL" not in sections:
         raise InputError(
-            f"pattern file {name} has no HORIZONTAL section. Give an MSI Planet file, or a SPLAT! file "
-            "whose name ends in .az or .el."
+            f"pattern file {name} has no HORIZONTAL section. Give an MSI Planet or Radio Mobile file, or a "
+            "SPLAT! file whose name ends in .az or .el."
         )
     for keyword, rows in sections.items():
         if not rows or (declared[keyword].isdigit() and int(declared[keyword]) != len(rows)):
@@ -146,6 +179,29 @@ def _from_msi(name: str, content: bytes) -> Pattern:
         angle_deg, attenuation_db = np.array(sections["VERTICAL"]).T
         vertical = _cut((angle_deg + 180) % 360 - 180, attenuation_db, f"pattern file {name}")
     return Pattern(horizontal, vertical, files=((name, content),))
+
+
+def _from_radio_mobile(name: str, content: bytes) -> Pattern:
+    """Gains in dB at each degree: 360 clockwise, then any vertical ones from the zenith down the front."""
+    lines = _lines(name, content)
+    if len(lines) not in (360, 540, 541, 720):
+        raise InputError(
+            f"pattern file {name} has {len(lines)} lines of one value; a Radio Mobile pattern has 360, 540, "
+            "541 or 720. Is the file cut short?"
+        )
+    gain_db = np.array([_numbers([words[0].replace(",", ".")], where)[0] for where, words in lines])
+    if gain_db.max() > ROUNDING_DB:
+        raise InputError(
+            f"{lines[gain_db.argmax()][0]}: {gain_db.max():g} is above 0; a Radio Mobile pattern has gains "
+            "in dB relative to its maximum."
+        )
+    around_db, down_db = -gain_db[:360], -gain_db[360:541]
+    vertical = FLAT
+    if len(down_db):
+        vertical = _cut(np.arange(-90, len(down_db) - 90, dtype=np.float64), down_db, name)
+        # Both cuts of a tilted beam hold its loss at the horizon, which their sum must count once.
+        around_db = around_db - min(around_db.min(), down_db[90])
+    return Pattern(_cut(np.arange(360.0), around_db, name), vertical, files=((name, content),))
 
 
 def _from_splat(azimuth: tuple[str, bytes | None], elevation: tuple[str, bytes | None]) -> Pattern:
@@ -176,8 +232,7 @@ def _splat_table(name: str, content: bytes, heading_size: int) -> tuple[list[flo
             f"pattern file {name} has {field[wrong][0]:g} at {angle_deg[wrong][0]:g}°; SPLAT! patterns "
             "are relative fields from 0 to 1, not decibels."
         )
-    attenuation_db = -20 * np.log10(np.maximum(field, 10 ** (-DEEPEST_NULL_DB / 20)))
-    return _numbers(lines[0][1], lines[0][0]), angle_deg, attenuation_db
+    return _numbers(lines[0][1], lines[0][0]), angle_deg, field_to_attenuation_db(field)
 
 
 def _lines(name: str, content: bytes) -> list[tuple[str, list[str]]]:

@@ -4,9 +4,12 @@ import math
 import re
 from typing import Literal
 
+from dvbplan.errors import option
 from dvbplan.io.formats.tabular.numbers import FULL_WIDTH, text_of
 
 Axis = Literal["lon", "lat"]
+
+PACKED = re.compile(r"([+-]?)(\d{4,7})([.,]\d*)?")
 
 _HEMISPHERES = {"lon": {"E": 1, "W": -1}, "lat": {"N": 1, "S": -1}}
 _UNSPELT = "is not an angle; write it as -3.2815, 3°16'53\"W or 003W1653"
@@ -32,10 +35,23 @@ def parse_degrees(cell: object, axis: Axis) -> float:
         return degrees - 360
     if abs(degrees) > (180 if axis == "lon" else 90):
         raise ValueError(
-            "is too large for degrees. Are the columns swapped? For projected coordinates give --crs and "
-            "--column x=… --column y=…; degrees, minutes and seconds run together need N, S, E or W"
+            "is too large for degrees. Are the columns swapped? For projected coordinates give "
+            f"{option('crs')} and {option('columns', {'x': 'HEADER', 'y': 'HEADER'})}"
         )
     return degrees
+
+
+def parse_packed(text: str) -> float:
+    """Degrees from ±DDMMSS or ±DDDMMSS, which may have lost leading zeros and may have decimals.
+
+    Raises ValueError as `parse_degrees` does.
+    """
+    match = PACKED.fullmatch(text)
+    if match is None:
+        raise ValueError("is not degrees, minutes and seconds run together, as the others are")
+    digits, decimals = match[2].zfill(7), (match[3] or "").replace(",", ".")
+    degrees = _sum([digits[:3], digits[3:5], digits[5:] + decimals])
+    return -degrees if match[1] == "-" else degrees
 
 
 def split_pair(text: str, first: Axis | None) -> tuple[str, str]:
@@ -83,9 +99,8 @@ def _from_text(text: str, axis: Axis) -> float:
     before, after = (part.strip() for part in text.split(letters[0]))
     if before and after:  # 43N2316
         run_together = re.fullmatch(r"(\d\d)(\d\d(?:\.\d*)?)", after)
-        parts = _parts(
-            f"{before.removesuffix('°')}°{' '.join(run_together.groups()) if run_together else after}"
-        )
+        fraction = " ".join(run_together.groups()) if run_together else after
+        parts = _parts(f"{before.removesuffix('°')}°{fraction}")
     else:
         parts = _unpacked(before or after, axis) or _parts(before or after)
     return _HEMISPHERES[axis][letters[0]] * _sum(parts)

@@ -9,7 +9,7 @@ import shapely
 
 from dvbplan.arrays import Floats, Mask
 from dvbplan.io import geometry
-from dvbplan.io.importing.population.gridding import Population
+from dvbplan.io.importing.population.gridding import Population, amounts_at
 from dvbplan.io.region.reach import outside_range_km, reach_km
 from dvbplan.model import Transmitters
 from dvbplan.model.settings import Settings
@@ -43,7 +43,8 @@ def build_belt(population: Population, sites: Transmitters, settings: Settings) 
     reach_m = 1000 * reach_km(sites, settings)[sites.is_own]
     site_x, site_y = geometry.transform(geometry.WGS84, crs, sites.lon[sites.is_own], sites.lat[sites.is_own])
     lowest, highest = np.array([site_x, site_y]) - reach_m, np.array([site_x, site_y]) + reach_m
-    x, y, people, cells = np.hstack(list(_rings(population, lowest.min(axis=1), highest.max(axis=1))))
+    rings = np.hstack(list(_rings(population, lowest.min(axis=1), highest.max(axis=1))))
+    x, y = rings[:2]
 
     remoteness = np.full(len(x), np.inf)  # the least ratio of a site's distance to its reach
     for east, north, metres in zip(site_x, site_y, reach_m, strict=True):
@@ -52,7 +53,8 @@ def build_belt(population: Population, sites: Transmitters, settings: Settings) 
     lon, _ = geometry.transform(crs, geometry.WGS84, x, y)
     is_this_side_of_180 = np.abs(lon - sites.lon[sites.is_own][0]) < 80
     within = (remoteness <= 1) & is_this_side_of_180
-    x, y, people, cells, remoteness = (values[within] for values in (x, y, people, cells, remoteness))
+    x, y, people, weight, cells = rings[:, within]
+    remoteness = remoteness[within]
 
     gap_km = geometry.distance_km(
         sites.lon, sites.lat, sites.lon[sites.is_own].mean(), sites.lat[sites.is_own].mean()
@@ -70,11 +72,13 @@ def build_belt(population: Population, sites: Transmitters, settings: Settings) 
         geometry=shapely.points(x[kept], y[kept]),
         crs=crs,
     )
+    if population.weight is not None:
+        frame["weight"] = weight[kept] / chance[kept]
     return Belt(frame, float(reach_m.max() / 1000), float(people.sum()), int(cells.sum()))
 
 
 def _rings(population: Population, south_west: Floats, north_east: Floats) -> Iterator[Floats]:
-    """Rows of x, y, people and size in the region's cells, for inhabited cells between two corners."""
+    """Rows of x, y, people, weight and size (in the region's cells) of inhabited cells in a box."""
     cells = population.cells
     origin = np.array([cells.x0, cells.y0])
     centres = np.array(cells.centres(population.keys))
@@ -87,12 +91,13 @@ def _rings(population: Population, south_west: Floats, north_east: Floats) -> It
         high = origin + np.ceil((high + margin_m - origin) / next_side_m) * next_side_m
         wanted = shapely.box(*np.maximum(low, south_west), *np.minimum(high, north_east))
         keys, people = population.people_near(wanted, cells)
+        weight = amounts_at(keys, population.weight_near(wanted, cells)) if population.weight_near else people
         x, y = cells.centres(keys)
         outer = shapely.box(*low, *high)
         is_taken = np.isin(keys, population.keys) if inner is None else shapely.contains_xy(inner, x, y)
         is_new = (people > 0) & ~is_taken & shapely.contains_xy(outer, x, y)
         size = np.full(len(keys), round(cells.side_m / population.cells.side_m) ** 2)
-        yield np.array([x, y, people, size])[:, is_new]
+        yield np.array([x, y, people, weight, size])[:, is_new]
         if (low <= south_west).all() and (high >= north_east).all():
             return
         inner, cells = outer, replace(cells, side_m=next_side_m)

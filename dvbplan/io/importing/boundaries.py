@@ -11,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from dvbplan.arrays import Floats, Mask
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io import geometry, limits
 from dvbplan.io.findings import Findings, listing, quoted
 from dvbplan.io.formats.tabular.tables import Table, plain
@@ -65,7 +65,7 @@ def read_boundaries(
     source = read_source(
         path,
         layer=layer,
-        option="--areas-layer",
+        option=option("areas_layer"),
         usual_layers=("areas",),
         expected=lambda header: 0,
         crs=crs,
@@ -86,7 +86,7 @@ def read_boundaries(
         which = listing(f"row {row + 1}" for row in np.flatnonzero(~real))
         findings.warn(table.path.name, f"left out, with no polygon: {which}.")
 
-    index = locate_column(table, name_header, "--column area_name") if name_header else _name_column(table)
+    index = locate_column(table, name_header, option("columns")) if name_header else _name_column(table)
     texts = [None] * len(table) if index is None else table.texts(index)
     frame = gpd.GeoDataFrame(
         {"name": [text or f"Area {row}" for row, text in enumerate(texts, 1)]},
@@ -136,8 +136,14 @@ def clip_outline(
                 )[0]
             )
         else:
-            known = "there are no --areas" if areas is None else f"the areas are {listing(areas['name'], 12)}"
-            raise InputError(f"--clip {quoted(entry)} is neither a file nor the name of an area: {known}.")
+            known = (
+                f"{option('areas')} is not given"
+                if areas is None
+                else f"the areas are {listing(areas['name'], 12)}"
+            )
+            raise InputError(
+                f"{option('clip')} {quoted(entry)} is neither a file nor the name of an area: {known}."
+            )
     if areas is not None and not files:
         shapes = areas.geometry.to_numpy()
         return Outline(areas.crs, shapes[chosen], shapes[~chosen]), areas[chosen]

@@ -1,7 +1,7 @@
 """The steps from a user's files to a region file that passes its checks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 
 from dvbplan import outputs
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io import geometry
 from dvbplan.io.findings import Findings, listing
 from dvbplan.io.formats.tabular.tables import plain
@@ -18,8 +18,9 @@ from dvbplan.io.importing import writing
 from dvbplan.io.importing.belt import build_belt
 from dvbplan.io.importing.boundaries import Outline, clip_outline, read_boundaries
 from dvbplan.io.importing.population.gridding import Population, read_population
+from dvbplan.io.importing.population.options import PopulationOptions
 from dvbplan.io.importing.positions import position_columns, read_places
-from dvbplan.io.importing.sites import attachments
+from dvbplan.io.importing.sites import attachments, services
 from dvbplan.io.importing.sites.site_list import SiteList, is_own, read_site_list
 from dvbplan.io.importing.sources import read_source
 from dvbplan.io.local_files import AnyPath
@@ -29,6 +30,7 @@ from dvbplan.io.region.reading import Draft, examine_region
 from dvbplan.io.region.transmitters import read_transmitters
 from dvbplan.model import Region
 from dvbplan.model.settings import FORMAT_VERSION, Settings, parse_settings
+from dvbplan.radio.channels import RASTERS
 
 PREDICTION_ERROR_DB = 5  # the part of the error in drive tests that moves whole neighbourhoods
 _OFFSHORE_M = 1000.0  # a mast this near a drawn coast is on the land
@@ -36,6 +38,8 @@ _OFFSHORE_M = 1000.0  # a mast this near a drawn coast is on the land
 
 @dataclass(frozen=True)
 class Request:
+    """The arguments of `init_region`, checked. `columns` has those of the site list."""
+
     output: Path
     transmitters: AnyPath
     population: AnyPath
@@ -44,8 +48,10 @@ class Request:
     columns: Mapping[str, str]
     fill: Mapping[str, object]
     where: list[str]
-    sheet: str | None
-    population_layer: str | None
+    sheets: list[str]
+    channel_raster: str | None
+    population_options: PopulationOptions
+    area_name: str | None
     areas_layer: str | None
     crs: CRS | None
     encoding: str | None
@@ -64,13 +70,19 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     outputs.check_file(request.output, inputs=inputs, is_ours=is_as_written)
     if not parse_settings(request.settings).cell_m >= 1:
         raise InputError(
-            f"--cell is {request.settings['cell_m']}, but it is in metres. Give one such as 1000."
+            f"{option('cell_m')} is {request.settings['cell_m']}, but it is in metres. Give one such as 1000."
         )
     folder = request.output.absolute().parent
 
     sites = _read_sites(request, findings)
     given = {"format_version": FORMAT_VERSION, "prediction_error_db": PREDICTION_ERROR_DB, **request.settings}
     given["system"] = given.get("system") or ("dab" if sites.is_dab else "dvb-t")
+    if sites.raster != "europe" and given["system"] != "dab" and not given.get("bandwidth_mhz"):
+        raster = RASTERS[sites.raster]
+        given["bandwidth_mhz"] = raster.width_mhz
+        findings.warn(
+            "settings", f"bandwidth_mhz is set to {raster.width_mhz:g}, as the {raster.title} channels have."
+        )
     settings = parse_settings(given)
     attachments.link_patterns(sites, folder, findings)
     grid_paths = attachments.find_grids(sites, request.grids, findings)
@@ -79,7 +91,7 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     frequency_mhz = read_transmitters(sites.frame, settings, early, sites.rows).transmitters.frequency_mhz
     findings.items += [finding for finding in early.items if finding.severity == "error"]
     notes = _how_sites_were_read(sites)
-    remedy = "If one was mistaken, name another with --column NAME=HEADER, or ignore it with --column NAME=."
+    remedy = f"If one was mistaken, name another with {option('columns')}, or ignore it with an empty header."
     findings.raise_errors(request.transmitters, "\n".join([*notes, remedy]))
 
     areas, outline, left_out = _read_areas(request, notes, findings)
@@ -89,7 +101,7 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
     outside = _read_belt(request, population, sites, settings, notes, findings) if request.clip else None
     protected = None
     if request.protected_points is not None:
-        protected = _read_protected_points(request.protected_points, request, findings)
+        protected = _read_protected_points(request.protected_points, request, sites.raster, findings)
 
     with outputs.staged_file(
         request.output, inputs=[*inputs, *grid_paths.values()], is_ours=is_as_written
@@ -124,15 +136,15 @@ def build_region(request: Request, findings: Findings) -> tuple[Region, list[str
 def _read_sites(request: Request, findings: Findings) -> SiteList:
     return read_site_list(
         request.transmitters,
-        stated={
-            name: text for name, text in request.columns.items() if name not in ("population", "area_name")
-        },
+        stated=request.columns,
         fill=request.fill,
         where=request.where,
-        sheet=request.sheet,
+        sheet=request.sheets,
         crs=request.crs,
         encoding=request.encoding,
         headroom_db=request.headroom_db,
+        raster=request.channel_raster,
+        system=parse_settings(request.settings).system if request.settings.get("system") else None,
         findings=findings,
     )
 
@@ -149,13 +161,15 @@ def _read_areas(
 ) -> tuple[gpd.GeoDataFrame | None, Outline | None, gpd.GeoDataFrame | None]:
     """The region's areas, its outline, and the areas that clipping left out."""
     if request.clip and request.keep_outside:
-        raise InputError("--clip leaves out what --keep-outside keeps. Give only one of them.")
+        raise InputError(
+            f"{option('clip')} leaves out what {option('keep_outside')} keeps. Give only one of them."
+        )
     areas = None
     if request.areas is not None:
         areas, origin = read_boundaries(
             request.areas,
             layer=request.areas_layer,
-            name_header=request.columns.get("area_name"),
+            name_header=request.area_name,
             crs=request.crs,
             encoding=request.encoding,
             findings=findings,
@@ -165,7 +179,7 @@ def _read_areas(
         outline, kept = clip_outline(request.clip, areas, request.crs, findings)
         return kept, outline, None if areas is None or kept is None else areas.drop(kept.index)
     if areas is None and request.clip:
-        raise InputError("--clip needs --areas, or a file of polygons after it.")
+        raise InputError(f"{option('clip')} needs {option('areas')}, or a file of polygons as its value.")
     if areas is None or request.keep_outside:
         return areas, None, None
     return areas, Outline(areas.crs, areas.geometry.to_numpy(), np.empty(0, object)), None
@@ -180,10 +194,10 @@ def _read_people(
     notes: list[str],
     findings: Findings,
 ) -> Population:
+    options = request.population_options
     population = read_population(
         request.population,
-        layer=request.population_layer,
-        header=request.columns.get("population"),
+        replace(options, columns={**sites.passed_on, **options.columns}),
         cell_m=cell_m,
         outline=outline,
         sites_crs=sites.frame.crs,
@@ -200,7 +214,8 @@ def _read_people(
     left_out = None if population.total is None else population.total - population.people.sum()
     if not request.clip and (left_out is None or left_out >= 0.5):
         count = "any" if left_out is None else f"the {left_out:,.0f}"
-        findings.warn(name, f"{count} people outside the areas are left out. --keep-outside keeps them.")
+        remedy = f"{option('keep_outside', True)} keeps them."
+        findings.warn(name, f"{count} people outside the areas are left out. {remedy}")
     return population
 
 
@@ -213,7 +228,9 @@ def _mark_outsiders(
     listed_as_own = is_own(frame)
     outside = listed_as_own & ~outline.touched_by(shapely.buffer(shapely.points(x, y), _OFFSHORE_M), x, y)
     if clip and (outside == listed_as_own).all():
-        raise InputError("--clip leaves no own transmitter. Check the positions of the sites, and the CRS.")
+        raise InputError(
+            f"{option('clip')} leaves no own transmitter. Check the sites' positions, and the CRS."
+        )
     if clip:
         frame["role"] = np.select([outside, listed_as_own], ["neighbour", "own"], frame.get("role", "own"))
         notes.append(f"Clipping: {outside.sum():,} sites lie outside, and are kept as neighbours")
@@ -221,7 +238,7 @@ def _mark_outsiders(
         findings.warn(
             sites.rows.layer,
             f"{outside.sum():,} sites lie outside the areas ({listing(frame['id'][outside], 4)}), "
-            "and are planned as your own. --clip makes them neighbours.",
+            f"and are planned as your own. {option('clip', True)} makes them neighbours.",
         )
 
 
@@ -252,12 +269,14 @@ def _read_belt(
     return belt.frame
 
 
-def _read_protected_points(path: AnyPath, request: Request, findings: Findings) -> gpd.GeoDataFrame:
+def _read_protected_points(
+    path: AnyPath, request: Request, raster: str, findings: Findings
+) -> gpd.GeoDataFrame:
     layer = schema.PROTECTED_POINTS
     source = read_source(
         path,
         layer=None,
-        option="a file of its own",
+        option=None,
         usual_layers=(layer.name,),
         expected=lambda header: plain(header) in map(plain, layer.names),
         crs=request.crs,
@@ -273,6 +292,7 @@ def _read_protected_points(path: AnyPath, request: Request, findings: Findings) 
             frame[column.name] = table.numbers(index, source.rows, findings, "either")[0]
         elif index is not None:
             frame[column.name] = table.texts(index)
+    services.apply_raster(frame, raster, source.rows, findings)
     findings.raise_errors(path)
     return frame
 
@@ -288,9 +308,10 @@ def _write_layers(
     crs = population.cells.crs
     points = shapely.points(*population.cells.centres(population.keys))
     writing.write_layer(path, "transmitters", sites.frame)
-    writing.write_layer(
-        path, "test_points", gpd.GeoDataFrame({"population": population.people}, geometry=points, crs=crs)
-    )
+    test_points = gpd.GeoDataFrame({"population": population.people}, geometry=points, crs=crs)
+    if population.weight is not None:
+        test_points["weight"] = population.weight
+    writing.write_layer(path, "test_points", test_points)
     if areas is not None:
         shapes = geometry.repaired_polygons(
             geometry.transform_shapes(areas.crs, crs, areas.geometry.to_numpy())

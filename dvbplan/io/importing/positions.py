@@ -1,28 +1,23 @@
 """Where the rows of a user's table are: its geometry, or its columns of coordinates."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import shapely
 from pyproj import CRS
 
+from dvbplan import errors
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.io import geometry
 from dvbplan.io.findings import Findings, listing, quoted
-from dvbplan.io.formats.tabular.numbers import text_of
 from dvbplan.io.formats.tabular.tables import Table
-from dvbplan.io.importing import vocabulary
+from dvbplan.io.importing.angle_columns import angle_layout, cell_fault, read_angles
 from dvbplan.io.importing.angles import Axis, parse_degrees, split_pair
-from dvbplan.io.importing.headers import AXES, meaning_of, words
+from dvbplan.io.importing.headers import AXES, meaning_of
 from dvbplan.io.importing.sources import Source, assumed_crs
-
-_ANGLE_PARTS = (
-    {"min", "minutes", "minute", "minuten", "minuti", "minutos", "m"},
-    {"sec", "seconds", "second", "sek", "sekunden", "secondes", "secondi", "segundos", "seg", "s"},
-    {"dir", "direction", "hemisphere", "ns", "ew"},
-)
 
 
 def position_columns(table: Table) -> dict[str, int]:
@@ -33,9 +28,44 @@ def position_columns(table: Table) -> dict[str, int]:
 
 
 def read_places(
-    source: Source, columns: dict[str, int], crs: CRS | None, findings: Findings, option: str = "--crs"
+    source: Source,
+    columns: dict[str, int],
+    crs: CRS | None,
+    findings: Findings,
+    option: str | None = None,
+    *,
+    sides: Mapping[str, str] | None = None,
 ) -> tuple[geometry.Shapes, CRS, tuple[str, ...]]:
-    """Each row's shape, None where it has none; their CRS; and which of `columns` were used."""
+    """The place of each row of a table or a vector file.
+
+    Parameters
+    ----------
+    source : Source
+    columns : dict of str to int
+        The columns of lon, lat, x, y and position, as far as there are any.
+    crs : CRS or None
+        For coordinates that state none.
+    findings : Findings
+        Gets the faults of single rows.
+    option : str, optional
+        The option that gives `crs`, if it is not the usual one.
+    sides : mapping of str to str, optional
+        For lon and lat, where angles with no sign lie, such as "west". Given only where the user can say so.
+
+    Returns
+    -------
+    shapes : ndarray of shapely geometries
+        None where a row has no place.
+    crs : CRS
+    used : tuple of str
+        The keys of `columns` that were read.
+
+    Raises
+    ------
+    InputError
+        If there are no positions, or their CRS is not known.
+    """
+    option = option or errors.option("crs")
     table = source.table
     if source.shapes is not None and source.crs is not None:
         return source.shapes, source.crs, ()
@@ -43,16 +73,15 @@ def read_places(
     if has_degrees and not (has_metres and crs is not None and crs.is_projected):
         used = ("lon", "lat")
         source = _unswapped(source, columns["lon"], columns["lat"], findings)
-        x = _angles(source, columns["lon"], "lon", findings)
-        y = _angles(source, columns["lat"], "lat", findings)
+        layout = angle_layout(table, columns["lon"], columns["lat"], findings)
+        x, y = read_angles(source, layout, sides, findings)
         crs = crs if crs is not None and crs.is_geographic else geometry.WGS84
         if len(table) > 2 and (np.array([x, y]) % 1 == 0).all():
             findings.warn(source.rows.layer, "all positions are whole degrees. Are their minutes elsewhere?")
     elif has_metres:
         used = ("x", "y")
         if crs is not None and crs.is_geographic:
-            x = _angles(source, columns["x"], "lon", findings)
-            y = _angles(source, columns["y"], "lat", findings)
+            x, y = read_angles(source, ([columns["x"]], [columns["y"]]), None, findings)
         else:
             x, y = (table.numbers(columns[axis], source.rows, findings)[0] for axis in used)
         crs = assumed_crs(table.path, x, y, crs, option)
@@ -93,33 +122,9 @@ def _from_one_column(
             east, north = split_pair(text, first) if text else (None, None)
             lon[row], lat[row] = parse_degrees(east, "lon"), parse_degrees(north, "lat")
         except ValueError as error:
-            faults.append((row, _fault(header, text, error)))
+            faults.append((row, cell_fault(header, text, error)))
     findings.at_rows(source.rows, faults)
     return _points(lon, lat), crs if crs is not None and crs.is_geographic else geometry.WGS84
-
-
-def _fault(header: str, cell: object, error: ValueError) -> str:
-    return f"{header} {quoted(cell)} {error}.".replace("?.", "?")
-
-
-def angle_columns(table: Table, index: int, axis: Axis) -> list[int]:
-    """The column of degrees, and any of minutes, seconds and hemisphere that follow it."""
-    found = [index]
-    for names in _ANGLE_PARTS:
-        following = words(table.headers[found[-1] + 1]) if found[-1] + 1 < len(table.headers) else []
-        rest = [word for word in following if word not in vocabulary.KEYWORDS[axis]]
-        if "".join(rest) in names:
-            found.append(found[-1] + 1)
-    return found
-
-
-def reversed_side(header: str, axis: str) -> str | None:
-    """West or south, if the header says that positive angles lie there."""
-    found = set(words(header))
-    if found & {"m", "min"} or words(header)[-1:] != ["s"]:  # as in "Latitude (d m s)" or "Site's latitude"
-        found.discard("s")
-    side, opposite = {"lon": ("west", "east"), "lat": ("south", "north")}.get(axis, (None, ""))
-    return side if side and found & {side, side[0]} and not found & {opposite, opposite[0]} else None
 
 
 def _unswapped(source: Source, lon: int, lat: int, findings: Findings) -> Source:
@@ -140,27 +145,3 @@ def _unswapped(source: Source, lon: int, lat: int, findings: Findings) -> Source
             f"longitude and latitude are swapped in {listing(swapped)}, and were read by their hemispheres.",
         )
     return replace(source, table=replace(source.table, cells=cells))
-
-
-def _angles(source: Source, index: int, axis: Axis, findings: Findings) -> Floats:
-    table = source.table
-    parts = angle_columns(table, index, axis)
-    header = table.headers[index]
-    side = reversed_side(header, axis)
-    degrees = np.full(len(table), np.nan)
-    faults = []
-    for row, cells in enumerate(table.cells):
-        cell = cells[index] if len(parts) == 1 else " ".join(text_of(cells[part]) or "" for part in parts)
-        try:
-            degrees[row] = parse_degrees(cell, axis)
-            is_bare = not set(str(cell).upper()) - set("0123456789.,+-")
-            if is_bare and "dms" in words(header):
-                raise ValueError("could be decimal degrees or DD.MMSS; write it as 43 23 16")
-            if side and not set(str(cell).upper()) & set("NSEW"):
-                if degrees[row] < 0:
-                    raise ValueError(f"is negative under a header that says {side}; rename the column")
-                degrees[row] *= -1
-        except ValueError as error:
-            faults.append((row, _fault(header, cell, error)))
-    findings.at_rows(source.rows, faults)
-    return degrees

@@ -1,18 +1,20 @@
-"""Frequencies from channels or megahertz. The coverage rule takes only equal ones as co-channel."""
+"""Frequencies from channels or megahertz, and if they are one service. Only equal ones are co-channel."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
 
 import numpy as np
 
 from dvbplan.arrays import Floats
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, command, option
 from dvbplan.io.findings import Findings, listing, quoted
+from dvbplan.io.names import list_spellings, name_key, rival_spellings
 from dvbplan.io.region.columns import Columns
 from dvbplan.model import Transmitters
 from dvbplan.model.settings import Settings, parse_settings
-from dvbplan.radio.channels import channel_at, channel_to_mhz
+from dvbplan.radio.channels import DAB_BLOCKS_MHZ, channel_at, channel_to_mhz
 
+_MAST_DECIMALS = 3  # of a degree, which is about 100 m
 _DAB_WIDTH_MHZ = 1.536
 _BAND_III_WIDTH_MHZ = 7.0
 _BAND_III_CENTRES_MHZ = np.array([channel_to_mhz(number) for number in range(5, 13)])
@@ -119,3 +121,53 @@ def suit_bands(
             return narrow
     findings.warn("settings", f"channels 5 to 12 are 7 MHz wide, but are taken as 8 MHz here. {remedy}")
     return settings
+
+
+def warn_of_mixed_services(sites: Transmitters, settings: Settings, columns: Columns) -> None:
+    """Warn of several multiplexes, another system's frequencies, and SFNs that are spelt in two ways."""
+    layer, findings = columns.rows.layer, columns.findings
+    _warn_of_multiplexes(sites, columns)
+    own_mhz = sites.frequency_mhz[sites.is_own]
+    on_blocks = np.isin(own_mhz, list(DAB_BLOCKS_MHZ.values())).sum()
+    if settings.system != "dab" and settings.bandwidth_mhz != 1.7 and on_blocks:
+        findings.warn(
+            layer,
+            f"{on_blocks} are on DAB blocks, but the setting system is {settings.system}. Is dab meant?",
+        )
+    on_uhf = ((own_mhz >= _BANDS_MHZ[1][0]) & (own_mhz <= _BANDS_MHZ[1][1])).sum()
+    if settings.system == "dab" and on_uhf:
+        findings.warn(
+            layer,
+            f"{on_uhf} are on television channels, but the setting system is dab, so they serve its "
+            "listeners. Delete those of another service.",
+        )
+    if groups := rival_spellings(columns.texts("sfn")):
+        findings.warn(
+            layer,
+            f"these count as different SFNs: {list_spellings(groups)}. If one is meant, spell it alike.",
+        )
+
+
+def _warn_of_multiplexes(sites: Transmitters, columns: Columns) -> None:
+    own = np.flatnonzero(sites.is_own & np.isfinite(sites.lon + sites.frequency_mhz)).tolist()
+    site_names, multiplex_names = columns.texts("site"), columns.texts("multiplex")
+    masts: dict[object, dict[float, str]] = defaultdict(dict)  # a transmitter for each frequency
+    for index in own:
+        position = tuple(np.round([sites.lon[index], sites.lat[index]], _MAST_DECIMALS))
+        name = site_names[index]
+        masts[name_key(name) if name else position].setdefault(sites.frequency_mhz[index], sites.id[index])
+    shared = [" + ".join(ids.values()) for ids in masts.values() if len(ids) > 1]
+    multiplexes = list({name_key(name): name for index in own if (name := multiplex_names[index])}.values())
+    facts = []
+    if shared:
+        facts.append(f"own transmitters share a mast on different frequencies ({listing(shared, 3)})")
+    if len(multiplexes) > 1:
+        facts.append(f"there are {len(multiplexes)} multiplexes ({listing(multiplexes, 6)})")
+    if facts:
+        condition = f"multiplex={multiplexes[0]}" if len(multiplexes) > 1 else "HEADER=VALUE"
+        columns.findings.warn(
+            columns.rows.layer,
+            f"{', and '.join(facts)}. A viewer counts as covered by any one of them, so a plan may switch a "
+            "whole multiplex off. Unless they carry the same programmes, make a region for each (in "
+            f"{command('init')}: {option('where', [condition])}).",
+        )

@@ -1,6 +1,5 @@
 """From a region file to a Region, with every check on the way."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
@@ -28,7 +27,7 @@ from dvbplan.io.region.outside import predates_prediction, read_outside, warn_of
 from dvbplan.io.region.surroundings import read_surroundings
 from dvbplan.io.region.transmitters import TransmitterLayer, read_transmitters
 from dvbplan.model import Points, Region
-from dvbplan.model.settings import Settings, parse_settings
+from dvbplan.model.settings import Settings, SettingsError, parse_settings
 
 # "check" is for a region that may be on its way to prediction: it needs sound patterns, but no grids yet.
 Purpose = Literal["plan", "check", "no-grids"]
@@ -222,9 +221,9 @@ def _valid_settings(given: Mapping[str, object], findings: Findings) -> Settings
     """Each setting that a fault names is dropped, so that the next fault shows."""
     try:
         return parse_settings(given)
-    except InputError as error:
+    except SettingsError as error:
         findings.error("settings", str(error))
-        faulty = given.keys() & set(re.findall(r"[Ss]etting '?(\w+)", str(error)))
+        faulty = given.keys() & set(error.keys)
     if not faulty or "system" in faulty:  # the others mean nothing without it
         return parse_settings({})
     return _valid_settings({key: value for key, value in given.items() if key not in faulty}, findings)
@@ -251,12 +250,17 @@ def _check_patterns(layer: TransmitterLayer, path: Path, purpose: Purpose, findi
     patterns = layer.transmitters.pattern
     for pattern in dict.fromkeys(filter(None, patterns)):
         try:
-            if is_file(file := named_path(pattern, path.parent)):
-                files.append(file)
+            file = named_path(pattern, path.parent)
+        except InputError as error:
+            fault_of[pattern] = f"pattern {error}"
+            continue
+        if is_file(file):
+            files.append(file)
+        try:
             if purpose == "check":
                 load_pattern(pattern, path)
         except InputError as error:
-            fault_of[pattern] = str(error) if "pattern" in str(error) else f"pattern {error}"
+            fault_of[pattern] = str(error)
     findings.at_rows(layer.rows, ((i, fault_of[text]) for i, text in enumerate(patterns) if text in fault_of))
     return files
 

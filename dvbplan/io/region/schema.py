@@ -79,6 +79,8 @@ TRANSMITTERS = Layer(
             "no column: own and neighbour transmitters on a frequency form one SFN. Empty cell: not in "
             "an SFN",
         ),
+        Column("multiplex", "The multiplex that it carries. A region should hold one", "not known"),
+        Column("site", "Transmitters that share this value are on one mast", "those at one position"),
         Column(
             "role",
             "Only own transmitters are planned. A neighbour serves and interferes; a foreign one only "

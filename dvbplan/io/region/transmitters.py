@@ -12,11 +12,10 @@ from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.geometry import positions
 from dvbplan.io.region import schema
 from dvbplan.io.region.columns import Columns
-from dvbplan.io.region.frequencies import merge_offsets, read_frequencies
+from dvbplan.io.region.frequencies import merge_offsets, read_frequencies, warn_of_mixed_services
 from dvbplan.io.region.relays import read_parents
 from dvbplan.model import OFF_DBW, Transmitters
 from dvbplan.model.settings import Settings
-from dvbplan.radio.channels import DAB_BLOCKS_MHZ
 
 _LARGEST_USUAL_ERP_DBW = 63.0  # 2 MW
 _ONE_SFN = "own"  # where the layer has no sfn column
@@ -79,6 +78,7 @@ def read_transmitters(
         default_sfn_name=None if "sfn" in columns else _ONE_SFN,
     )
     _warn_of_oddities(transmitters, settings, columns)
+    warn_of_mixed_services(transmitters, settings, columns)
     return TransmitterLayer(
         transmitters, columns.rows, columns.texts("grid"), columns.texts("interference_grid")
     )
@@ -193,11 +193,5 @@ def _warn_of_oddities(transmitters: Transmitters, settings: Settings, columns: C
         columns.findings.warn(
             columns.rows.layer,
             "channels are read on the European raster, where 21 is 474 MHz. If yours differs, give "
-            "frequency_mhz instead.",
-        )
-    on_block = np.isin(transmitters.frequency_mhz[transmitters.is_own], list(DAB_BLOCKS_MHZ.values()))
-    if settings.system != "dab" and settings.bandwidth_mhz != 1.7 and on_block.any():
-        columns.findings.warn(
-            columns.rows.layer,
-            f"{on_block.sum()} are on DAB blocks, but the setting system is {settings.system}. Is dab meant?",
+            f"frequency_mhz instead (in {command('init')}: {option('channel_raster')}).",
         )

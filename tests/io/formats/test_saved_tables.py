@@ -107,10 +107,6 @@ REFUSED = {
         r"row 4: there are \d cells under \d headers",
     ),
     "open quotation": (lambda rows: text(rows).replace("Monte", '"Monte'), "row 2: a quotation mark is not"),
-    "two encodings": (
-        lambda rows: text(rows).encode().replace("ô".encode(), b"\xf4") + "éà".encode(),
-        "line 3",
-    ),
     "nul": (lambda rows: text(rows).replace("Monte", "Monte\0"), "line 2: a NUL"),
     "word": (lambda rows: text(rows).replace("1250.5", "n.d."), "row 3.*delay_us 'n.d.' is not a number"),
     "both marks": (
@@ -167,7 +163,7 @@ def test_both_are_refused_with_the_cause(tmp_path, region, variant):
 
 def test_a_guessed_code_page_is_announced_and_can_be_named(tmp_path):
     path = saved(tmp_path, "name,lon,lat,erp_kw,channel\nŁeba,17.5,54.7,1,30\n", encoding="cp1250")
-    assert re.search("Windows-1252.*£eba.*--encoding", read_sites(path)[1])
+    assert re.search("Windows-1252.*£eba.*`encoding`", read_sites(path)[1])
     assert read_sites(path, encoding="cp1250")[0].name == ("Łeba",)
 
 

@@ -75,7 +75,7 @@ def test_any_text_is_a_latitude_empty_or_refused_in_our_words(text):
         ("5°61'0\"E", "59 minutes"),
         ("-5.2W", "both a sign and a hemisphere"),
         ("5°30'O", "east in some languages"),
-        ("520470", "--crs"),
+        ("520470", "`crs`"),
         ("52316E", "DMMSS or DDDMM"),
     ],
 )

@@ -58,17 +58,26 @@ def _source(path: Path) -> str | bytes:
     return path.read_bytes() if "!" in str(path) or ";" in path.name else str(path)
 
 
-def choose_layer(path: Path, wanted: str | None, usual: Sequence[str], option: str) -> str:
-    """The layer asked for, else the only one, else the one with a `usual` name."""
+def layer_names(path: Path) -> list[str]:
+    """The layers of a vector file. Those of KML are its folders."""
     with _plain_errors(path):
-        names = [str(name) for name, _ in pyogrio.list_layers(_source(path)) if name != "layer_styles"]
+        return [str(name) for name, _ in pyogrio.list_layers(_source(path)) if name != "layer_styles"]
+
+
+def choose_layer(path: Path, wanted: str | None, usual: Sequence[str], option: str | None) -> str:
+    """The layer asked for, else the only one, else the one with a `usual` name.
+
+    `option` is how the user can choose another, or None if there is no way.
+    """
+    names = layer_names(path)
     if wanted is None and len(names) == 1:
         return names[0]
     for name in names:
         if name.lower() in ([wanted.lower()] if wanted else usual):
             return name
     problem = f"has no layer {quoted(wanted)}" if wanted else f"has {len(names)} layers"
-    raise InputError(f"{path} {problem}. Choose with {option} from: {listing(names, 30)}.")
+    remedy = f"Choose with {option} from" if option else "Save the one meant as a file of its own"
+    raise InputError(f"{path.name} {problem}. {remedy}: {listing(names, 30)}.")
 
 
 def read_layer(

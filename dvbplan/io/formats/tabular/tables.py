@@ -1,4 +1,4 @@
-"""Text tables and spreadsheets, as people save them."""
+"""Text tables, spreadsheets and plain JSON, as people save them."""
 
 import csv
 import io
@@ -17,8 +17,9 @@ from dvbplan.errors import InputError
 from dvbplan.io import limits
 from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.formats.tabular.decoding import read_text
+from dvbplan.io.formats.tabular.json_records import json_sheets
 from dvbplan.io.formats.tabular.numbers import DecimalMark, marks_shown, text_of
-from dvbplan.io.formats.tabular.spreadsheets import Merged, is_spreadsheet, read_sheets
+from dvbplan.io.formats.tabular.spreadsheets import Merged, Sheet, is_spreadsheet, named_sheet, read_sheets
 from dvbplan.io.local_files import AnyPath, existing_file
 from dvbplan.io.region.columns import read_numbers
 
@@ -29,10 +30,12 @@ _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 40  # rows
 _FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@\t\r\n])")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')  # how spreadsheets are made to keep leading zeros
+_JSON_START = re.compile(r'\s*(\[\s*[\[{]|\{\s*")')
 
 _TOTAL = re.compile(r"((grand )?tota+l[es]?|sum(me|ma|a)?|gesamt|razem|celkem):?", re.IGNORECASE)
 _UNIT = re.compile(
-    r"[(\[].{1,12}[)\]]|k?W|dB[Wmk]?|[kMG]?Hz|m|ft|[µμunm]s|°|deg(rees)?|WGS ?84|H/V|m a?[gs]l|-",
+    r"[(\[].{1,12}[)\]]|k? ?W|dB\W{0,2}([Wmk]|[km] ?W)?\)?"
+    r"|[kMG]? ?Hz|m|ft|[µμunm]s|°|deg(rees)?|WGS ?84|H/V|m a?[gs]l|-",
     re.IGNORECASE,
 )
 
@@ -47,6 +50,7 @@ class Table:
     row_numbers: list[int]  # as an editor or a spreadsheet shows them
     decimal_mark: DecimalMark | None = "."  # of the file as a whole; None if nothing shows it
     warnings: tuple[str, ...] = ()
+    encoding_doubts: tuple[str, ...] = ()  # those of `warnings` that may explain garbled headers
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -95,10 +99,30 @@ def read_table(
     expected: Collection[str] | IsKnown = (),
     encoding: str | None = None,
     sheet: str | None = None,
+    sheet_option: str | None = None,
 ) -> Table:
-    """Read a CSV-like file or a spreadsheet.
+    """Read a CSV-like file, a spreadsheet or a JSON list of records.
 
-    The `expected` headers, or a test for them, find the header row below any titles, and the sheet.
+    Parameters
+    ----------
+    path : path-like
+    expected : collection of str, or callable
+        Headers, or a test for them. They find the sheet, and the header row below any titles.
+    encoding : str, optional
+        That of a text file; detected if None.
+    sheet : str, optional
+        The name or number of a sheet, or the key of a list in JSON.
+    sheet_option : str, optional
+        The option with which the user can choose a sheet, if there is one.
+
+    Returns
+    -------
+    Table
+
+    Raises
+    ------
+    InputError
+        If the file is no table, or several sheets could be meant.
     """
     source = existing_file(path)
     names = set() if callable(expected) else {plain(name) for name in expected}
@@ -106,12 +130,20 @@ def read_table(
     warnings: list[str] = []
     separator = None
     merged: Sequence[Merged] = ()
-    if is_spreadsheet(source):
-        lines, merged = _best_sheet(source, sheet, is_known, warnings)
+    text = None if is_spreadsheet(source) else read_text(source, encoding, warnings)
+    encoding_doubts = tuple(warnings)
+    if text is None:
+        lines, merged = _best_sheet(source, read_sheets(source, sheet), is_known, sheet_option, warnings)
+    elif _JSON_START.match(text):
+        lists = json_sheets(Path(path), text)
+        wanted = list(lists) if sheet is None else [named_sheet(list(lists), sheet, source)]
+        sheets = {name: Sheet(lists[name], []) for name in wanted}
+        lines, _ = _best_sheet(source, sheets, is_known, sheet_option, warnings)
+        lines = [(number - 1, row) for number, row in lines]  # the keys are no row of the file
     elif sheet is not None:
         raise InputError(f"{path} is not a spreadsheet, so it has no sheet {quoted(sheet)}.")
     else:
-        lines, separator = _split(Path(path), read_text(source, encoding, warnings), is_known)
+        lines, separator = _split(Path(path), text, is_known)
     if not lines:
         raise InputError(f"{path} is empty. It needs a header row, and data below it.")
     headers, start = _headers(lines, is_known)
@@ -119,7 +151,8 @@ def read_table(
     _spread_merged(body, merged)
     cells = [row for _, row in body]
     mark = _decimal_mark(cells, separator)
-    return Table(Path(path), headers, cells, [number for number, _ in body], mark, tuple(warnings))
+    row_numbers = [number for number, _ in body]
+    return Table(Path(path), headers, cells, row_numbers, mark, tuple(warnings), encoding_doubts)
 
 
 def _tidy(cell: Any) -> Any:
@@ -177,17 +210,14 @@ def _header_at(lines: list[Line], is_known: IsKnown) -> tuple[int, int]:
 
 
 def _best_sheet(
-    path: Path, wanted: str | None, is_known: IsKnown, warnings: list[str]
+    path: Path, read: dict[str, Sheet], is_known: IsKnown, sheet_option: str | None, warnings: list[str]
 ) -> tuple[list[Line], Sequence[Merged]]:
-    read = read_sheets(path, wanted)
     sheets = {name: _tidy_lines(enumerate(sheet.rows, 1)) for name, sheet in read.items()}
     scores = {name: _header_at(lines, is_known)[0] for name, lines in sheets.items() if lines}
     best = [name for name, score in scores.items() if score >= 0.6 * max(scores.values())]
     if len(best) > 1:
-        raise InputError(
-            f"{path} has several sheets that could be meant: {listing(best, 20)}. Choose one with --sheet, "
-            "or save it on its own."
-        )
+        remedy = f"Choose with {sheet_option}." if sheet_option else "Save the one meant on its own."
+        raise InputError(f"{path} has several sheets that could be meant: {listing(best, 20)}. {remedy}")
     if len(scores) > 1:
         warnings.append(f"{path.name} has {len(scores)} sheets; {quoted(best[0])} was read.")
     return (sheets[best[0]], read[best[0]].merged) if best else ([], ())
@@ -253,18 +283,12 @@ def _body(
         first = next(cell for cell in row if cell is not None)
         if [text_of(cell) or "" for cell in row[:named]] == headers[:named]:
             continue  # the header again, as where files were joined
-        if (
-            _filled(row) == 1
-            and isinstance(first, str)
-            and first.startswith(("#", "```"))
-            and len(row) < width
-        ):
+        is_remark = isinstance(first, str) and first.startswith(("#", "```"))
+        if is_remark and _filled(row) == 1 and len(row) < width:
             continue
-        if (
-            _filled(row[width:])
-            or (may_hide_a_split and len(row) > width)
-            or (separator == " " and _filled(row) != _filled([h or None for h in headers]))
-        ):
+        is_too_long = _filled(row[width:]) > 0 or (may_hide_a_split and len(row) > width)
+        is_misaligned = separator == " " and _filled(row) != sum(map(bool, headers))
+        if is_too_long or is_misaligned:
             raise InputError(
                 f"{path}, row {number}: there are {len(row)} cells under {width} headers. Put quotation "
                 f"marks round any name or decimal number that has {quoted(separator)} in it."

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from dvbplan.arrays import Floats
+from dvbplan.errors import option
 from dvbplan.io import geometry, limits
 
 Keys = NDArray[np.int64]  # one number for each cell, ascending from north-west to south-east by rows
+Batch = tuple[Keys, Floats]  # cells, and the people or the weight in each
 
 _HALF = 1 << 30
 _BATCH = 250_000
@@ -44,16 +46,17 @@ class Cells:
         half = share * self.side_m / 2
         return shapely.box(x - half, y - half, x + half, y + half)
 
-    def check_count(self, count: float) -> None:
-        """Refuse too many test points, and say what size of cell would do."""
+    def check_count(self, count: float, inhabited_only: bool = False) -> None:
+        """Refuse too many test points, and say what would do. `inhabited_only` says that none is empty."""
         fitting_m = self.side_m * math.sqrt(count / limits.TEST_POINTS.most)
         step = 10 ** math.floor(math.log10(max(fitting_m, 1)))
-        limits.TEST_POINTS.check(
-            count,
-            f"cells of {self.side_m:g} m would make at least",
-            f"--cell is in metres: give {math.ceil(fitting_m / step) * step:g} or more, or keep a smaller "
-            "region with --areas or --clip.",
+        remedy = (
+            f"{option('cell_m')} is in metres: give {math.ceil(fitting_m / step) * step:g} or more, or keep "
+            f"a smaller region with {option('areas')} or {option('clip')}."
         )
+        if not inhabited_only:
+            remedy += f" If most cells are empty, {option('inhabited_only', True)} leaves those out."
+        limits.TEST_POINTS.check(count, f"cells of {self.side_m:g} m would make at least", remedy)
 
     def around(self, polygons: geometry.Shapes) -> Iterator[tuple[Keys, Keys]]:
         """In batches, each polygon's index with every cell of the box round it."""
@@ -61,7 +64,7 @@ class Cells:
         left, top = self.column_row(west, north)
         right, bottom = self.column_row(east, south)
         width, height = right - left + 1, bottom - top + 1
-        self.check_count((width.astype(float) * height).sum() / _MOST_BOX_PER_CELL)
+        self.check_count((width.astype(float) * height).sum() / _MOST_BOX_PER_CELL, inhabited_only=True)
         ends = np.cumsum(width * height)
         for start in range(0, int(ends[-1]) if len(ends) else 0, _BATCH):
             flat = np.arange(start, min(start + _BATCH, ends[-1]))

@@ -11,11 +11,11 @@ import pandas as pd
 from pyproj import CRS
 
 from dvbplan.arrays import Floats
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, command, option
 from dvbplan.io.findings import Findings, quoted
 from dvbplan.io.formats.tabular.numbers import parse_number, text_of
+from dvbplan.io.importing.sites.directions import inline_pattern
 from dvbplan.io.importing.sites.grid_files import Grid, is_ready, is_splat, read_grid
-from dvbplan.io.importing.sites.quantities import inline_pattern
 from dvbplan.io.importing.sites.site_list import SiteList, is_own
 from dvbplan.io.local_files import existing_file, named_path
 from dvbplan.radio import units
@@ -57,7 +57,7 @@ def link_patterns(sites: SiteList, folder: Path, findings: Findings) -> None:
 def find_grids(sites: SiteList, options: GridOptions, findings: Findings) -> dict[tuple[int, str], Path]:
     """The file of each row and grid column; and `grid_erp_dbw` set in the frame."""
     if options.unit is not None and options.unit not in GRID_UNITS:
-        raise InputError(f"--grid-unit is {quoted(options.unit)}. Give dbuv, dbm or loss.")
+        raise InputError(f"{option('grid_unit')} is {quoted(options.unit)}. Give dbuv, dbm or loss.")
     frame = sites.frame
     paths, faults = {}, []
     for column, template in zip(_GRID_COLUMNS, options.templates, strict=True):
@@ -83,12 +83,13 @@ def find_grids(sites: SiteList, options: GridOptions, findings: Findings) -> dic
         if options.unit == "loss" and "pattern" in frame and frame["pattern"].notna().any():
             findings.warn(
                 "",
-                "patterns are applied only by `dvbplan predict`, not to these grids of path loss. Unless the "
-                "losses include the pattern, each site counts as omnidirectional.",
+                f"patterns are applied only by {command('predict')}, not to these grids of path loss. Unless "
+                "the losses include the pattern, each site counts as omnidirectional.",
             )
     elif not faults and (options.unit or options.erp_dbw is not None):
         raise InputError(
-            "--grid-unit and --grid-erp describe grids, but there are none. Name them with --grids."
+            f"{option('grid_unit')} and {option('grid_erp_dbw')} describe grids, but there are none. "
+            f"Name them with {option('grids')}."
         )
     return paths
 
@@ -96,7 +97,9 @@ def find_grids(sites: SiteList, options: GridOptions, findings: Findings) -> dic
 def _set_reference(sites: SiteList, options: GridOptions, must_state: bool) -> None:
     frame = sites.frame
     if must_state and options.unit is None:
-        raise InputError("the grids do not say what they hold. Give --grid-unit dbuv, dbm or loss.")
+        raise InputError(
+            f"the grids do not say what they hold. Give {option('grid_unit')} dbuv, dbm or loss."
+        )
     if options.unit == "loss":
         frame["grid_erp_dbw"] = units.KILOWATT_DBW
     elif options.erp_dbw == "site":
@@ -108,12 +111,12 @@ def _set_reference(sites: SiteList, options: GridOptions, must_state: bool) -> N
             frame["grid_erp_dbw"] = parse_number(options.erp_dbw, "either")
         except ValueError:
             raise InputError(
-                f"--grid-erp is {quoted(options.erp_dbw)}. Give dBW, such as 30, or site."
+                f"{option('grid_erp_dbw')} is {quoted(options.erp_dbw)}. Give dBW, such as 30, or site."
             ) from None
     elif "grid_erp_dbw" not in frame and (must_state or options.unit == "dbm"):
         raise InputError(
-            "the grids do not say for which ERP they were computed. Give --grid-erp in dBW (30 is 1 kW), or "
-            "--grid-erp site if each is for its site's own ERP."
+            f"the grids do not say for which ERP they were computed. Give {option('grid_erp_dbw')} in dBW "
+            f"(30 is 1 kW), or {option('grid_erp_dbw', 'site')} if each is for its site's own ERP."
         )
 
 
@@ -152,7 +155,8 @@ def _as_field(values: np.ndarray, unit: str | None, frequency_mhz: float) -> np.
     typical = float(np.nanmedian(values))
     if (unit == "loss" and typical < 0) or (unit == "dbm" and typical > 20):
         raise InputError(
-            f"its values are around {typical:.0f}, so it is not {GRID_UNITS[str(unit)]}. Check --grid-unit."
+            f"its values are around {typical:.0f}, so it is not {GRID_UNITS[str(unit)]}. "
+            f"Check {option('grid_unit')}."
         )
     if unit == "loss":
         return units.path_loss_to_dbuv_m(values, frequency_mhz).astype(np.float32)

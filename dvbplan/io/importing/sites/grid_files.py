@@ -12,7 +12,7 @@ from pyproj import CRS
 from rasterio.transform import Affine
 
 from dvbplan.arrays import Floats, Singles
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io import geometry, limits
 from dvbplan.io.findings import Findings, listing, quoted
 from dvbplan.io.formats.gis.rasters import open_raster
@@ -70,7 +70,7 @@ def read_grid(path: Path, crs: CRS | None, encoding: str | None, files: list[Pat
         crs = geometry.WGS84
     elif first_line and _NUMBERS_ONLY.fullmatch(first_line[0]):
         x, y, values = _bare_points(path, text, first_line[0])
-        crs = assumed_crs(path, x, y, crs, "--grid-crs")
+        crs = assumed_crs(path, x, y, crs, option("grid_crs"))
     else:
         x, y, values, crs = _headed_points(path, crs, encoding)
     if len(x) < 2 or not np.isfinite([x, y]).all():
@@ -88,7 +88,7 @@ def _from_raster(path: Path, crs: CRS | None, files: list[Path]) -> Grid:
         check_holds_values(raster, "decibels")
         if not has_crs(raster):
             x, y = np.reshape(raster.bounds, (2, 2)).T
-            crs = assumed_crs(path, x, y, crs, "--grid-crs")
+            crs = assumed_crs(path, x, y, crs, option("grid_crs"))
         lattice = lattice_of(raster, crs)
         _check_size(raster.width * raster.height, path)
         raw, valid = read_cells(raster)
@@ -135,7 +135,7 @@ def _headed_points(path: Path, crs: CRS | None, encoding: str | None) -> tuple[F
     table = read_table(path, expected=lambda header: meaning_of(header) is not None, encoding=encoding)
     source, findings = Source(table), Findings()
     axes = position_columns(table)
-    shapes, crs, _ = read_places(source, axes, crs, findings, "--grid-crs")
+    shapes, crs, _ = read_places(source, axes, crs, findings, option("grid_crs"))
     others = [index for index, header in enumerate(table.headers) if header and index not in axes.values()]
     if len(others) > 1:
         usual = r"(?i)field|db|loss|value|level|signal|strength|^[ez]$"

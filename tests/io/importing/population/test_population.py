@@ -45,7 +45,7 @@ def test_polygons_are_spread_by_overlap(tmp_path):
 def test_points_are_summed_by_cell(tmp_path):
     rows = [f"{X0 + east};{Y0 + 10};{people}" for east, people in ((10, "1,5"), (990, 2), (1010, 40))]
     (tmp_path / "homes.csv").write_text("\n".join(["x_mp;y_mp;Köpfe", *rows]))
-    with pytest.raises(InputError, match="--column population=HEADER"):
+    with pytest.raises(InputError, match='"population": "HEADER"'):
         init(tmp_path, population=tmp_path / "homes.csv")
     points = layer(
         init(tmp_path, population=tmp_path / "homes.csv", columns={"population": "Köpfe"}), "test_points"
@@ -109,3 +109,65 @@ def test_people_outside_the_areas_are_counted_or_kept(tmp_path):
     assert "repaired: 1" in report.warnings[0] and f"{left_out:,.0f} people outside" in report.warnings[1]
     report = init(tmp_path, areas=tmp_path / "area.gpkg", keep_outside=True)
     assert layer(report, "test_points").population.sum() == PEOPLE.sum()
+
+
+def census(folder, text, **options):
+    """Each test point as kilometres from (X0, Y0) and people, and the warnings."""
+    (folder / "census.csv").write_text(text)
+    report = init(folder, population=folder / "census.csv", **options)
+    points = layer(report, "test_points")
+    found = zip(
+        (points.geometry.x - X0) / 1000, (points.geometry.y - Y0) / 1000, points.population, strict=True
+    )
+    return sorted(found), " ".join(report.warnings)
+
+
+@pytest.mark.parametrize(
+    "cell", [f"CRS{CRS[5:]}RES1000mN{Y0:.0f}E{X0:.0f}", f"1kmN{Y0 / 1000:.0f}E{X0 / 1000:.0f}"]
+)
+def test_a_census_id_is_a_square(tmp_path, cell):
+    found, warnings = census(tmp_path, f"id,pop\n{cell},8\nunallocated,5", cell_m=500)
+    assert found == [(x, y, 2) for x in (0.25, 0.75) for y in (0.25, 0.75)]
+    assert "5 people have no place" in warnings
+
+
+def test_corners_of_census_cells_and_their_named_columns(tmp_path):
+    text = f"A,B,pop\n{X0},{Y0},1\n{X0 + 100},{Y0},2\n{X0},{Y0 + 100},4"
+    found, warnings = census(tmp_path, text, columns={"x": "A", "y": "B"})
+    assert found == [(0.5, 0.5, 7)] and "south-west corners" in warnings
+    columns = {"population_x": "A", "population_y": "B"}
+    found, _ = census(tmp_path, text, columns=columns, population_anchor="north-west")
+    assert found == [(0.5, -0.5, 3), (0.5, 0.5, 4)]
+
+
+def test_a_density_is_multiplied_by_its_area(tmp_path):
+    # One degree square on the equator has 12,308.8 km² on WGS 84.
+    raster = write_grid(
+        tmp_path / "abc_pd_2020_1km.tif", np.full((10, 10), 2.0), from_origin(9, 1, 0.1, 0.1), 4326
+    )
+    report = init(tmp_path, population=raster, cell_m=20_000)
+    assert layer(report, "test_points").population.sum() == pytest.approx(2 * 12_308.8, rel=1e-4)
+    report = init(tmp_path, population=raster, cell_m=20_000, population_unit="people")
+    assert layer(report, "test_points").population.sum() == pytest.approx(200)
+
+
+def test_weights_reach_the_test_points_and_the_belt(tmp_path):
+    rows = "".join(
+        f"{X0 + east},{Y0 + 5300},10,{worth}\n" for east, worth in ((1100, 3), (1900, 4), (8000, 9))
+    )
+    (tmp_path / "homes.csv").write_text(f"x,y,population,weight\n{rows}")
+    options = {"areas": write_areas(tmp_path), "clip": "West", "inhabited_only": True}
+    report = init(tmp_path, population=tmp_path / "homes.csv", **options)
+    assert layer(report, "test_points").weight.tolist() == [7]
+    assert layer(report, "outside_points").weight.tolist() == [9]
+
+
+@pytest.mark.parametrize("cell_m", [1000, 1500])
+@pytest.mark.parametrize("has_areas", [False, True])
+def test_inhabited_only_drops_just_the_empty_cells(tmp_path, cell_m, has_areas):
+    raster = write_grid(tmp_path / "grid.tif", np.where(PEOPLE % 7 == 1, PEOPLE, 0), CORNER)
+    options = {"population": raster, "cell_m": cell_m, "areas": write_areas(tmp_path) if has_areas else None}
+    every = layer(init(tmp_path, **options), "test_points")
+    inhabited = layer(init(tmp_path, inhabited_only=True, **options), "test_points")
+    assert len(inhabited) < len(every)
+    assert inhabited.equals(every[every.population > 0].reset_index(drop=True))

@@ -71,9 +71,9 @@ def test_every_format_and_unit_gives_one_field(tmp_path, suffix, unit):
 
 
 def test_the_unit_and_the_reference_erp_must_be_stated(tmp_path):
-    with pytest.raises(InputError, match="--grid-unit"):
+    with pytest.raises(InputError, match="`grid_unit`"):
         with_grids(tmp_path, "tif", FIELD_DBUV_M)
-    with pytest.raises(InputError, match="--grid-erp"):
+    with pytest.raises(InputError, match="`grid_erp_dbw`"):
         with_grids(tmp_path, "tif", FIELD_DBUV_M, grid_unit="dbuv")
     with pytest.raises(InputError, match="so it is not dBm"):
         with_grids(tmp_path, "tif", FIELD_DBUV_M, grid_unit="dbm", grid_erp_dbw=30)

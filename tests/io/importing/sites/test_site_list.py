@@ -83,10 +83,10 @@ def test_units_of_power_agree(tmp_path, header, value):
 @pytest.mark.parametrize(
     ("header", "remedy"),
     [
-        ("power", "NAME=power.*erp_kw, erp_w"),
+        ("power", '"erp_kw": "power".*"erp_w": "power"'),
         ("ERP", "no unit"),
         ("ERP (MW)", "no unit that dvbplan knows"),
-        ("Power (W)", r"transmitter's output.*erp_w=Power \(W\)"),
+        ("Power (W)", r"transmitter's output.*erp_w.*Power \(W\)"),
     ],
 )
 def test_a_unit_of_power_is_never_guessed(tmp_path, header, remedy):
@@ -117,7 +117,7 @@ def test_multiplexes_side_by_side_and_a_repeated_header(tmp_path):
     with pytest.raises(InputError, match=r"'Grid' more than once. Write #2 or #3"):
         read_sites(path, columns | {"x": "Grid"})
     columns |= {"x": "#2", "y": "#3"}
-    with pytest.raises(InputError, match=r"states no CRS.*--crs"):
+    with pytest.raises(InputError, match=r"states no CRS.*`crs`"):
         read_sites(path, columns)
     sites, warnings = read_sites(path, columns, crs=CRS(32632))
     assert (sites.id, sites.lon[0], sites.frequency_mhz[0]) == (("01",), pytest.approx(9), 474)
@@ -172,8 +172,10 @@ def test_a_dab_multiplex_is_an_sfn(tmp_path):
 
 def test_channels_of_another_continent_are_not_silently_european(tmp_path):
     sites, warnings = read_sites(saved(tmp_path, "lon,lat,Channel,Freq (MHz),erp_w\n-74,40,30,569,1"))
-    assert sites.frequency_mhz[0] == 569 and "does not fit" in warnings
-    assert "European raster" in read_sites(saved(tmp_path, "lon,lat,Channel,erp_w\n-74,40,30,1"))[1]
+    assert sites.frequency_mhz[0] == 569
+    sites, warnings = read_sites(saved(tmp_path, "lon,lat,Channel,Freq (MHz),erp_w\n140,36,30,575.143,1"))
+    assert sites.frequency_mhz[0] == 575.143 and "does not fit" in warnings
+    assert "European raster" in read_sites(saved(tmp_path, "lon,lat,Channel,erp_w\n140,36,30,1"))[1]
 
 
 def test_a_mixed_polarisation_is_announced(tmp_path):
@@ -314,7 +316,7 @@ def test_a_filled_frequency_leaves_those_that_are_given(tmp_path, column, cell, 
 
 
 def test_a_guessed_encoding_is_named_when_the_headers_fail(tmp_path):
-    with pytest.raises(InputError, match="--encoding"):
+    with pytest.raises(InputError, match="`encoding`"):
         read_sites(saved(tmp_path, STYLES["russian"], encoding="cp1251"))
 
 
