@@ -21,6 +21,7 @@ from dvbplan.propagation.calibration.correction import is_calibration
 from dvbplan.propagation.calibration.outcome import FittedCalibration, fit_calibration
 from dvbplan.propagation.calibration.plausibility import check_units
 from dvbplan.propagation.calibration.survey import predict_cells
+from dvbplan.propagation.terrain.clutter import ClutterKind
 from dvbplan.report.calibration.page import is_report, render_report
 from dvbplan.threads import thread_count
 from dvbplan.version import __version__
@@ -72,6 +73,9 @@ def calibrate(
     crs: object = None,
     encoding: str | None = None,
     clutter: AnyPath | None = None,
+    clutter_kind: ClutterKind = "auto",
+    clutter_table: AnyPath | Mapping[int, float] | None = None,
+    sea: AnyPath | None = None,
     terrain_crs: str | None = None,
     step_m: float | None = None,
     settings: Mapping[str, object] | None = None,
@@ -104,7 +108,7 @@ def calibrate(
         For positions that are not in degrees, in a file that states none.
     encoding : str, optional
         Of text files. By default it is detected.
-    clutter, terrain_crs, step_m : optional
+    clutter, clutter_kind, clutter_table, sea, terrain_crs, step_m : optional
         As for `predict`, which should later be given the same.
     settings : mapping, optional
         Overrides of the region's settings. `grid_height_m` is the receiver's height.
@@ -150,7 +154,14 @@ def calibrate(
     medians.require_enough(cells, above_noise=False)
 
     progress(Progress("Predicting", 0.0))
-    ground = {"clutter": clutter, "terrain_crs": terrain_crs, "step_m": step_m}
+    ground = {
+        "clutter": clutter,
+        "clutter_kind": clutter_kind,
+        "clutter_table": clutter_table,
+        "sea": sea,
+        "terrain_crs": terrain_crs,
+        "step_m": step_m,
+    }
     survey = predict_cells(source, measured, cells, terrain, ground, threads, findings)
     check_units(survey.cells, findings)
     medians.require_enough(survey.cells, above_noise=True)

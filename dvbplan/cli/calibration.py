@@ -46,6 +46,14 @@ _PATH = click.Path(path_type=Path)
 @click.option("--crs", metavar="CRS", help="CRS of positions that are not in degrees, such as EPSG:27700.")
 @encoding_option
 @click.option("--clutter", type=_PATH, help="As for predict.")
+@click.option(
+    "--clutter-kind",
+    type=click.Choice(["auto", "heights", "surface", "worldcover", "corine"]),
+    default="auto",
+    help="As for predict.",
+)
+@click.option("--clutter-table", type=_PATH, help="As for predict.")
+@click.option("--sea", type=_PATH, help="As for predict.")
 @click.option("--terrain-crs", metavar="CRS", help="As for predict.")
 @click.option("--step", "step_m", type=float, metavar="M", help="As for predict.")
 @set_option

@@ -16,8 +16,9 @@ SQUARE_SIDES_M = (2000, 1000, 500)  # the largest of which the readings fill eno
 ENOUGH_SQUARES = 2 * FOLDS
 LEAST_GAIN_DB = 0.1  # of RMS error, for a correction to be worth having
 LEAST_TERM_GAIN_DB = 0.01  # and for a further term
-NEIGHBOURHOODS_M = (500, 1000, 2000)  # the smallest in which enough cells have neighbours
-ENOUGH_NEIGHBOURED = 30
+NEIGHBOURHOODS_M = (500, 1000)  # the smaller, if enough cells have neighbours in it; wider ones read too low
+ENOUGH_NEIGHBOURED = 100
+ENOUGH_CLEAR = 30
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def shared_error_db(cells: pd.DataFrame, predicted_dbuv_m: Floats) -> tuple[floa
     # Near the noise, errors are cut short. Choosing cells by their readings instead would bias the rest.
     is_heard = ~cells["is_limit"].to_numpy()
     is_clear = predicted_dbuv_m > cells["limit_dbuv_m"].to_numpy() + _rms(error_db[is_heard])
-    chosen = is_clear if is_clear.sum() >= ENOUGH_NEIGHBOURED else is_heard
+    chosen = is_clear if is_clear.sum() >= ENOUGH_CLEAR else is_heard
     error_db, cells = error_db[chosen], cells[chosen]
     apart_m = 10.0 * NEIGHBOURHOODS_M[-1] * pd.factorize(cells["id"])[0]  # keeps transmitters from pairing
     tree = KDTree(np.column_stack([cells["x_m"], cells["y_m"], apart_m]))

@@ -50,6 +50,25 @@ def test_the_prediction_error_is_the_part_that_neighbours_share(drive, tmp_path,
     assert result.prediction_error_db == approx(shared_db, abs=tolerance_db)
 
 
+def test_scattered_readings_give_the_whole_error_and_say_so(drive, tmp_path):
+    result = drive.calibrate(drive.table(-8, spread_db=5).head(80), tmp_path)
+    assert result.prediction_error_db == approx(5, abs=1) and "too far apart" in " ".join(result.warnings)
+
+
+def test_the_fit_is_made_with_the_clutter_that_predict_will_have(drive, tmp_path):
+    cover = write_terrain(tmp_path / "cover.tif", np.full((120, 120), 7))
+    options = {"clutter": cover, "clutter_table": {7: 25}}
+    wooded = dvbplan.predict(drive.region, drive.terrain, tmp_path / "r.gpkg", keep_weak=True, **options)
+    table = drive.table(-6, spread_db=0)
+    table["field_dbuv_m"] += dense(wooded)[0, 0] - drive.kilowatt_dbuv_m
+    assert np.abs(dense(wooded)[0, 0] - drive.kilowatt_dbuv_m).mean() > 3
+    for given in (options, {"region": wooded}):
+        summary = drive.calibrate(table, tmp_path, **given).summary
+        assert (
+            summary["correction"]["offset_db"] == approx(-6, abs=0.2) and summary["measured"]["has_clutter"]
+        )
+
+
 def test_a_correction_that_does_no_better_is_not_applied(drive, tmp_path):
     result = drive.calibrate(drive.table(shared_db=4), tmp_path)
     assert not result.applied and "none will be applied" in result.report.read_text("utf-8")
