@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from rasterio.transform import from_origin
 
 from dvbplan.cli import main
+from dvbplan.io.region.reading import read_without_grids
 from tests.regions import write_grid
 
 HEAD = "lat,lon,channel,erp_kw,height_m"
@@ -100,3 +101,10 @@ def test_american_channels_bring_their_width(tmp_path):
     assert init("--population", "people.tif", "--channel-raster", "america").exit_code == 0
     assert pyogrio.read_dataframe("region.gpkg", layer="transmitters").frequency_mhz[0] == 569
     assert dict(pyogrio.read_dataframe("region.gpkg", layer="settings").to_numpy())["bandwidth_mhz"] == "6"
+
+
+def test_a_parent_by_name_reaches_the_region(tmp_path):
+    rows = "45.5,9.25,30,2,40,High Hill,\n45.6,9.25,40,1,40,Dale,HIGH-HILL"
+    (tmp_path / "sites.csv").write_text(f"{HEAD},Site,Parent\n{rows}")
+    assert init("--population", "people.tif").exit_code == 0
+    assert read_without_grids("region.gpkg").transmitters.parent.tolist() == [-1, 0]

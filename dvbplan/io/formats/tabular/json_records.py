@@ -34,7 +34,8 @@ def json_sheets(path: Path, text: str) -> dict[str, list[list[Any]]]:
         sheets = {name: _rows(path, records) for name, records in _lists(_parsed(text), path.stem).items()}
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}). Is the file cut short?"
+            f"{path}, line {error.lineno}: this is not valid JSON ({error.msg}). Look for a stray comma, "
+            "a comment, or a file cut short."
         ) from None
     except RecursionError:
         raise InputError(f"{path} is JSON that is nested too deeply. Save it as CSV.") from None

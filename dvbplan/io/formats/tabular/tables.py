@@ -134,7 +134,7 @@ def read_table(
     encoding_doubts = tuple(warnings)
     if text is None:
         lines, merged = _best_sheet(source, read_sheets(source, sheet), is_known, sheet_option, warnings)
-    elif _JSON_START.match(text):
+    elif _JSON_START.match(text) or source.suffix.lower() == ".json":
         lists = json_sheets(Path(path), text)
         wanted = list(lists) if sheet is None else [named_sheet(list(lists), sheet, source)]
         sheets = {name: Sheet(lists[name], []) for name in wanted}

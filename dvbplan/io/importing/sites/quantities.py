@@ -86,6 +86,10 @@ def read_erp_dbw(table: Table, match: Match, rows: RowLabels, findings: Findings
 def _column_dbw(table: Table, index: int, meaning: Meaning, rows: RowLabels, findings: Findings) -> Floats:
     header = table.headers[index]
     cells, cell_units = _split_units(table.column(index), POWER_UNITS, meaning.unit)
+    others = (i for i, unit in enumerate(cell_units) if meaning.unit and unit != meaning.unit)
+    remark = "has a unit of its own, which overrules the header's."
+    doubts = ((i, f"{header} {quoted(table.cells[i][index])} {remark}") for i in others)
+    findings.at_rows(rows, doubts, "warning")
     in_decibels = all(unit in _NEVER_THOUSANDS for unit in cell_units if unit)
     values = read_numbers(cells, header, rows, findings, "either" if in_decibels else table.decimal_mark)[0]
     negative = (values < 0) & np.isin(cell_units, ("w", "kw"))

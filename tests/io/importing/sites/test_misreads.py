@@ -71,6 +71,16 @@ def test_a_unit_in_a_cell_is_read_whole(tmp_path, cell):
     assert sites.erp_dbw[0] == pytest.approx(33, abs=0.001)
 
 
+def test_a_cell_that_overrules_the_unit_of_its_header_is_queried(tmp_path):
+    sites, warnings = read_sites(saved(tmp_path, f"{HEAD},ERP (kW)\n9,45,30,100 W"))
+    assert sites.erp_dbw[0] == 20 and "'100 W' has a unit of its own" in warnings
+
+
+def test_json_with_a_comment_is_not_taken_for_a_table(tmp_path):
+    with pytest.raises(InputError, match="line 1: this is not valid JSON"):
+        read_sites(saved(tmp_path, '// sites\n[{"lat": 45}]', "sites.json"))
+
+
 def test_a_name_that_overrules_the_unit_of_its_header_is_queried(tmp_path):
     assert (
         "header says kW" in read_sites(saved(tmp_path, f"{HEAD},ERP (kW)\n9,45,30,2"), {"erp_dbw": "#4"})[1]
