@@ -33,7 +33,15 @@ _CHANCE_NODES, _CHANCE_WEIGHTS = _normal_quadrature(15)
 
 @bare_kernel()
 def around(median: float, sigma_db: float) -> LogNormal:
-    """The power with this median, in any unit of power, and this standard deviation in dB."""
+    """A log-normal power: its logarithm has the mean ln(median) and the deviation sigma_db·ln(10)/10.
+
+    Parameters
+    ----------
+    median : float
+        In any unit of power; 0 is no power.
+    sigma_db : float
+        The standard deviation over locations, in dB.
+    """
     return LogNormal(math.log(median) if median > 0 else -math.inf, (sigma_db * NEPERS_PER_DB) ** 2)
 
 
@@ -41,8 +49,19 @@ def around(median: float, sigma_db: float) -> LogNormal:
 def add(first: LogNormal, second: LogNormal) -> LogNormal:
     """The log-normal whose logarithm has the true mean and variance of that of a sum of two powers.
 
-    With S the stronger logarithm and W the weaker, ln(sum) = S + ln(1 + exp(W − S)). The moments of the
-    second term are integrated numerically. This is the method of Schwartz and Yeh (1982).
+    This is the method of Schwartz and Yeh (1982). With S the logarithm of the larger mean, W the other, and
+    D = W − S, which is normal::
+
+        ln(sum)  = S + r,  where r = ln(1 + exp(D))
+        mean     = E[S] + E[r]
+        variance = Var[S]·(1 − 2·E[exp(D) / (1 + exp(D))]) + Var[r]
+
+    The expectations are taken by Gauss-Hermite quadrature.
+
+    Parameters
+    ----------
+    first, second : LogNormal
+        Independent powers, in one unit.
     """
     strong, weak = (first, second) if first.mean >= second.mean else (second, first)
     if weak.mean == -math.inf:
@@ -62,10 +81,21 @@ def add(first: LogNormal, second: LogNormal) -> LogNormal:
 
 @bare_kernel()
 def lump(median_sum: float, squared_median_sum: float, sigma_db: float) -> LogNormal:
-    """The log-normal with the mean and variance of a sum of fields (Fenton and Wilkinson).
+    """The log-normal with the mean and variance of a sum of fields, by the method of Fenton and Wilkinson.
 
-    It needs only the sum of their medians and of the squares of those, but is poor in the lower tail: use
-    it for weak fields.
+    With m the medians, and s² the variance of each field's natural logarithm::
+
+        variance = ln(1 + (exp(s²) − 1)·Σm² / (Σm)²)
+        mean     = ln(Σm) + (s² − variance)/2
+
+    It is poor in the lower tail, so use it only for weak fields.
+
+    Parameters
+    ----------
+    median_sum, squared_median_sum : float
+        Σm and Σm², with m in any unit of power.
+    sigma_db : float
+        The standard deviation of each field, in dB.
     """
     each = (sigma_db * NEPERS_PER_DB) ** 2
     concentration = squared_median_sum / max(median_sum**2, 1e-300)
@@ -75,9 +105,21 @@ def lump(median_sum: float, squared_median_sum: float, sigma_db: float) -> LogNo
 
 @bare_kernel()
 def chance_of_reception(useful: LogNormal, interference: LogNormal, noise: LogNormal) -> float:
-    """The probability that `useful` reaches the sum of the other two.
+    """Location probability: the chance that the carrier C reaches the noise N plus the interference I.
 
-    A steady noise plus a fading interference is far from log-normal, so that sum is integrated.
+    With μ and s the mean and deviation of ln C, it is E[Φ((μ − ln(N + I)) / s)]. A steady noise plus a fading
+    interference is far from log-normal, so the expectation is taken over I by Gauss-Hermite quadrature. A
+    noise that fades is first added to I.
+
+    Parameters
+    ----------
+    useful, interference, noise : LogNormal
+        Independent powers in one unit. The last two include the ratios by which C must exceed them.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
     """
     steady = 0.0 if noise.variance > 0 else math.exp(noise.mean)
     fading = add(interference, noise) if noise.variance > 0 else interference

@@ -62,19 +62,22 @@ class Mode:
 
     @property
     def useful_us(self) -> float:
-        """Tu, the symbol without its guard interval."""
+        """Tu in µs, the symbol without its guard interval: the FFT size times the elementary period."""
         if self.system == "dab":
             return 1000.0
         return FFT_SIZE[self.fft] * ELEMENTARY_PERIOD_US[self.bandwidth_mhz]
 
     @property
     def guard_us(self) -> float:
-        """Tg."""
+        """Tg in µs, the guard interval: Tu times the guard fraction, which for DAB is 504/2048."""
         return self.useful_us * (504 / 2048 if self.system == "dab" else float(Fraction(self.guard)))
 
     @property
     def noise_bandwidth_mhz(self) -> float:
-        """The width of the carriers. DVB-T2 at 16K and 32K in 8 MHz is taken to use the extended ones."""
+        """The width of the carriers in MHz: 6,817 of them at the spacing 1/Tu of the 8K mode.
+
+        DVB-T2 at 16K and 32K in 8 MHz is taken to use the extended carriers.
+        """
         if self.system == "dab":
             return 1.536
         if self.bandwidth_mhz == 8 and self.fft in ("16k", "32k"):

@@ -1,4 +1,4 @@
-"""A system in units in which every row and every column has about the same length."""
+"""Equilibration: a system scaled so that every row and every column has about the same length."""
 
 from typing import Any
 
@@ -17,15 +17,30 @@ _EQUALITY_LIFT = 1.5
 
 
 class Geometry:
-    """Points stay in the system's units. Rows, slacks, bounds and moves are scaled: x = scale · move."""
+    """A system with its scaling, which is found by normalising the rows and the columns in turn.
+
+    Points stay in the system's units. Rows, slacks, bounds and moves are scaled: x = scale · move.
+
+    Attributes
+    ----------
+    scale : ndarray, shape (columns,)
+        The unit of each variable.
+    row_scale : ndarray, shape (rows,)
+        The factor that gives each scaled row the length 1, so that its slack is a distance.
+    in_equality : ndarray of bool, shape (rows,)
+        The rows whose negative is a row too. They are found by a fingerprint: the row times a fixed vector.
+    lift : ndarray, shape (rows,)
+        What `smoothing` adds to the argument of each row's sigmoid.
+    """
 
     def __init__(self, system: LinearSystem) -> None:
         self.system = system
         rows, columns = system.matrix.shape
         self.is_dense = columns <= NARROW_COLUMNS and system.matrix.nnz >= _DENSE_SHARE * rows * columns
         self.row_cost = columns if self.is_dense else 4 * system.matrix.nnz / rows + 1
-        self.scale, self.row_scale, fingerprint = np.ones(columns), np.ones(rows), np.empty(rows)
-        arrays, probe = system.arrays(), np.sqrt(np.arange(2.0, columns + 2))
+        self.scale, self.row_scale = np.ones(columns), np.ones(rows)
+        arrays = system.arrays()
+        fingerprint, probe = np.empty(rows), np.sqrt(np.arange(2.0, columns + 2))
         squares = np.zeros(columns)
         for turn in range(6 if system.matrix.nnz < 2e7 else 2):
             if turn:
@@ -59,12 +74,12 @@ class Geometry:
         return np.clip(x, self.system.lower, self.system.upper)
 
     def typical_offset(self) -> float:
-        """How far rows pass from the origin."""
+        """The median distance from the origin of those rows that do not pass through it."""
         offsets = np.abs(self.offsets)
         return float(np.median(offsets[offsets > 0])) if offsets.any() else 1.0
 
     def random_point(self, rng: Generator) -> Floats:
-        """Far enough out that a right-hand side near 0 is as good as 0, if the bounds allow."""
+        """A normal draw around the origin, within the bounds. They set its spread, or else the rows do."""
         typical = self.typical_offset()
         room = float(np.median(self.upper - self.lower))
         reach = 0.05 * room if room < 1e12 * typical else typical
@@ -98,7 +113,7 @@ def _measure(
 
 
 def gram(rows: Any, weights: Floats) -> Floats:
-    """The weighted sum of the rows' outer products; of a wide system, only its diagonal."""
+    """The Gram matrix Σ_i w_i·a_i·a_iᵀ of some rows; of a wide sparse system, only its diagonal."""
     if not sp.issparse(rows):
         largest = weights.max(initial=1e-300)  # keeps single precision in range
         scaled = rows * np.sqrt(weights / largest + 1e-20).astype(rows.dtype)[:, None]
@@ -109,7 +124,10 @@ def gram(rows: Any, weights: Floats) -> Floats:
 
 
 def inverse_root(metric: Floats, free: Mask) -> Any:
-    """R, such that R Rᵀ inverts the part of `metric` that is `free`, and is 0 elsewhere."""
+    """R such that R·Rᵀ inverts the `free` part of `metric`, and is 0 elsewhere.
+
+    It is the inverse of the Cholesky factor, after a small ridge is added. A 1-D `metric` is a diagonal.
+    """
     diagonal = metric if metric.ndim == 1 else metric.diagonal()
     ridge = 1e-5 * diagonal + 1e-7 * np.median(diagonal) + 1e-200
     if metric.ndim == 1:

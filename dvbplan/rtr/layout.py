@@ -30,6 +30,11 @@ class Layout(NamedTuple):
 
 
 def lay_out(system: LinearSystem, *, in_decibels: bool) -> Layout:
+    """The system's arrays for the kernels.
+
+    In decibels, variable j gets the floor 0.1·min_i |b_i / a_ij|, below which its term is under a tenth of
+    every right-hand side. The floor is kept between 10⁻³⁰ and 10⁻³ of the upper bound.
+    """
     by_row, by_column = system.matrix, system.matrix.tocsc()
     weights = system.weights / (system.weights.mean() or 1.0)
     floor = np.zeros(by_row.shape[1])

@@ -13,13 +13,22 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Survey(NamedTuple):
-    """What the bounds allow each row, and what the open rows want of each variable."""
+    """The range of each row's activity within the bounds, and the signs with which each variable occurs.
+
+    Attributes
+    ----------
+    least, most : ndarray, shape (rows,)
+        Σ_j min(a_ij·lower_j, a_ij·upper_j), and the same with max.
+    certain, is_open : ndarray of bool, shape (rows,)
+        The rows that always hold; and those that weigh something, and may either hold or fail.
+    helps, harms : ndarray of bool, shape (columns,)
+        Whether the variable has a positive coefficient in some open row, and whether a negative one.
+    """
 
     least: Floats
     most: Floats
     certain: Mask
     is_open: Mask
-    """The rows that weigh something, and may either hold or fail."""
     helps: Mask
     harms: Mask
 
@@ -78,16 +87,18 @@ def _survey(
 
 
 def reduce_system(system: LinearSystem, x: Floats) -> Reduction:
-    """Reduce `system`. Variables that no open row mentions stay as they are in `x`."""
+    """Keep the open rows, and fix each variable whose coefficients in them all have one sign.
+
+    Such a variable goes to the bound that helps, if that is finite. One in no open row stays as it is in `x`.
+    """
     found = survey(system)
     x = np.where(found.helps & ~found.harms, system.upper, x)
     x = np.where(found.harms & ~found.helps, system.lower, x)
     columns = (system.lower < system.upper) & ((found.helps & found.harms) | (np.abs(x) > 1e100))
     x[columns] = 0.0
     lower, upper = np.where(columns, system.lower, x), np.where(columns, system.upper, x)
-    core = open_rows = replace(
-        system if found.is_open.all() else system.take(found.is_open), lower=lower, upper=upper
-    )
+    kept = system if found.is_open.all() else system.take(found.is_open)
+    core = open_rows = replace(kept, lower=lower, upper=upper)
     if not columns.all():
         rhs = core.rhs - core.matrix @ x
         core = LinearSystem(core.matrix[:, columns], rhs, core.weights, lower[columns], upper[columns])

@@ -1,4 +1,4 @@
-"""The ratchet of RTR: the relaxation wanders, so the best point that it has passed is kept apart."""
+"""The ratchet of RTR: the current point may get worse, so the best one so far is stored separately."""
 
 import threading
 from typing import Any, Generic, TypeVar

@@ -28,7 +28,10 @@ _SAMPLE_ROWS_PER_COLUMN = 30
 
 @dataclass(frozen=True)
 class _Count:
-    """The smooth count, on a sample that favours the rows near their boundary."""
+    """The smooth count, on a sample that favours the rows near their boundary.
+
+    The `gauge` is a second, uniform sample of rows. The norm of its slacks is the spread.
+    """
 
     rows: Any
     slack: Floats
@@ -50,19 +53,22 @@ class _Count:
         def gradient() -> Floats:
             pull = self.weights * lost * (1 - lost)
             along_rows = self.rows.T @ pull.astype(self.rows.dtype)
-            return np.asarray((pull @ depth) / spread * (self.gauge.T @ gauged) / spread - along_rows / unit)
+            through_spread = (pull @ depth) / spread * (self.gauge.T @ gauged) / spread
+            return np.asarray(through_spread - along_rows / unit)
 
         return float(self.weights @ lost), gradient
 
 
 def _lost(depth: Floats) -> Floats:
+    """The logistic function 1 / (1 + exp(depth)): 1 for a row far from holding, 0 for one well inside."""
     return np.asarray(0.5 - 0.5 * np.tanh(0.5 * np.clip(depth, -30, 30)))
 
 
 def fit(geometry: Geometry, x: Floats, rng: Generator) -> Stage:
-    """Fit `x` to the rows' boundaries by least absolute distance, and stretch it if that pays.
+    """Set `x` to a minimiser of Σ_i w_i·|a_i·x − b_i|, or to a multiple of it if that satisfies more.
 
-    Where the rows enclose a small region, an ascent from outside it would drift away instead.
+    The minimiser is approximated by four rounds of iteratively reweighted least squares. Where the rows
+    enclose a small region, an ascent that began outside it would drift away.
     """
     chosen, _ = _sample(geometry, np.zeros(len(geometry.weights)), rng)
     rows, offsets = geometry.rows(chosen).astype(np.float64), geometry.offsets[chosen]
@@ -70,9 +76,9 @@ def fit(geometry: Geometry, x: Floats, rng: Generator) -> Stage:
     move = np.zeros(len(x))
     for _ in range(4):
         miss = offsets - rows @ move
-        root = np.sqrt(
-            weights / (np.abs(miss) + 0.3 * np.median(np.abs(miss)) + 1e-3 * np.abs(miss).mean() + 1e-150)
-        )
+        distance = np.abs(miss)
+        softened = distance + 0.3 * np.median(distance) + 1e-3 * distance.mean() + 1e-150
+        root = np.sqrt(weights / softened)
         move += lsqr(sp.diags_array(root) @ rows, root * miss, iter_lim=15)[0]
         yield None
     points = [geometry.clip(stretch * geometry.scale * move) for stretch in (1, 10, 1e3)]
@@ -83,14 +89,26 @@ def fit(geometry: Geometry, x: Floats, rng: Generator) -> Stage:
 def smooth(
     geometry: Geometry, x: Floats, width: float, stages: int, deadline: float, rng: Generator
 ) -> Stage:
-    """Improve `x` in place, narrowing from `width` by a factor of 1,000 in each `stages` stages."""
+    """Improve `x` in place by continuation: minimise the smooth loss, narrow its width, and repeat.
+
+    The loss is Σ_i w_i / (1 + exp(s_i / (width·spread))), with s the scaled slacks. Each stage minimises it
+    on a sample of rows. It ends early when few rows are left within three widths of their boundary.
+
+    Parameters
+    ----------
+    width : float
+        The first width, as a share of the spread.
+    stages : int
+        Stages in which the width falls by a factor of 1,000.
+    """
     slack, columns = geometry.slack(x), len(x)
     gauge_rows = rng.permutation(len(slack))[: max(1000, 4 * columns)]
     gauge_matrix = geometry.rows(gauge_rows)
     # Fresh weights for each run lead to different optima.
     weights = geometry.weights * rng.uniform(0.7, 1.3, len(slack))
     best = -1.0
-    for done in schedule(round(stages * np.log(width / _NARROWEST) / np.log(1000)) + 1, deadline):
+    stage_count = round(stages * np.log(width / _NARROWEST) / np.log(1000)) + 1
+    for done in schedule(stage_count, deadline):
         now = width * (_NARROWEST / width) ** done
         # Far rows are scaled down, or a few of them would set the spread.
         near = 3 * np.median(np.abs(slack[gauge_rows])) + 1e-150
@@ -114,7 +132,7 @@ def smooth(
         yield from _descend(
             count, unit, move, geometry.lower - x / geometry.scale, geometry.upper - x / geometry.scale
         )
-        # The sample may flatter a move, so all rows decide how much of it to take.
+        # A move may overfit the sample, so its length is chosen by the loss on all rows.
         change = geometry.slack(x + geometry.scale * move) - slack
         losses = {}
         for share in (1.0, 0.5, 0.2, 0.0):
@@ -131,7 +149,7 @@ def smooth(
 
 
 def _sample(geometry: Geometry, depth: Floats, rng: Generator) -> tuple[np.ndarray, Floats]:
-    """Rows, and the chance with which each was drawn."""
+    """An importance sample of the rows, favouring those of small `depth`, and the chance that each had."""
     rows, columns = geometry.system.matrix.shape
     wanted = max(_SAMPLE_ROWS_PER_COLUMN * columns, min(_SAMPLE_ENTRIES / geometry.row_cost, 20_000))
     if rows <= wanted:
@@ -160,6 +178,7 @@ def _descend(count: _Count, unit: float, move: Floats, lowest: Floats, highest: 
         if root is None or (is_held & free).any():
             free &= ~is_held
             root = inverse_root(curvature, free)
+        # The two-loop recursion of L-BFGS.
         direction, shares = gradient * free, []
         for step, change in reversed(history):
             shares.append(step @ direction / (step @ change))
@@ -168,6 +187,7 @@ def _descend(count: _Count, unit: float, move: Floats, lowest: Floats, highest: 
         for step, change in history:
             direction += (shares.pop() - change @ direction / (step @ change)) * step
         direction *= free
+        # A backtracking line search.
         for length in (1.0, 0.3, 0.1, 0.02, 0.003):
             trial = np.clip(move - length * direction, lowest, highest)
             trial_loss, find_gradient = count.loss(trial)
@@ -176,8 +196,10 @@ def _descend(count: _Count, unit: float, move: Floats, lowest: Floats, highest: 
         else:
             return
         step, change = trial - move, (find_gradient() - gradient)
-        gain, loss, gradient = loss - trial_loss, trial_loss, gradient + change
-        move[:], change = trial, change * free
+        gain = loss - trial_loss
+        loss, gradient = trial_loss, gradient + change
+        move[:] = trial
+        change = change * free
         if step @ change > 0:
             history.append((step, change))
             size = step @ change / max(np.sum((root.T @ change) ** 2), 1e-300)

@@ -14,7 +14,7 @@ _MOST_NUDGES = 400
 
 
 def meet_equalities(geometry: Geometry, x: Floats, rng: Generator) -> Stage:
-    """Solve the equalities that `x` nearly meets."""
+    """Project `x` by least squares onto the equalities that it nearly meets, and then `snap` it."""
     distance = np.abs(geometry.slack(x))
     size = np.abs(x / geometry.scale).mean() + geometry.typical_offset()
     near = np.flatnonzero(geometry.in_equality & (distance < 1e-3 * size))
@@ -30,7 +30,11 @@ def meet_equalities(geometry: Geometry, x: Floats, rng: Generator) -> Stage:
 
 
 def snap(system: LinearSystem, x: Floats, rng: Generator) -> Stage:
-    """Win the rows that `x` misses only by rounding: try round numbers, and then the neighbouring floats."""
+    """Satisfy the rows that `x` misses only by rounding.
+
+    It tries x rounded to fewer digits. Then it moves one variable of a missed row at a time, by as little as
+    one unit in the last place, and keeps each move that loses no weight.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         rounded = [np.clip(np.round(x, digits), system.lower, system.upper) for digits in (12, 9, 6, 3, 0)]
     x = max([x, *(point for point in rounded if np.isfinite(point).all())], key=system.weight)

@@ -1,4 +1,4 @@
-"""Annealing by exact searches along single variables."""
+"""Simulated annealing along one variable at a time."""
 
 from numpy.random import Generator
 
@@ -19,7 +19,25 @@ def anneal(
     temperatures: Floats,
     rng: Generator,
 ) -> float:
-    """Sweep the variables at each temperature. Keeps the best point in `best_x`, and returns its weight."""
+    """Sweep over the variables once at each temperature, by heat-bath (Gibbs) moves.
+
+    With the others fixed, the satisfied weight W is a step function of x_j. One of its steps is drawn with a
+    chance in proportion to exp(W/t); see `breakpoints`.
+
+    Parameters
+    ----------
+    x, best_x : ndarray, shape (columns,)
+        The current point and the best one so far. Both are changed in place.
+    best : float
+        The weight of `best_x`.
+    temperatures : ndarray, shape (sweeps,)
+        In units of the mean weight of a row.
+
+    Returns
+    -------
+    float
+        The weight of `best_x` after the sweeps.
+    """
     refresh_slack(layout, work, x)
     for temperature in temperatures:
         for j in range(len(x)):

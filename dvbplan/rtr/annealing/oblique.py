@@ -1,4 +1,9 @@
-"""Annealing along directions that slide past the nearest rows, for systems whose variables act together."""
+"""Simulated annealing along directions that are not the axes, for strongly coupled variables.
+
+Where many rows are nearly tight, a move of any one variable breaks some. The directions here are the axes of
+an ellipsoid that fits between those rows, like the Dikin ellipsoid of interior-point methods, and so run
+nearly parallel to them.
+"""
 
 import numpy as np
 from numpy.random import Generator
@@ -17,7 +22,11 @@ _NEAR_ROWS = 1500
 def anneal_obliquely(
     geometry: Geometry, x: Floats, hottest: float, rounds: int, deadline: float, rng: Generator
 ) -> Stage:
-    """Each round takes the rows nearest to `x`, draws a basis that suits them, and sweeps over it."""
+    """Anneal `x` in place, cooling geometrically from the temperature `hottest`.
+
+    Each round takes the rows nearest to x, draws a basis that suits them, and makes heat-bath moves along its
+    directions. Only those rows are counted during a round, and all rows after it.
+    """
     slack, columns = geometry.slack(x), len(x)
     size = min(len(slack), max(_NEAR_ROWS, 10 * columns))
     work, farthest = new_workspace(size), 1e4 * (np.abs(slack).max() + 1)
@@ -25,7 +34,8 @@ def anneal_obliquely(
     for done in schedule(rounds, deadline):
         temperature = hottest * (_COLDEST / hottest) ** done
         near = np.sort(np.argpartition(np.abs(slack), size - 1)[:size])
-        rows, weights, here = geometry.rows(near), geometry.weights[near], x / geometry.scale
+        rows, weights = geometry.rows(near), geometry.weights[near]
+        here = x / geometry.scale
         basis = _basis(geometry, rows, slack[near], here, rng)
         slopes = np.ascontiguousarray((rows @ basis.T.astype(rows.dtype)).T, np.float64)
         work.slack[:] = slack[near]
@@ -39,28 +49,32 @@ def anneal_obliquely(
             point = geometry.clip(peak * geometry.scale)
             best = max(best, float(geometry.weights @ (geometry.slack(point) >= 0)))
             yield point
-        # The far rows were not watched, so the walk is undone if it has cost many of them.
+        # The far rows were not counted, so the round is undone if it has lost many of them.
         moved = geometry.clip(here * geometry.scale)
         moved_slack = geometry.slack(moved)
         moved_weight = float(geometry.weights @ (moved_slack >= 0))
-        if (
-            moved_weight >= min(weight, weight + last - before) - 2 * temperature
-            and np.abs(moved_slack).max() < farthest
-        ):
+        least_weight = min(weight, weight + last - before) - 2 * temperature
+        if moved_weight >= least_weight and np.abs(moved_slack).max() < farthest:
             x[:], slack, weight = moved, moved_slack, moved_weight
         yield None
 
 
 def _basis(geometry: Geometry, rows: Floats, slack: Floats, here: Floats, rng: Generator) -> Floats:
-    """Random axes, one to a row, of the ellipsoid that fits between the nearest rows and bounds."""
+    """Random conjugate axes, one to a row, of the ellipsoid dᵀ·M·d ≤ 1.
+
+    M = Σ_i a_i·a_iᵀ / (1 + (s_i/σ)²), with s the slacks, plus a like diagonal term for the distances to the
+    bounds. σ is the slack of one of the nearest rows, chosen at random.
+    """
     columns = len(here)
     distance = np.abs(slack)
     rank = min(int(columns * rng.random()), len(slack) - 1)
-    blur = np.partition(distance, rank)[rank] + 1e-6 * distance.mean() + 1e-150
+    near_slack = np.partition(distance, rank)[rank] + 1e-6 * distance.mean() + 1e-150
     to_bound = np.minimum(here - geometry.lower, geometry.upper - here)
-    metric = gram(rows, 1 / (1 + (slack / blur) ** 2)) + np.diag(1 / (1e-3 + (to_bound / blur) ** 2))
-    turn = np.linalg.qr(rng.standard_normal((columns, columns)))[0]
-    return np.ascontiguousarray(turn @ inverse_root(metric, np.ones(columns, np.bool_)).T)
+    metric = gram(rows, 1 / (1 + (slack / near_slack) ** 2)) + np.diag(
+        1 / (1e-3 + (to_bound / near_slack) ** 2)
+    )
+    rotation = np.linalg.qr(rng.standard_normal((columns, columns)))[0]
+    return np.ascontiguousarray(rotation @ inverse_root(metric, np.ones(columns, np.bool_)).T)
 
 
 @bare_kernel(fastmath=REORDER)
@@ -77,7 +91,7 @@ def _sweep(
     temperature: float,
     rng: Generator,
 ) -> tuple[float, float]:
-    """Move `x` along each direction in turn, keeping the best point in `peak`. Returns both weights."""
+    """Move `x` along each direction in turn. Returns the weights of the best point, `peak`, and the last."""
     slack, crossing, change = work.slack, work.crossing, work.change
     top, weight = -1.0, 0.0
     for turn in range(_SWEEPS * len(basis)):
@@ -92,7 +106,7 @@ def _sweep(
             if direction[j] != 0:
                 down, up = (lower[j] - x[j]) / direction[j], (upper[j] - x[j]) / direction[j]
                 low, high = max(low, min(down, up)), min(high, max(down, up))
-        count = np.uint64(0)
+        count = np.uint64(0)  # of the crossings within [low, high], which are moved to the front
         for i in range(len(slack)):
             at = crossing[i]
             crossing[count], change[count] = at, np.copysign(weights[i], slope[i])

@@ -1,4 +1,7 @@
-"""Larger conflicts. HiGHS's dual simplex proposes them, and only a checked certificate admits them."""
+"""Conflicts (infeasible subsystems) of more than two rows.
+
+HiGHS's dual simplex proposes them, and one counts only if its Farkas certificate passes `proves_conflict`.
+"""
 
 from collections.abc import Iterator
 
@@ -16,38 +19,39 @@ _FEASIBLE = 1e-8
 
 
 def proves_conflict(system: LinearSystem, rows: Offsets, multipliers: Floats) -> bool:
-    """Whether the rows, times their positive multipliers, add up to one that no point can meet (Farkas).
+    """Whether positive multipliers y prove that some rows cannot all hold, by Farkas's lemma.
 
-    An unbounded variable must cancel out, which is taken to mean to twelve digits.
+    They do if the largest (yᵀA)·x within the bounds is below yᵀb, by more than rounding could explain. The
+    coefficient of an unbounded variable must cancel, which is taken to mean to twelve digits.
     """
     matrix, columns = system.matrix, len(system.lower)
     entries, lengths = _entries_of(matrix, rows)
     terms, places = matrix.data[entries] * np.repeat(multipliers, lengths), matrix.indices[entries]
     total, size = np.bincount(places, terms, columns), np.bincount(places, np.abs(terms), columns)
-    blur = 2 * EPSILON * (len(rows) + lengths.max() + 2)  # of these sums, and of the recount's
+    rounding = 2 * EPSILON * (len(rows) + lengths.max() + 2)  # of these sums, and of the recount's
     most = np.full(columns, -np.inf)
     for end, outward in ((system.lower, -1.0), (system.upper, 1.0)):
         is_finite = np.isfinite(end)
         if (outward * total > _CANCELLED * size)[~is_finite].any():
             return False
         end = np.where(is_finite, end, np.clip(0.0, system.lower, system.upper))
-        most = np.maximum(most, total * end + blur * size * np.abs(end))
+        most = np.maximum(most, total * end + rounding * size * np.abs(end))
     needed = multipliers * system.rhs[rows]
-    return bool(most.sum() + blur * (np.abs(needed).sum() + np.abs(most).sum()) < needed.sum())
+    return bool(most.sum() + rounding * (np.abs(needed).sum() + np.abs(most).sum()) < needed.sum())
 
 
 def _entries_of(matrix: sp.csr_array, rows: Offsets) -> tuple[Offsets, Offsets]:
     """The places of some rows' entries, and the rows' lengths. Slicing the matrix costs ten times as much."""
     lengths = matrix.indptr[rows + 1] - matrix.indptr[rows]
-    return np.repeat(matrix.indptr[rows + 1] - np.cumsum(lengths), lengths) + np.arange(
-        lengths.sum()
-    ), lengths
+    shifts = matrix.indptr[rows + 1] - np.cumsum(lengths)
+    return np.repeat(shifts, lengths) + np.arange(lengths.sum()), lengths
 
 
 class ConflictFinder:
-    """Looks for the point nearest to `x` that meets some rows, taking in only those that get in the way.
+    """Finds conflicts with a linear programme: the point nearest to `x`, in the 1-norm, that meets some rows.
 
-    So the linear programme stays small, and so do its conflicts. Its variables are the rises and falls of x.
+    Rows are added only when the last solution violates them, so the programme and its conflicts stay small.
+    Its variables are the rises and the falls of x. Where it is infeasible, the dual ray is the certificate.
     """
 
     def __init__(self, problem: Scaled, x: Floats, budget: Budget) -> None:
@@ -75,8 +79,8 @@ class ConflictFinder:
                 if status != statuses.kOptimal:
                     model.clearSolver()
                     return self._held, False
-                move = np.array(model.getSolution().col_value)
-                slack = slack + self._problem.system.matrix @ np.subtract(*move.reshape(2, -1))
+                rises, falls = np.array(model.getSolution().col_value).reshape(2, -1)
+                slack = slack + self._problem.system.matrix @ (rises - falls)
                 self._budget.work -= self._both_ways.nnz / 200
             is_missed = is_on & (slack < -_FEASIBLE)
             is_missed[self._held] = False
@@ -94,9 +98,9 @@ class ConflictFinder:
         matrix = self._both_ways
         entries, lengths = _entries_of(matrix, rows)
         start = (np.cumsum(lengths) - lengths).astype(np.int32)
-        columns, endless = matrix.indices[entries].astype(np.int32), np.full(len(rows), np.inf)
+        columns, no_upper_limit = matrix.indices[entries].astype(np.int32), np.full(len(rows), np.inf)
         self._model.addRows(
-            len(rows), -self._slack[rows], endless, len(entries), start, columns, matrix.data[entries]
+            len(rows), -self._slack[rows], no_upper_limit, len(entries), start, columns, matrix.data[entries]
         )
         self._held = np.append(self._held, rows)
 
@@ -109,16 +113,25 @@ class ConflictFinder:
         _, has_ray, ray = self._model.getDualRay()
         if not has_ray or len(ray) != len(self._held) or not (ray > 0).any():
             return self._held, False
-        # The fewer the rows, the stronger the conflict, so the faintest are left out if they can be.
-        for faint in (1e-2, 1e-5, 0.0):
-            is_kept = ray > faint * ray.max()
+        # The fewer the rows, the stronger the conflict, so those with small multipliers go if they can.
+        for least_share in (1e-2, 1e-5, 0.0):
+            is_kept = ray > least_share * ray.max()
             rows = self._held[is_kept]
             if proves_conflict(self._problem.original, rows, ray[is_kept] * self._problem.row_scale[rows]):
                 return rows, True
         return rows, False
 
     def pack(self, uncharged: Floats, violated: Offsets) -> Iterator[tuple[Offsets, float]]:
-        """Try each `violated` row. Yields conflicts, each with the weight that it adds to the loss."""
+        """Pack conflicts greedily, starting from each `violated` row in turn.
+
+        Each conflict is charged the least `uncharged` weight among its rows, which is taken off them all, in
+        place. Any point loses a row of each conflict, so the charges add up to a lower bound on the loss.
+
+        Yields
+        ------
+        tuple of (ndarray, float)
+            A conflict's rows, and its charge.
+        """
         is_on = uncharged > 0
         is_on[violated] = False
         for row in violated:

@@ -41,7 +41,10 @@ class Scaled:
 
 
 def scaled(system: LinearSystem, x: Floats) -> Scaled:
-    """Right-hand sides near 1, or powers near those of `x`, so that HiGHS's absolute tolerances are small."""
+    """The system scaled for HiGHS, whose tolerances are absolute.
+
+    Right-hand sides come near 1. In a power system the variables do instead, at the point `x`.
+    """
     geometry = Geometry(system)
     unit = geometry.typical_offset()
     row_scale, column_scale = geometry.row_scale / unit, geometry.scale * unit
@@ -69,28 +72,28 @@ def merged(system: LinearSystem) -> LinearSystem:
 
 
 def enclosed(system: LinearSystem) -> LinearSystem:
-    """Finite bounds that lose no optimum, where the other variables' bounds settle all rows beyond them."""
+    """The system with finite bounds on unbounded variables, where that loses no optimum.
+
+    If x_j is the only unbounded variable in each of its rows, then beyond max_i |b_i − (the other terms)| /
+    |a_ij| no row changes its state. Other unbounded variables stay so.
+    """
     lower, upper = system.lower.copy(), system.upper.copy()
-    endless = np.flatnonzero(np.isinf(upper - lower))
-    if len(endless) == 0:
+    unbounded = np.flatnonzero(np.isinf(upper - lower))
+    if len(unbounded) == 0:
         return system
-    part = system.matrix[:, endless]
-    lower[endless] = upper[endless] = 0.0
+    part = system.matrix[:, unbounded]
+    lower[unbounded] = upper[unbounded] = 0.0
     others = survey(LinearSystem(system.matrix, system.rhs, system.weights, lower, upper))
     is_alone = np.diff(part.indptr) == 1
     entries = part.tocoo()
     reach = np.maximum(np.abs(system.rhs - others.least), np.abs(system.rhs - others.most))[entries.row]
-    farthest = np.zeros(len(endless))
-    np.maximum.at(
-        farthest, entries.col, np.where(is_alone[entries.row], reach / np.abs(entries.data), np.inf)
-    )
+    farthest = np.zeros(len(unbounded))
+    last_crossing = np.where(is_alone[entries.row], reach / np.abs(entries.data), np.inf)
+    np.maximum.at(farthest, entries.col, last_crossing)
     farthest = 1.01 * farthest + 1e-9
-    lower[endless] = np.where(
-        np.isinf(system.lower[endless]), np.minimum(-farthest, system.upper[endless]), system.lower[endless]
-    )
-    upper[endless] = np.where(
-        np.isinf(system.upper[endless]), np.maximum(farthest, system.lower[endless]), system.upper[endless]
-    )
+    given_lower, given_upper = system.lower[unbounded], system.upper[unbounded]
+    lower[unbounded] = np.where(np.isinf(given_lower), np.minimum(-farthest, given_upper), given_lower)
+    upper[unbounded] = np.where(np.isinf(given_upper), np.maximum(farthest, given_lower), given_upper)
     return LinearSystem(system.matrix, system.rhs, system.weights, lower, upper, system.dense)
 
 

@@ -29,13 +29,10 @@ def find_pairs(
     matrix, rows = system.matrix, len(system.rhs)
     size = abs(matrix) @ np.maximum(np.abs(system.lower), np.abs(system.upper)) + np.abs(system.rhs)
     room = survey(system).most - system.rhs + 4 * EPSILON * (np.diff(matrix.indptr) + 2) * size
-    shares = (
-        matrix.data
-        * (system.upper - system.lower)[matrix.indices]
-        / np.maximum(room, 1e-200)[system.entry_rows()]
-    )
+    spans = (system.upper - system.lower)[matrix.indices]
+    shares = matrix.data * spans / np.maximum(room, 1e-200)[system.entry_rows()]
     start, columns, _ = system.arrays()
-    # Column 2j holds the rows that want variable j low, and column 2j + 1 those that want it high.
+    # Column 2j holds the negative coefficients of variable j, and column 2j + 1 the positive ones.
     sides = sp.csr_array(
         (np.abs(shares), 2 * matrix.indices + (shares > 0), matrix.indptr), (rows, 2 * len(system.lower))
     ).tocsc()
@@ -94,7 +91,10 @@ def _scan(
 
 @kernel()
 def _conflict(p: Floats, q: Floats, count: int) -> bool:
-    """The excess is concave in λ. It peaks where the q of the largest ratios p / q first add up to 1."""
+    """Whether Σ_j min(p_j, λ·q_j) > 1 + λ for some λ > 0, over the first `count` shares of two rows.
+
+    The excess is concave in λ. It peaks where the q of the largest ratios p/q first add up to 1.
+    """
     ratio, used = np.inf, 0.0
     while used < 1:
         below, tied = 0.0, 0.0
@@ -114,9 +114,21 @@ def _conflict(p: Floats, q: Floats, count: int) -> bool:
 
 
 def charge_pairs(pairs: Offsets, weights: Floats) -> tuple[float, Floats]:
-    """The least weight that the pairs cost, and the weight of each row that is not yet charged to one.
+    """A lower bound on the weight lost, given pairs of which one row each must fail.
 
-    That is the best fractional packing of the pairs: half a maximum flow through the graph's double cover.
+    It is the relaxation of weighted vertex cover, solved as its dual, the fractional packing of the pairs::
+
+        maximise Σ_e y_e  subject to  Σ_{e ∋ i} y_e ≤ w_i,  y ≥ 0
+
+    That is half a maximum flow through the graph's bipartite double cover. Weights are rounded down to whole
+    capacities, which keeps the bound valid.
+
+    Returns
+    -------
+    loss : float
+        The bound.
+    uncharged : ndarray, shape (rows,)
+        w_i − Σ y_e, which larger conflicts may still use.
     """
     rows = len(weights)
     if len(pairs) == 0:

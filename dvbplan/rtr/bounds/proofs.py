@@ -36,10 +36,15 @@ class Proof:
     report_loss: Callable[[float], None]
 
     def run(self) -> None:
-        """Let HiGHS choose the rows to give up, look for conflicts among the rest, and repeat with those.
+        """Branch and cut: HiGHS chooses the rows to give up, conflicts among the rest become cuts, and so on.
 
-        The big-M model needs finite bounds and mild scaling. Without it the integer programme only has to
-        give up a row of each known conflict, so it holds nothing but zeros and ones.
+        With z_i = 1 for a row that is given up, the integer programme is::
+
+            minimise    Σ_i w_i·z_i
+            subject to  Σ_{i ∈ C} z_i ≥ 1         for each known conflict C
+                        a_i·x + M_i·z_i ≥ b_i     with M_i = b_i − (the least a_i·x within the bounds)
+
+        The big-M rows need finite bounds and mild scaling. Without them it is a set-covering problem.
         """
         self._exchange()
         system = self.problem.system
@@ -64,8 +69,8 @@ class Proof:
             if len(self.conflicts) == known:
                 return
 
-    def _make_feasible(self, finder: ConflictFinder, kept: Mask, appeal: Floats, rng: Generator) -> None:
-        """Drop rows, by their `appeal`, until no conflict is left. Each attempt meets new conflicts."""
+    def _make_feasible(self, finder: ConflictFinder, kept: Mask, priority: Floats, rng: Generator) -> None:
+        """Drop rows, those of high `priority` first, until no conflict is left. Record the conflicts."""
         original = self.problem.original
         for attempt in range(_ATTEMPTS):
             is_on = kept.copy()
@@ -74,7 +79,7 @@ class Proof:
                 rows, is_proved = found
                 if is_proved:
                     self.conflicts.append(rows)
-                is_on[rows[np.argmax(appeal[rows] * rng.random(len(rows)) ** attempt)]] = False
+                is_on[rows[np.argmax(priority[rows] * rng.random(len(rows)) ** attempt)]] = False
             if self.budget.is_spent():
                 return
             if original.weights[is_on].sum() > original.weight(self.best_x()):
@@ -83,7 +88,10 @@ class Proof:
                 return
 
     def _exchange(self) -> None:
-        """Take in a lost row and drop those in its way. This finds regions too small for a random search."""
+        """Local search on sets of rows: add a violated one, and drop those that conflict with it.
+
+        This finds feasible regions too small for a random search.
+        """
         original, rng = self.problem.original, np.random.default_rng(0)
         finder = ConflictFinder(self.problem, self.best_x(), self.budget)
         weights, kept = original.weights, original.satisfied(self.best_x())

@@ -25,7 +25,12 @@ _LAST_RANK = sys.maxsize
 
 
 def tighten(reduction: Reduction, incumbent: Incumbent, effort: float, threads: int) -> None:
-    """Lower the upper bound. With a time limit, this leaves part of the time to the search."""
+    """Lower the incumbent's upper bound: the weight of the rows that can hold, less a proved loss.
+
+    The loss comes from conflicting pairs (`pairs`), then from larger conflicts among the weight that is left
+    (`conflicts`), and for a small system from branch and cut (`proofs`). With a time limit, each takes only a
+    share of the time that remains.
+    """
     system = reduction.open_rows
     upper_bound = reduction.certain_weight + float(system.weights.sum())
     if system.matrix.nnz > _MOST_ENTRIES:
@@ -50,9 +55,8 @@ def tighten(reduction: Reduction, incumbent: Incumbent, effort: float, threads: 
         return
     is_small = len(system.rhs) <= _SMALL_ROWS and system.matrix.nnz <= _SMALL_ENTRIES
     # Of a large system, the programme takes the uncharged rows that are nearest to the best point.
-    slack = (system.activity(incumbent.x) - system.rhs) / (
-        abs(system.matrix) @ np.abs(incumbent.x) + np.abs(system.rhs) + 1e-300
-    )
+    row_size = abs(system.matrix) @ np.abs(incumbent.x) + np.abs(system.rhs) + 1e-300
+    slack = (system.activity(incumbent.x) - system.rhs) / row_size
     chosen = np.flatnonzero((uncharged > 0) | is_small)
     chosen = chosen[np.argsort(np.abs(slack[chosen]), kind="stable")]
     chosen = np.sort(chosen[np.cumsum(np.diff(system.matrix.indptr)[chosen]) <= _PROGRAMME_ENTRIES])
@@ -61,9 +65,8 @@ def tighten(reduction: Reduction, incumbent: Incumbent, effort: float, threads: 
         return
     scaled_problem, conflicts = scaled(problem, incumbent.x), []
     violated = np.argsort(slack[chosen], kind="stable")[: np.count_nonzero(slack[chosen] < 0)]
-    for rows, charge in ConflictFinder(scaled_problem, incumbent.x, packing).pack(
-        uncharged[chosen], violated
-    ):
+    finder = ConflictFinder(scaled_problem, incumbent.x, packing)
+    for rows, charge in finder.pack(uncharged[chosen], violated):
         conflicts.append(rows)
         loss += charge
         incumbent.tighten_bound(upper_bound - loss)

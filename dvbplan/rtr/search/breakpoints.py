@@ -77,7 +77,9 @@ def _fill_bins(
 ) -> float:
     """Sum the crossings by bin. Returns the best value at a bin's edge, taking the value at `low` as 0."""
     crossing, change, bin_of = work.crossing, work.change, work.bin_of
-    edge, gain, size = work.bin_values[0], work.bin_values[1], work.bin_places[0]
+    edge = work.bin_values[0]  # in the end, the value at each bin's left edge
+    gain = work.bin_values[1]  # the most by which the value can rise within the bin
+    size = work.bin_places[0]
     if in_decibels:  # the bits of a positive float grow as its logarithm does
         crossing[count], crossing[count + 1] = low, high
         bits = crossing.view(np.int64)
@@ -140,7 +142,7 @@ def _list_steps(
         value = edge[b]
         for k in range(first, end):
             steps[listed, 0], steps[listed, 1], steps[listed, 2] = left, at[k], value
-            listed += value >= least
+            listed += value >= least  # or else the next step overwrites it; this spares a branch
             left = at[k]
             value += by[k]
     steps[listed, 0], steps[listed, 1], steps[listed, 2] = left, high, value
@@ -158,8 +160,22 @@ def draw_point(
     in_decibels: Flag,
     rng: Generator,
 ) -> float:
-    """A point of [low, high], given `count` crossings inside it."""
-    if high - low > 1e100:  # an endless line is cut a little past its outermost crossings
+    """Draw a point of [low, high] by a heat-bath move.
+
+    The crossings cut the interval into steps. Step k, with the satisfied weight W_k, is drawn with the chance
+    exp(W_k/t) / Σ exp(W/t), whatever its length. The point is then uniform within it, or within its
+    logarithm.
+
+    Parameters
+    ----------
+    work : Workspace
+        Its first `count` crossings and changes are those inside the interval, in any order.
+    here : float
+        The current point, which is returned if there is no room to move.
+    temperature : float
+        t, in units of weight. At 0 the middle of a best step is taken.
+    """
+    if high - low > 1e100:  # an unbounded line is cut a little past its outermost crossings
         first = last = here
         for k in range(count):
             first, last = min(first, work.crossing[k]), max(last, work.crossing[k])
@@ -175,13 +191,13 @@ def draw_point(
     best = -np.inf
     for k in range(listed):
         best = max(best, steps[k, 2])
-    total, coldness = 0.0, 1 / (temperature + 1e-9)
+    total, inverse_temperature = 0.0, 1 / (temperature + 1e-9)
     for k in range(listed):
-        total += np.exp((steps[k, 2] - best) * coldness)
+        total += np.exp((steps[k, 2] - best) * inverse_temperature)
         steps[k, 2] = total
-    ticket = rng.random() * total
+    drawn = rng.random() * total  # the third column now holds cumulative chances
     k = 0
-    while k < listed - 1 and steps[k, 2] < ticket:
+    while k < listed - 1 and steps[k, 2] < drawn:
         k += 1
     left, right = steps[k, 0], steps[k, 1]
     # Stay off the crossings, where rounding would decide; when cold, take the middle.

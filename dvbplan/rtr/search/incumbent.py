@@ -14,7 +14,7 @@ _SUM_ROUNDING = 1e-11
 
 
 class Incumbent:
-    """A ratchet that recounts each point, and what is known of the upper bound."""
+    """The best point so far, recounted on the caller's own system, and the best upper bound."""
 
     def __init__(
         self,
@@ -64,6 +64,7 @@ class Incumbent:
         return self.weight if self.weight >= self._enough() else self._highest()
 
     def suffices(self, weight: float) -> bool:
+        """Whether this weight reaches the target or the upper bound."""
         return weight >= min(self.target, self._enough())
 
     def _highest(self) -> float:
@@ -73,10 +74,15 @@ class Incumbent:
         return self._raw_bound + self._rounding
 
     def _enough(self) -> float:
+        """The least weight that counts as optimal."""
         return self._highest() if self._is_whole else self._raw_bound - self._rounding
 
     def must_stop(self) -> bool:
-        """Without a time limit, one restart's success cuts no other short: that would be a race."""
+        """Whether the search is cancelled, out of time or, with a time limit, finished.
+
+        Without a time limit, one restart's success does not stop the others, or the answer would depend on
+        timing.
+        """
         if self.cancelled.is_set() or time.perf_counter() >= self.deadline:
             return True
         return math.isfinite(self.deadline) and self.suffices(self.weight)

@@ -13,6 +13,7 @@ _FEW_ROWS = 30
 
 @inlined_kernel()
 def set_variable(layout: Layout, work: Workspace, x: Floats, j: int, value: float) -> None:
+    """Set x_j, and update the slacks of its rows."""
     step, slack = value - x[j], work.slack
     x[j] = value
     for k in range(layout.column_start[j], layout.column_start[j + 1]):
@@ -23,6 +24,10 @@ def set_variable(layout: Layout, work: Workspace, x: Floats, j: int, value: floa
 def move_variable(
     layout: Layout, work: Workspace, x: Floats, j: int, temperature: float, rng: Generator
 ) -> None:
+    """Draw a new x_j at this temperature; at 0, take the best.
+
+    Row i changes state where x_j crosses x_j − slack_i / a_ij. It is gained there if a_ij > 0, and else lost.
+    """
     first, end = layout.column_start[j], layout.column_start[j + 1]
     rows, values = layout.column_rows[first:end], layout.column_values[first:end]
     changes = layout.column_changes[first:end]
@@ -35,7 +40,7 @@ def move_variable(
         entry = int(rng.random() * len(rows))
         reach = 2 * abs(slack[rows[entry]] / values[entry])
         low, high = max(low, here - reach), min(high, here + reach)
-    count = np.uint64(0)
+    count = np.uint64(0)  # a crossing outside [low, high] is overwritten by the next, which spares a branch
     for k in range(len(rows)):
         at = here - slack[rows[k]] / values[k]
         crossing[count], change[count] = at, changes[k]

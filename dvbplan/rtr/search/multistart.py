@@ -38,10 +38,12 @@ class Multistart:
         self._reduction, self._method, self._incumbent = reduction, method, incumbent
         self._seed, self._threads, self._is_warm, self._report = seed, threads, is_warm, report
         self._restarts = Restarts(reduction.core, method)
-        self._results = [(-math.inf, 1, self._restarts.has_powers)]  # fresh: weight, -rank, as powers
+        # For each restart from scratch: its weight, minus its rank, and whether it ran as a power system.
+        self._results = [(-math.inf, 1, self._restarts.has_powers)]
         self._done = 0.0
 
     def run_fixed(self, effort: float, bound: Callable[[], None] | None) -> None:
+        """Run a number of restarts that follows from the system's size and `effort`, and then `bound`."""
         incumbent = self._incumbent
         by_size = np.clip(_FIXED_WORK_ENTRIES / (self._reduction.core.matrix.nnz + 1), 2, _MOST_RESTARTS)
         count = max(round(by_size * min(effort, 1) ** 2), 1) if self._method.ratchet != "none" else 1
@@ -55,6 +57,7 @@ class Multistart:
             self._run_all([bound])
 
     def run_timed(self, bound: Callable[[], None] | None) -> None:
+        """Restart on every thread until the deadline. The first thread also runs `bound`, once."""
         if self._method.ratchet == "none":  # nothing is kept, so one restart is enough
             self._run_all([self._plan(0, 1.0, False)])
             return
@@ -84,19 +87,22 @@ class Multistart:
         method, incumbent, reduction = self._method, self._incumbent, self._reduction
         reheats = (rank == 0 and self._is_warm) or (may_reheat and method.reheating and rank % 2 == 1)
         start = incumbent.x[reduction.columns] if reheats else None
-        # Structure can mislead, so now and then powers are searched as any variables, and the winner goes on.
+        # Restarts treat the system as the best one so far did: as one of powers, or as a general one. Two in
+        # 32 try the other way, since the test of the structure can be wrong.
         tries_other = self._restarts.has_powers and method.smoothing and rank % 32 in (6, 7)
-        as_powers = max(self._results)[2] != tries_other
+        _, _, best_was_as_powers = max(self._results)
+        as_powers = best_was_as_powers != tries_other
 
         def run() -> None:
             rng, best = np.random.default_rng([self._seed, rank]), -math.inf
-            for core_x in self._restarts.restart(
-                start, length, incumbent.deadline, rng, as_powers=as_powers, fits=rank % 8 != 2
-            ):
+            fits = rank % 8 != 2  # one restart in eight begins at a random point instead
+            points = self._restarts.restart(
+                start, length, incumbent.deadline, rng, as_powers=as_powers, fits=fits
+            )
+            for core_x in points:
                 if core_x is not None:
-                    best = max(
-                        best, incumbent.offer(reduction.expand(core_x), rank, always=method.ratchet == "none")
-                    )
+                    weight = incumbent.offer(reduction.expand(core_x), rank, always=method.ratchet == "none")
+                    best = max(best, weight)
                 if incumbent.suffices(best) or incumbent.must_stop():
                     break
             if not reheats:

@@ -62,7 +62,23 @@ class Restarts:
         as_powers: bool,
         fits: bool,
     ) -> Stage:
-        """Gently from `start`, or else from a fitted or a random point. `length` multiplies the work."""
+        """The stages of one restart.
+
+        A power system gets RTR and then annealing along the variables. A general one gets a fit, the ascent
+        of `smoothing`, and annealing along oblique directions or the variables. Temperatures and widths are
+        drawn log-uniformly, so that restarts differ.
+
+        Parameters
+        ----------
+        start : ndarray, shape (columns,), or None
+            A point to reheat at a low temperature. With None the restart begins from scratch.
+        length : float
+            Multiplies the work.
+        as_powers : bool
+            Treat the system as a power system.
+        fits : bool
+            From scratch, begin a general system at a fitted point and not at a random one.
+        """
         method = self._method
         if as_powers or not method.smoothing:
             layout = self._layout(as_powers and method.decibels)
@@ -84,14 +100,15 @@ class Restarts:
         if not method.annealing:
             return
         if as_powers:
-            hottest = (
-                2.0 * max(4 * min(length, 1), 1) ** rng.random() if start is None else 0.3 * 5 ** rng.random()
-            )
+            if start is None:
+                hottest = 2.0 * max(4 * min(length, 1), 1) ** rng.random()  # from 2 to at most 8
+            else:
+                hottest = 0.3 * 5 ** rng.random()  # from 0.3 to 1.5
             yield from self._anneal(layout, x, hottest, length, deadline, rng)
             return
         geometry, hottest = self._geometry(), 0.2 * 10 ** rng.random()
         if method.oblique_moves and len(x) <= NARROW_COLUMNS and (geometry.is_dense or rng.random() < 0.5):
-            # Many variables hold many rows tight, and a slight rise in temperature frees them all.
+            # With more variables more rows are tight at once, and the same temperature would lose too many.
             hottest = max(hottest * min(1, 30 / len(x)), 0.15)
             rounds = math.ceil(_OBLIQUE_ROUNDS * length * min(1, 60 / len(x)))
             yield from anneal_obliquely(geometry, x, hottest, rounds, deadline, rng)
@@ -102,13 +119,15 @@ class Restarts:
     def _anneal(
         self, layout: Layout, x: Floats, hottest: float, length: float, deadline: float, rng: Generator
     ) -> Stage:
+        """Cool geometrically from `hottest`, return to the best point, and end with two greedy sweeps."""
         work, best_x, best = new_workspace(len(layout.rhs)), x.copy(), -1.0
         sweeps = math.ceil(_SWEEPS * length)
         batch = int(np.clip(_ENTRIES_BETWEEN_YIELDS / (len(layout.row_values) + 1), 1, 1 + sweeps / 20))
         batches = math.ceil(sweeps / batch)
         for done in schedule(batches, deadline, 0.9):
             temperatures = hottest * (_COLDEST / hottest) ** (done + np.arange(batch) / (batch * batches))
-            before, best = best, anneal(layout, work, x, best_x, best, temperatures, rng)
+            before = best
+            best = anneal(layout, work, x, best_x, best, temperatures, rng)
             yield best_x if best > before else None
         x[:] = best_x
         anneal(layout, work, x, best_x, best, np.zeros(2), rng)
