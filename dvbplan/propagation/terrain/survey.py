@@ -17,7 +17,7 @@ from dvbplan.propagation.terrain.voids import Gap
 # Fewer people than both of these in the sea are the usual strays of a population grid.
 STRAY_SHARE, STRAY_PEOPLE = 0.001, 1000.0
 DEEP_M = -50.0  # sea that is deeper than this might be a depression
-WIDE_KM2 = 25.0  # less land below sea level is not worth a word
+SUNKEN_SHARE = 0.01  # fewer of the test points on land below sea level are quarries and creeks
 
 
 class PathArea:
@@ -101,8 +101,8 @@ def sea_warnings(view: PathArea, heights_m: Singles, sea: Mask, path: Path, has_
         return warnings
     if where := view.describe(sea & (heights_m < DEEP_M)):
         warnings.append(f"{path} is below {DEEP_M:g} m over {where}. That is taken for sea bed. {remedy}")
-    sunken = ~sea & (heights_m < 0) & view.crossed
-    if np.count_nonzero(sunken) * (view.lattice.step_m / 1000) ** 2 > WIDE_KM2:
+    sunken = ~sea & (heights_m < 0)
+    if view.at_points(sunken).mean() >= SUNKEN_SHARE:
         warnings.append(
             f"{path} is below sea level over {view.describe(sunken)}. That counts as land. {remedy}"
         )
