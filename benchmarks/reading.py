@@ -23,4 +23,5 @@ def cpu_seconds(path: Path) -> float:
 if __name__ == "__main__":
     old, new = map(Path, sys.argv[1:])
     old_s, new_s = map(min, zip(*((cpu_seconds(old), cpu_seconds(new)) for _ in range(REPEATS)), strict=True))
-    print(f"CPU time {new_s / old_s:.2f} ({new_s:.3f} s), file size {new.stat().st_size / old.stat().st_size:.2f}")
+    size = new.stat().st_size / old.stat().st_size
+    print(f"CPU time {new_s / old_s:.2f} ({new_s:.3f} s), file size {size:.2f}")

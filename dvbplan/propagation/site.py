@@ -151,7 +151,18 @@ class Rays:
 
 
 def predict_site(scene: Scene, site: Site) -> SiteField:
-    """The site's field at each protected point, and at each test point where it reaches the floor."""
+    """Predict a site's field at each protected point, and wherever else it reaches the floor.
+
+    Parameters
+    ----------
+    scene : Scene
+    site : Site
+
+    Returns
+    -------
+    SiteField
+        For an omnidirectional antenna of 1 kW ERP, with the scene's calibration.
+    """
     count = scene.cells.shape[1]
     kept = np.zeros(count, np.bool_)
     fields_dbuv_m = np.empty((2, count), np.float32)
@@ -174,14 +185,30 @@ def predict_site(scene: Scene, site: Site) -> SiteField:
 
 
 def rays_to(scene: Scene, site: Site, places: slice) -> Rays:
-    """In the order of their azimuths, so that each finds the terrain of the last in the cache."""
+    """Work out the geometry of the paths from a site to some places.
+
+    A chord c between Earth-centred positions gives the length 2 R arcsin(c / 2R), with R = 6371 km. A path
+    has one step for each cell of the lattice along it, and at least `FEWEST_STEPS`.
+
+    Parameters
+    ----------
+    scene : Scene
+    site : Site
+    places : slice
+        Of the scene's places.
+
+    Returns
+    -------
+    Rays
+        In the order of their azimuths, so that each finds the terrain of the last in the processor's cache.
+    """
     here_km = position_km(np.array([site.lon]), np.array([site.lat]))
     chords_km = (scene.position_km[:, places] - here_km).astype(np.float32)
     x, y, z = chords_km
-    length_km = (
-        2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(x * x + y * y + z * z) / (2 * _MEAN_RADIUS_KM), 1))
-    )
+    chord_km = np.sqrt(x * x + y * y + z * z)
+    length_km = 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(chord_km / (2 * _MEAN_RADIUS_KM), 1))
     azimuths_deg = azimuth_deg(site.lon, site.lat, chords_km)
+    # The sum of the two ends points to the middle of the path.
     x, y, z = (there + 2 * here for there, here in zip((x, y, z), here_km[:, 0].tolist(), strict=True))
     middle_lat = np.degrees(np.arctan2(z, (1 - ECCENTRICITY_SQUARED) * np.sqrt(x * x + y * y)))
 
@@ -194,7 +221,20 @@ def rays_to(scene: Scene, site: Site, places: slice) -> Rays:
 
 
 def trace(scene: Scene, site: Site, rays: Rays, most_steps: int = ALL_STEPS) -> Paths:
-    """Read and analyse the profile under each ray."""
+    """Read and analyse the terrain profile under each ray.
+
+    Parameters
+    ----------
+    scene : Scene
+    site : Site
+    rays : Rays
+    most_steps : int, optional
+        A longer profile keeps only this many of its points.
+
+    Returns
+    -------
+    Paths
+    """
     terrain = scene.terrain
     (column, across), (row, down) = (divmod(value, 1) for value in site.cell)
     strip, within = divmod(int(column) - terrain.extent.column, STRIP_COLUMNS)
@@ -252,6 +292,13 @@ def _coarse_dbuv_m(scene: Scene, site: Site, rays: Rays) -> Singles:
 
 
 def _is_in_range(scene: Scene, site: Site, rays: Rays) -> Mask:
+    """Which rays need their full profile.
+
+    A long ray first gets a coarse profile, and is dropped if that field is `COARSE_GUARD_DB` below the floor.
+    The coarse profile is wasted on a ray that stays, so a trial on every `TRIAL_STRIDE`-th ray finds the
+    length from which the steps spared outweigh those spent. This is no strict bound, and
+    docs/benchmarks.md counts the fields that it loses.
+    """
     in_range = (rays.length_km <= LONGEST_KM) & scene.on_terrain[rays.place]
     in_range &= (rays.length_km <= site.outside_range_km) | ~scene.is_outside[rays.place]
     if site.floor_dbuv_m is None:

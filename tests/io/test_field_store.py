@@ -66,7 +66,7 @@ def test_milder_changes_are_warned_of(predicted):
     def warnings(**settings):
         return " ".join(dvbplan.read_region(predicted, settings=settings).warnings)
 
-    assert "predict" not in warnings(protection_ratio_db=25)
+    assert "Weak fields" not in warnings(protection_ratio_db=25)
     assert "Weak fields of 'T0', 'T1', 'T2' were left out" in warnings(protection_ratio_db=27)
     assert "predicted with refractivity_gradient 45" in warnings(refractivity_gradient=60)
     with pytest.raises(InputError, match="predicted at 10 m"):

@@ -4,7 +4,7 @@ import sqlite3
 import zlib
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,11 +79,15 @@ class PathValues:
 
     def taken(self, which: slice | NDArray[np.intp], places: Indices | None = None) -> "PathValues":
         """Some of the values, optionally under new numbers for their places."""
+
+        def some(values: NDArray[Any]) -> NDArray[Any]:
+            return values[which] if isinstance(which, slice) else values.take(which)  # faster than indexing
+
         return PathValues(
-            self.places[which] if places is None else places,
-            self.median[which],
-            self.interference[which],
-            None if self.takeoff is None else self.takeoff[which],
+            some(self.places) if places is None else places,
+            some(self.median),
+            some(self.interference),
+            None if self.takeoff is None else some(self.takeoff),
         )
 
     def within(self, first: int, count: int) -> "PathValues":
@@ -127,7 +131,7 @@ def encode_tile(tile: int, place_count: int, values: PathValues) -> TileRow:
 def decode_tile(row: TileRow, places: Indices) -> PathValues:
     """Decode a row, given its tile's places. Raises one of DAMAGE if the row is not whole."""
     bits = np.frombuffer(row.kept, np.uint8)
-    kept = places[np.unpackbits(bits, count=len(places)).view(np.bool_)]
+    kept = places.compress(np.unpackbits(bits, count=len(places)).view(np.bool_))
     median, interference = np.frombuffer(row.median, "<i2"), np.frombuffer(row.interference, "<i2")
     takeoff = None
     lengths = {len(kept), len(median), len(interference)}

@@ -31,6 +31,8 @@ class Targets:
         """The direction from a site to some of the places, from -180 to 180° clockwise from true north."""
         origin_km, offsets_km = self._offsets_km
         site_km = (position_km(np.array([lon]), np.array([lat])) - origin_km).astype(np.float32)
+        if 2 * len(places) > len(self.lon):  # gathering three coordinates would cost more than it spares
+            return azimuth_deg(lon, lat, offsets_km - site_km).take(places)
         return azimuth_deg(lon, lat, offsets_km.take(places, axis=1) - site_km)
 
 

@@ -75,7 +75,18 @@ _FLAT_CURVE = np.float32(500 / ANOMALOUS_RADIUS_KM)
 
 
 def median_radius_km(refractivity_gradient: float) -> float:
-    """The median effective Earth radius, equations (6) and (7a)."""
+    """The median effective Earth radius: 6371 km · 157 / (157 − ΔN), equations (6) and (7a).
+
+    Parameters
+    ----------
+    refractivity_gradient : float
+        ΔN, in N-units/km.
+
+    Returns
+    -------
+    float
+        Kilometres.
+    """
     return EARTH_RADIUS_KM * 157 / (157 - refractivity_gradient)
 
 
@@ -98,7 +109,25 @@ def analyse(
     paths: Singles,
     path: int,
 ) -> None:
-    """Fill one column of `paths` from the profile whose point `last` is the receiver."""
+    """Reduce one profile to the few numbers that the loss formulas need.
+
+    It finds both horizons, the least-squares smooth surface (83 to 86) and its forms for diffraction (87 to
+    89) and for ducting (90 to 93), Bullington's edges (13 to 20), and the lengths of the climatic zones.
+
+    Parameters
+    ----------
+    profile : ndarray, shape (rows, points)
+        From `empty_profile`, with the rows up to ZONE filled. The others are overwritten.
+    last : int
+        The receiver's point; the transmitter's is 0.
+    tx_height_m, rx_height_m : float
+        The antennas above the ground.
+    radius_km : float
+        The median effective Earth radius.
+    paths : ndarray, shape (PATH_ROWS, paths)
+    path : int
+        The column of `paths` to fill.
+    """
     ahead, behind, ground = profile[AHEAD_KM], profile[BEHIND_KM], profile[GROUND_M]
     length = ahead[last]
     tx_altitude, rx_altitude = ground[0] + tx_height_m, ground[last] + rx_height_m

@@ -21,7 +21,25 @@ def wavelength_m(frequency_ghz: float) -> float:
 
 
 def edge_loss_db(edge: Singles, length_km: Singles, frequency_ghz: float) -> Singles:
-    """Bullington's loss (12, 21), from an edge as `analysis` measures it."""
+    """Bullington's loss over a single edge: ITU-R P.1812, equations (12) and (21).
+
+        J(ν) = 6.9 + 20 log10(√((ν − 0.1)² + 1) + ν − 0.1) for ν > −0.78, and otherwise 0
+        L = J + (1 − exp(−J / 6)) (10 + 0.02 d),   with ν = edge · √(0.002 d / λ)
+
+    Parameters
+    ----------
+    edge : ndarray, shape (paths,)
+        In m/km, as `analysis` measures it; negative if the direct ray clears it.
+    length_km : ndarray, shape (paths,)
+        d.
+    frequency_ghz : float
+        Gives the wavelength λ in metres.
+
+    Returns
+    -------
+    ndarray, shape (paths,)
+        L in dB.
+    """
     parameter = edge * np.sqrt(0.002 / wavelength_m(frequency_ghz) * length_km)
     shifted = np.maximum(parameter, -0.78) - 0.1
     knife_db = (parameter > -0.78) * (6.9 + 20 * log10(np.sqrt(shifted * shifted + 1) + shifted))
@@ -37,7 +55,30 @@ def sphere_loss_db(
     frequency_ghz: float,
     is_vertical: bool,
 ) -> Singles:
-    """Loss over a smooth sphere (22 to 28)."""
+    """Diffraction loss over a smooth sphere: ITU-R P.1812, equations (22) to (28).
+
+    Beyond the horizon it is the first term of the residue series, L = ω L_sea + (1 − ω) L_land. Within sight
+    it is (1 − h / h_req) L, where L is for the sphere on which the path would just graze, h is the ray's
+    clearance, and h_req is the clearance at which nothing is lost.
+
+    Parameters
+    ----------
+    length_km : ndarray, shape (paths,)
+    tx_height_m, rx_height_m : ndarray, shape (paths,)
+        The antennas above the smooth surface.
+    sea_share : ndarray, shape (paths,)
+        ω, from 0 to 1.
+    radius_km : float
+        The effective Earth radius.
+    frequency_ghz : float
+    is_vertical : bool
+        The polarisation.
+
+    Returns
+    -------
+    ndarray, shape (paths,)
+        The loss in dB.
+    """
     # Within sight, the loss is a share of that on the sphere which would make the path just graze.
     grazing_km = 500 * np.square(length_km / (np.sqrt(tx_height_m) + np.sqrt(rx_height_m)))
     sphere_km = np.minimum(grazing_km, radius_km)
@@ -71,9 +112,27 @@ def _cleared_share(
 def _first_term_db(
     geometry: Singles, frequency_ghz: float, is_vertical: bool, permittivity: float, conductivity_s_m: float
 ) -> Singles:
-    """The first term of the residue series, over one kind of ground (29 to 36).
+    """The first term of the residue series over one kind of ground: equations (29) to (36).
 
-    The last row of `geometry` is (radius in km × frequency in GHz) to the power of −1/3.
+        L = −F(X) − G(Y_t) − G(Y_r)
+        F(X) = 11 + 10 log10 X − 17.6 X for X ≥ 1.6, and otherwise −20 log10 X − 5.6488 X^1.425
+
+    X is the normalised length and Y a normalised height. G is `_height_gain_db`, but at least
+    2 + 20 log10 K, where K is the ground's normalised admittance.
+
+    Parameters
+    ----------
+    geometry : ndarray, shape (4, paths)
+        The length in km, both heights in m, and (radius in km × frequency in GHz) to the power of −1/3.
+    frequency_ghz : float
+    is_vertical : bool
+    permittivity, conductivity_s_m : float
+        Of the ground: relative, and in S/m.
+
+    Returns
+    -------
+    ndarray, shape (paths,)
+        L in dB.
     """
     length_km, tx_height_m, rx_height_m, inverse_root = geometry
     loss_factor = (18 * conductivity_s_m / frequency_ghz) ** 2
@@ -99,7 +158,10 @@ def _first_term_db(
 
 
 def _height_gain_db(height: Singles) -> Singles:
-    """Equation (34), of a normalised height."""
+    """The height gain G in dB of normalised heights B: equation (34).
+
+    G = 17.6 √(B − 1.1) − 5 log10(B − 1.1) − 8 for B > 2, and otherwise 20 log10(B + 0.1 B³).
+    """
     gain_db = 20 * log10(height * (1 + 0.1 * height * height))
     high = np.flatnonzero(height > 2)
     excess = height[high] - 1.1

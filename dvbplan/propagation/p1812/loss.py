@@ -32,7 +32,18 @@ class Wave:
 
 
 class Paths:
-    """Analysed paths. What does not depend on the time percentage is worked out once, when first needed."""
+    """Analysed paths. What does not depend on the time percentage is worked out once, when first needed.
+
+    Parameters
+    ----------
+    table : ndarray, shape (PATH_ROWS, paths)
+        Filled by `analysis.analyse`.
+    middle_lat : ndarray, shape (paths,)
+        The latitude of each path's middle, in degrees.
+    wave : Wave
+    terminal_db : ndarray, shape (paths,), or float
+        A further loss at the receiver, for every percentage of time.
+    """
 
     def __init__(
         self, table: Singles, middle_lat: Singles, wave: Wave, terminal_db: Singles | float = 0.0
@@ -56,11 +67,40 @@ class Paths:
         self.log_anomalous = _log_anomalous_percent(table[row.LONGEST_LAND_KM], self.inlandness, middle_lat)
 
     def field_dbuv_m(self, percent: float) -> Singles:
-        """The field exceeded for this percentage of time, for 1 kW ERP (70)."""
+        """The field exceeded for a percentage of time: E = 199.36 + 20 log10(f / GHz) − L_b (70).
+
+        Parameters
+        ----------
+        percent : float
+            p, the percentage of time, from 1 to 50.
+
+        Returns
+        -------
+        ndarray, shape (paths,)
+            E in dB(µV/m), for 1 kW ERP.
+        """
         return 199.36 + 20 * math.log10(self.wave.frequency_ghz) - self.loss_db(percent)
 
     def loss_db(self, percent: float) -> Singles:
-        """The basic transmission loss not exceeded for this percentage of time, from 1 to 50."""
+        """The basic transmission loss L_b not exceeded for a percentage of time: (57) to (69).
+
+        Line of sight, diffraction and ducting are blended into L_bam by smooth steps in the path's length,
+        around 20 km, and in its angular distance, around 0.3 mrad. Troposcatter L_bs is then added:
+
+            L_b = max(L_b0p, −5 log10(10^(−0.2 L_bs) + 10^(−0.2 L_bam)))
+
+        L_b0p is the loss within sight: that of free space, less the focusing at small percentages.
+
+        Parameters
+        ----------
+        percent : float
+            p, the percentage of time, from 1 to 50.
+
+        Returns
+        -------
+        ndarray, shape (paths,)
+            L_b in dB, with `terminal_db`.
+        """
         focusing_db = 2.6 * (1 - np.exp(-0.1 * self.horizons_km))  # for each decade of time (9)
         in_sight_db = self.free_space_db + focusing_db * math.log10(percent / 50)
         diffraction_db, near_db = self._diffraction_and_near_db(percent, in_sight_db, focusing_db)
@@ -100,7 +140,22 @@ class Paths:
         return self._diffraction_db(row.ANOMALOUS_EDGE, row.ANOMALOUS_SMOOTH_EDGE, row.ANOMALOUS_RADIUS_KM)
 
     def _diffraction_db(self, edge: int, smooth_edge: int, radius_km: float) -> Singles:
-        """The edge's loss, plus whatever a sphere takes beyond the edge that it would be taken for (39)."""
+        """The delta-Bullington loss (39): L_d = L_edge + max(L_sphere − L_smooth_edge, 0).
+
+        The second term is what a smooth sphere takes beyond the single edge that it would be taken for.
+
+        Parameters
+        ----------
+        edge, smooth_edge : int
+            The rows of the table that hold the edges of the real profile and of the smooth one.
+        radius_km : float
+            The effective Earth radius for which they were found.
+
+        Returns
+        -------
+        ndarray, shape (paths,)
+            L_d in dB.
+        """
         table, ghz = self.table, self.wave.frequency_ghz
         heights_m = table[row.TX_ABOVE_SMOOTH_M], table[row.RX_ABOVE_SMOOTH_M]
         sphere_db = sphere_loss_db(
@@ -110,14 +165,46 @@ class Paths:
         return edge_loss_db(table[edge], self.length_km, ghz) + excess_db
 
     def troposcatter_db(self, percent: float) -> Singles:
-        """Equations (44) and (45)."""
+        """The loss by troposcatter: (44) and (45).
+
+            L_bs = 190.1 + L_f + 20 log10 d + 0.573 θ − 0.15 N0 − 10.125 (log10(50 / p))^0.7
+            L_f = 25 log10 f − 2.5 (log10(f / 2))²
+
+        The length d is in km, the angular distance θ in mrad, and f in GHz.
+
+        Parameters
+        ----------
+        percent : float
+            p, the percentage of time, from 1 to 50.
+
+        Returns
+        -------
+        ndarray, shape (paths,)
+            L_bs in dB.
+        """
         ghz = self.wave.frequency_ghz
         fixed_db = 190.1 + 25 * math.log10(ghz) - 2.5 * math.log10(ghz / 2) ** 2
         fixed_db -= 0.15 * self.wave.surface_refractivity + 10.125 * math.log10(50 / percent) ** 0.7
         return fixed_db + 20 * log10(self.length_km) + 0.573 * self.angle_mrad
 
     def ducting_db(self, percent: float) -> Singles:
-        """Ducting and layer reflection (46, 53)."""
+        """The loss by ducting and layer reflection: (46) and (53).
+
+            L_ba = A_f + γ θ′ − 12 + (1.2 + 0.0037 d) log10(p / β) + 12 (p / β)^Γ
+
+        A_f couples the antennas to the duct, and γ θ′ is lost along it; `_duct_fixed_db` is their sum. The
+        path has a duct for β % of the time, and its length d is in km.
+
+        Parameters
+        ----------
+        percent : float
+            p, the percentage of time, from 1 to 50.
+
+        Returns
+        -------
+        ndarray, shape (paths,)
+            L_ba in dB.
+        """
         log_percent, exponent = self._duct_time
         decades = math.log10(percent) - log_percent
         time_db = (1.2 + 3.7e-3 * self.length_km) * decades + 12 * np.exp(_LN10 * exponent * decades) - 12
@@ -164,7 +251,25 @@ class Paths:
 
 
 def _log_anomalous_percent(longest_land_km: Singles, inlandness: Singles, lat: Singles) -> Singles:
-    """log10 of β0, the percentage of time with steep refractivity gradients near the ground (2 to 5)."""
+    """How often the refractivity gradient near the ground is steep: (2) to (5).
+
+        μ1 = min(1, (10^(−d_tm / (16 − 6.6 τ)) + 10^(−5 (0.496 + 0.354 τ)))^0.2)
+        β0 = 10^(1.67 − 0.015 |φ|) μ1^(0.065 + 0.0176 |φ|) up to 70°, and beyond that 4.17 μ1^1.3
+
+    Parameters
+    ----------
+    longest_land_km : ndarray, shape (paths,)
+        d_tm, the longest unbroken stretch of land.
+    inlandness : ndarray, shape (paths,)
+        τ, from 0 to 1.
+    lat : ndarray, shape (paths,)
+        φ, in degrees.
+
+    Returns
+    -------
+    ndarray, shape (paths,)
+        log10 of β0, which is a percentage of time.
+    """
     # The first term is capped where it no longer counts, to stay clear of slow subnormal numbers.
     decades = np.minimum(longest_land_km / (16 - 6.6 * inlandness), 20)
     total = np.exp(-_LN10 * decades) + np.exp(-5 * _LN10 * (0.496 + 0.354 * inlandness))
@@ -175,7 +280,10 @@ def _log_anomalous_percent(longest_land_km: Singles, inlandness: Singles, lat: S
 
 
 def _deviate(log_percent: Singles) -> Singles:
-    """The Recommendation's approximation to the normal deviate exceeded for up to 50 % of the time."""
+    """The normal deviate exceeded for p % of the time, from log10 p, for p up to 50.
+
+    It is the Recommendation's approximation: t less a ratio of polynomials in t = √(−2 ln(p / 100)).
+    """
     t = np.sqrt(2 * _LN10 * (2 - log_percent))
     return t - (2.515516698 + t * (0.802853 + t * 0.010328)) / (
         1 + t * (1.432788 + t * (0.189269 + t * 0.001308))
@@ -183,7 +291,10 @@ def _deviate(log_percent: Singles) -> Singles:
 
 
 def _falling(value: Singles, middle: float, sharpness: float) -> Singles:
-    """A smooth step from 1 down to 0."""
+    """A smooth step from 1 down to 0, as in (57) and (58).
+
+    It is 0.5 − 0.5 tanh(3 · sharpness · (value − middle) / middle).
+    """
     return (0.5 - 0.5 * np.tanh(3 * sharpness / middle * (value - middle))).astype(np.float32)
 
 

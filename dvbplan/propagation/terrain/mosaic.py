@@ -69,7 +69,22 @@ class Extent:
 
 
 def lattice_for(tiles: Sequence[Tile], lon: Floats, lat: Floats) -> Lattice:
-    """The finest tile's own lattice if that is true enough at these places, or else a local one."""
+    """Choose the lattice on which paths are drawn straight.
+
+    It is the finest tile's own if its cells are square and within `MOST_DISTORTION` of their size on the
+    ground. Otherwise it is a stereographic one, centred on a whole degree so that small edits do not move it.
+
+    Parameters
+    ----------
+    tiles : sequence of Tile
+    lon, lat : ndarray, shape (places,)
+        The test points, in degrees.
+
+    Returns
+    -------
+    Lattice
+        With a step of about `FINEST_STEP_M` or more.
+    """
     # A mean of directions, which holds across 180° too.
     middle_lon = round(float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).sum()))))
     middle_lat = round(float(lat.min() + lat.max()) / 2)

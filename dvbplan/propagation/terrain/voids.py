@@ -27,7 +27,23 @@ class Gap:
 
 
 def close_gaps(heights_m: Singles, on_tile: Mask, treatment: Treatment) -> list[Gap]:
-    """Give every NaN a height, in place. Voids go first, since they may form the rim of a missing tile."""
+    """Give every unknown cell a height. Voids go first, since they may form the rim of a missing tile.
+
+    Land is filled by inverse-distance weighting from its rim. Under "auto", a connected gap is sea if
+    `SHORE_SHARE` of its rim lies within `SHORE_M` of sea level.
+
+    Parameters
+    ----------
+    heights_m : ndarray, shape (rows, columns)
+        NaN where unknown. It is changed in place.
+    on_tile : ndarray of bool, shape (rows, columns)
+    treatment : {"auto", "sea", "fill"}
+
+    Returns
+    -------
+    list of Gap
+        What was done where.
+    """
     gaps = []
     for is_on_tile in (True, False):
         cells = np.isnan(heights_m) & (on_tile == is_on_tile)
