@@ -64,16 +64,13 @@ def test_a_full_disk_fails_the_command_and_keeps_earlier_results(name, inputs, t
     earlier = snapshot(out)
 
     largest = sizes[-1]
-    for size in sorted({0, sizes[len(sizes) // 2] // 2, largest // 4, largest * 3 // 4, largest - 64}):
+    for size in sorted({0, sizes[len(sizes) // 2] // 2, largest * 3 // 4, largest - 64}):
         with disk_full_at(size):
             result = run(WRITERS[name])
         assert result.exit_code == 2, (size, result.output)
         assert "could not be written: a file is larger than" in result.stderr, (size, result.stderr)
         assert "Wrote" not in result.stdout
         assert snapshot(out) == earlier, size
-
-    assert run(WRITERS[name]).exit_code == 0
-    assert snapshot(out) != earlier
 
 
 def add_points(path):

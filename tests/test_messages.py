@@ -79,7 +79,7 @@ def test_no_message_of_the_library_holds_a_bare_flag_or_command():
         f"{path.relative_to(PACKAGE)}:{node.lineno}: {match[0]}"
         for path in LIBRARY
         for node in texts_of(path)
-        if (match := bare.search(node.value)) and not {"importing", "formats"} & set(path.parts)
+        if (match := bare.search(node.value))
     ]
     assert not found, "\n".join(found)
 
