@@ -8,6 +8,7 @@ The peer for a slider is the compiled evaluator, recounting the same region on o
 import argparse
 import shutil
 import statistics
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,10 @@ import dvbplan
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.evaluator import evaluate
 from dvbplan.io.formats.powers import read_powers
+from dvbplan.report.backdrop.scenery import backdrop_of
+from dvbplan.report.files import write_handover_files
 from dvbplan.report.map import render_map
+from dvbplan.report.summary import summarise
 
 QUIET_BROWSER = [
     "--disable-gpu",
@@ -89,10 +93,17 @@ def try_scenarios(page: Page, outcome: Outcome, count: int) -> dict[str, str]:
 
 def measure(browser: Browser, path: Path, scenarios: int, time_limit: float | None) -> dict[str, Any]:
     outcome = dvbplan.optimize(path, time_limit=time_limit)._outcome
+    start = time.perf_counter()
+    backdrop_of(outcome.baseline.region)  # Kept from here on, for the page and the report.
+    backdrop_s = time.perf_counter() - start
     render_map(outcome)  # Imports, and the location probabilities that a run's other files need as well.
     start = time.perf_counter()
     html = render_map(outcome)
     making_s = time.perf_counter() - start
+    with tempfile.TemporaryDirectory() as folder:
+        summary, start = summarise(outcome), time.perf_counter()
+        write_handover_files(outcome, summary, Path(folder))
+        handover_s = time.perf_counter() - start
     file = RESULTS / f"map-{path.stem}.html"
     file.write_text(html, encoding="utf-8")
 
@@ -104,6 +115,8 @@ def measure(browser: Browser, path: Path, scenarios: int, time_limit: float | No
     row = {
         "Size": f"{file.stat().st_size / 1e6:.1f} MB",
         "Made in": f"{making_s:.2f} s",
+        "Relief and towns, besides": f"{backdrop_s:.2f} s",
+        "Report, workbook and KMZ / page": f"{handover_s / making_s:.2f}",
         "Drawn after": f"{min(state_ms.values()) / 1000:.2f} s",
         "Live after": f"{state_ms['live'] / 1000:.2f} s" if "live" in state_ms else "static",
     }

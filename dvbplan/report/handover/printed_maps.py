@@ -21,6 +21,7 @@ _RIM = 0.04  # of the region's longer side
 _MOST_PIXELS = 1600
 _TOWNS_TRIED, _TOWNS_NAMED, _TOWNS_BEFORE_SITES, _SITES_NAMED = 50, 24, 6, 8
 _CHARACTER_WIDTH = {"town": 5.5, "site": 6.2, "area": 7.0}
+_SITES_KEPT_CLEAR = 50  # of names; with more, a dense network would leave no room for its cities
 _LINE_HEIGHT = 12
 _SITE_RADII = (2.2, 6.0)
 _RADIUS_PER_DB = 0.09
@@ -55,7 +56,8 @@ class PrintedMaps:
         self.sites = self._sites()
         self.scale_bar = self._scale_bar()
         self._taken = [
-            (s["x"] - s["r"], s["y"] - s["r"], s["x"] + s["r"], s["y"] + s["r"]) for s in self.sites
+            (s["x"] - s["r"], s["y"] - s["r"], s["x"] + s["r"], s["y"] + s["r"])
+            for s in self.sites[:_SITES_KEPT_CLEAR]
         ]
         self._taken.append((0, self.height - 30, self.scale_bar["length"] + 24, self.height))
         self.labels = self._labels()

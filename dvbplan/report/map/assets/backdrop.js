@@ -1,6 +1,6 @@
 // What lies under and over the coverage: land, sea, the surrounding areas, and shaded relief.
 
-import { byId } from "./dom.js";
+import { byId, element } from "./dom.js";
 
 /** The stacking order of the map's own panes. Leaflet's lines are at 400 and its markers at 600. */
 export const PANE = { ground: 250, cells: 300, shade: 305, outside: 310, names: 590 };
@@ -50,7 +50,11 @@ function drawGround(map, { relief, areas, surroundings }, hasBasemap) {
 export function drawBackdrop(map, { backdrop, hasBasemap }) {
   drawGround(map, backdrop, hasBasemap);
   const pane = paneFor(map, "shade");
-  for (const { shade, box } of backdrop.relief) L.imageOverlay(shade, boundsOf(box), { pane }).addTo(map);
+  for (const { shade, box } of backdrop.relief) {
+    // The shade is blended with other panes only, so beyond the terrain it needs something to lie on.
+    L.svgOverlay(element("div", { className: "unknown" }), boundsOf(box), { pane: "ground" }).addTo(map);
+    L.imageOverlay(shade, boundsOf(box), { pane }).addTo(map);
+  }
   byId("relief-switch").hidden = backdrop.relief.length === 0;
   byId("show-relief").onchange = ({ target }) => {
     map.getPane(pane).hidden = !target.checked;

@@ -6,6 +6,7 @@ import { byId, element } from "./dom.js";
 const PIXELS_PER_SITE_NAME = 70000;
 const PIXELS_PER_TOWN = 16000;
 const TOWNS_BEFORE_SITES = 6;
+const SMALL_MARKER_PX = 4.5; // in radius
 const LINE_PX = 14;
 const LONGEST_SITE_NAME_PX = 160;
 const EQUATOR_PX_PER_M = 256 / 40075016.686; // at zoom 0
@@ -80,10 +81,12 @@ export class Labels {
     const { map } = this;
     this.room = new Room(map);
     this.pane.replaceChildren();
-    for (const { place, radiusPx } of sites) {
-      const { x, y } = map.latLngToContainerPoint(place);
-      this.room.take(x - radiusPx, y - radiusPx, 2 * radiusPx, 2 * radiusPx);
-    }
+    const keepClear = (some) => {
+      for (const { place, radiusPx } of some) {
+        const { x, y } = map.latLngToContainerPoint(place);
+        this.room.take(x - radiusPx, y - radiusPx, 2 * radiusPx, 2 * radiusPx);
+      }
+    };
     const [bounds, pixels] = [map.getBounds(), map.getSize().x * map.getSize().y];
     const isInView = ({ place }) => bounds.contains(place);
     const [towns, siteNames] = [this.towns.filter(isInView), [...named]];
@@ -92,9 +95,12 @@ export class Labels {
     };
     // Only so many are tried, or villages would fill the room that larger towns could not use.
     towns.length = Math.min(towns.length, Math.ceil((2 * pixels) / PIXELS_PER_TOWN));
-    placeSome(siteNames, 1, this.placeSite);
+    if (siteNames[0]?.isSelected) this.placeSite(siteNames.shift());
+    // The name of a large town matters more than a clear view of the smallest markers.
+    keepClear(sites.filter(({ radiusPx }) => radiusPx >= SMALL_MARKER_PX));
     placeSome(towns, TOWNS_BEFORE_SITES, this.placeTown);
-    placeSome(siteNames, pixels / PIXELS_PER_SITE_NAME + 1, this.placeSite);
+    keepClear(sites.filter(({ radiusPx }) => radiusPx < SMALL_MARKER_PX));
+    placeSome(siteNames, pixels / PIXELS_PER_SITE_NAME + 2, this.placeSite);
     for (const area of this.areas.filter(isInView)) this.placeArea(area);
     placeSome(towns, pixels / PIXELS_PER_TOWN, this.placeTown);
   }

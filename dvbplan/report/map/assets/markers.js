@@ -78,7 +78,8 @@ export function drawMarkers(map, scenario, onChoose) {
     map.getPane("markerPane").style.setProperty("--crowding", crowding);
     for (const entry of markers) {
       entry.label.hidden = true;
-      entry.radiusPx = (entry.sizePx * crowding) / 2 + (entry === markers[selected] ? SELECTION_RING_PX : 0);
+      entry.isSelected = entry === markers[selected];
+      entry.radiusPx = (entry.sizePx * crowding) / 2 + (entry.isSelected ? SELECTION_RING_PX : 0);
     }
     const named = [...new Set([selected, ...ranked])]
       .map((site) => markers[site])

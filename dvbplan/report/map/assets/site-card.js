@@ -26,7 +26,7 @@ function mastFacts({ region: { sites, rule }, view }, site) {
   const frequency = unit(Number(channel.frequencyMhz.toFixed(3)), "MHz");
   const [word, name] = channel.name.endsWith("MHz") ? ["Frequency"] : channelLabel(channel).split(" ");
   const metres = (height) => unit(fixed(height, 0), "m");
-  const ground = sites.groundM[site] === null ? "" : `, on ground at ${metres(sites.groundM[site])}`;
+  const ground = sites.groundM[site] === null ? "" : ` · ground ${metres(sites.groundM[site])}`;
   return [
     [word, name ? `${name} · ${frequency}` : frequency],
     ...(sites.heightM[site] === null ? [] : [["Mast", metres(sites.heightM[site]) + ground]]),
