@@ -21,6 +21,7 @@ from dvbplan.report.outside import describe_belt, outside_changes
 from dvbplan.report.provenance import prediction_sentence
 from dvbplan.report.sentences import extra_power_sentence, under_error_meaning
 from dvbplan.report.sites import channel_name, other_changes
+from dvbplan.report.study.changes import network_changes
 from dvbplan.report.summary import extra_power
 from dvbplan.report.tables import OUTSIDE_ANY_AREA
 from dvbplan.report.titles import RUN_TITLES, region_title, starts_from_today, view_labels
@@ -39,6 +40,7 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
         "kind": outcome.kind,
         "subtitle": f"{RUN_TITLES[outcome.kind]} · {_mode(region)}",
         "objective": outcome.objective,
+        "isRecountable": not outcome.network_changes and outcome.result.aimed_at is None,
         "alerts": _alerts(outcome),
         "notes": _notes(outcome),
         "version": __version__,
@@ -261,7 +263,10 @@ def _alerts(outcome: Outcome) -> list[dict[str, Any]]:
 
 def _notes(outcome: Outcome) -> list[str]:
     region = outcome.region
-    notes = [*region.warnings, *outcome.warnings]
+    notes = [f"{site['name']}: {site['description']}." for site in network_changes(outcome)]
+    if outcome.result.aimed_at is not None:
+        notes.append("Aerials are held: each stays on the baseline's best server.")
+    notes += [*region.warnings, *outcome.warnings]
     if outcome.kind == "optimize" and outcome.objective == "population" and region.points.weight is not None:
         notes.append("The plan was chosen by the test points' weights. The figures here count people.")
     return list(dict.fromkeys(filter(None, [*notes, prediction_sentence(region), region.settings.credit])))

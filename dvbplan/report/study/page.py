@@ -28,6 +28,7 @@ _OUTAGE_MAPS = 6
 _MOST_MAPS = 24
 _MOST_AREAS = 500
 _LARGEST_CIRCLE_PX = 42
+_LABEL_PX = 22  # the least distance between two numbers on a map
 _SUBJECTS = {"population": "people", "territory_km2": "territory", "weight": "weight"}
 
 
@@ -181,7 +182,13 @@ def _gaps(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame: M
         )
         covered = case.covered(comparison.baseline)
     largest = holes["population"].max() or 1
+    labels: dict[int, tuple[float, float]] = {}
+    for rank, lon, lat in holes[["rank", "lon", "lat"]].to_numpy(float):
+        place = frame.place(lon, lat)
+        if all(math.dist(place, other) >= _LABEL_PX for other in labels.values()):
+            labels[int(rank)] = place
     return {
+        "labels": labels,
         "holes": headlines.hole_text_table(holes),
         "hole_radius_km": hole_radius_m(region) / 1000,
         "caveat": headlines.GAPS_CAVEAT,

@@ -34,7 +34,7 @@ def draw_profile(profile: PathProfile, width_px: int, height_px: int) -> dict[st
         "width": width_px,
         "height": height_px,
         "ground": " ".join(line(profile.ground_m) + base),
-        "sea": " ".join(line(profile.bulge_m) + base),
+        "sea": " ".join(line(profile.bulge_m)) if profile.bulge_m.min() >= lowest_m else "",
         "zone": " ".join(line(zone_top_m) + line(profile.sight_m - profile.fresnel_m)[::-1]),
         "ends": [
             {

@@ -111,6 +111,7 @@ export function showHeadline(scenario) {
   byId("views").hidden = labels.length < 2;
   byId("reset").onclick = () => scenario.reset();
   byId("download").onclick = () => downloadPowers(scenario);
+  byId("download").hidden = !region.isRecountable;
 
   scenario.subscribe(() => {
     showMainFigure(scenario);
