@@ -89,7 +89,10 @@ class Oracle:
         terms = []
         for path in self.paths[point]:
             j = path.transmitter
-            if sites.frequency_mhz[j] != sites.frequency_mhz[s]:
+            apart_mhz, settings = abs(sites.frequency_mhz[j] - sites.frequency_mhz[s]), self.region.settings
+            if apart_mhz and (
+                settings.adjacent_protection_ratio_db is None or apart_mhz != settings.bandwidth_mhz
+            ):
                 continue
             t = (path.travel_us + powers.delay_us[j]) - (
                 timing.travel_us + powers.delay_us[timing.transmitter]
@@ -97,6 +100,8 @@ class Oracle:
             w = useful_share(t, self.window) if sites.may_serve[j] and sites.sfn[j] == sites.sfn[s] else 0.0
             is_cross_polar = sites.is_vertical[j] != sites.is_vertical[s]
             g = antenna_gain(self.antenna[s], path.azimuth_deg, server.azimuth_deg, is_cross_polar)
+            if apart_mhz:
+                g *= 10 ** ((settings.adjacent_protection_ratio_db - self.budget[s].protection_ratio_db) / 10)
             x = self.scale(powers, j)
             terms.append(Term(j, g * w * path.median * x, g * (1 - w) * path.interference * x))
         return terms

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dvbplan.errors import InputError
 from dvbplan.io.formats.powers import powers_in_table
-from dvbplan.io.formats.saved_changes import check_network
+from dvbplan.io.formats.saved_changes import accept_design, check_network
 from dvbplan.io.formats.tabular.numbers import text_of
 from dvbplan.io.formats.tabular.tables import Table, plain
 from dvbplan.io.local_files import AnyPath
@@ -30,7 +30,7 @@ def given_powers(sources: Sources, powers: "GivenPowers | None") -> Assignment:
     if isinstance(powers, str | os.PathLike):
         return sources.powers(powers)
     if isinstance(powers, pd.DataFrame | pd.Series | Mapping):
-        return powers_in_table(_as_table(powers), region, sources.warnings.append)
+        return powers_in_table(_as_table(powers), region, sources.warnings.append, sources.design_changes)
     from dvbplan.api.plan import Plan
 
     if not isinstance(powers, Plan):
@@ -40,7 +40,10 @@ def given_powers(sources: Sources, powers: "GivenPowers | None") -> Assignment:
         )
     if powers._outcome.region.transmitters.id != region.transmitters.id:
         raise InputError(f"The plan is for other transmitters than those of {region.path.name}.")
-    check_network(region, powers._outcome.network_changes, "The plan", sources.warnings.append)
+    if powers._outcome.kind == "whatif":
+        check_network(region, powers._outcome.network_changes, "The plan", sources.warnings.append)
+    else:
+        accept_design(region, powers._outcome.network_changes, "The plan", sources.design_changes)
     if powers._outcome.result.aimed_at is not None:
         sources.note_held_aerials("The plan")
     sources.compare_settings("The plan", powers._outcome.region.settings.model_dump(exclude_none=True))

@@ -12,7 +12,11 @@ import pandas as pd
 from dvbplan import outputs
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.prediction_error import under_error
+from dvbplan.errors import InputError
+from dvbplan.io.region.geopackage import is_as_written
+from dvbplan.io.region.saving import write_planned_region
 from dvbplan.report import files, layers, tables
+from dvbplan.report.design import pattern_files, write_pattern_files
 from dvbplan.report.files import PLAN_FILES
 from dvbplan.report.headlines import Headlines, as_html, headlines, percent
 from dvbplan.report.map import render_frame
@@ -89,13 +93,55 @@ class Plan:
         """
         if basemap is not None:
             find_basemap(basemap)
-        outputs.check_folder(directory, inputs=self._inputs, names=PLAN_FILES)
+        outputs.check_folder(
+            directory, inputs=self._inputs, names=[*PLAN_FILES, *pattern_files(self._outcome)]
+        )
         with outputs.staged_folder(Path(directory), inputs=self._inputs) as folder:
             summary = summarise(self._outcome, self._hashes)
             files.write_data_files(self._outcome, summary, folder)
+            write_pattern_files(self._outcome, folder)
             files.write_map(self._outcome, folder, basemap)
             files.write_handover_files(self._outcome, summary, folder)
         return Path(directory)
+
+    def save_region(self, path: str | os.PathLike[str]) -> Path:
+        """Write a copy of the region in which this plan is today's network.
+
+        The copy has the plan's powers, delays, channels, polarisations and patterns. If channels or
+        polarisations changed, `predict` it: only those transmitters are worked out again.
+
+        Parameters
+        ----------
+        path : path
+            Its name ends in ``.gpkg``.
+
+        Returns
+        -------
+        Path
+            The file.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written or is not dvbplan's to replace; if the plan is a what-if that
+            changes sites; or if it has new patterns for grids from another tool, which those cannot hold.
+        """
+        outcome, before = self._outcome, self._outcome.baseline.region
+        if Path(path).suffix.lower() != ".gpkg" or not before.path.is_file():
+            raise InputError(f"{path}: a region is saved from its file, under a name that ends in .gpkg.")
+        if outcome.kind == "whatif" and outcome.network_changes:
+            raise InputError(
+                "A what-if that changes sites cannot be saved as a region. Edit a copy of it instead."
+            )
+        if pattern_files(outcome) and before.prediction is None:
+            raise InputError(
+                f"{path} would not give this plan's coverage, since the fields of {before.path.name} hold "
+                "their patterns. Give the plan's MSI files to the tool that made them, or predict the region."
+            )
+        with outputs.staged_file(path, inputs=self._inputs, is_ours=is_as_written) as staged:
+            folder, sites = Path(path).absolute().parent, outcome.region.transmitters
+            write_planned_region(staged, folder, before, sites, outcome.result.powers)
+        return Path(path)
 
     def _headlines(self) -> Headlines:
         return headlines(summarise(self._outcome))

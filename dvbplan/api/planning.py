@@ -4,16 +4,19 @@ The planner is imported only once the input has been checked, because it loads n
 """
 
 import os
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Iterable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 from dvbplan.api.given_powers import GivenPowers, given_powers
 from dvbplan.api.interruption import OnInterrupt, check_on_interrupt, report_interruption
 from dvbplan.coverage.coverage import Objective, Outcome
-from dvbplan.errors import InputError
+from dvbplan.errors import InputError, option
 from dvbplan.io.region.reading import as_region
 from dvbplan.model import Assignment, Region
-from dvbplan.optimization.demands import Demands, check_number
+from dvbplan.optimization.demands import AntennaLimits, Demands, check_number
 from dvbplan.progress import ProgressCallback, ignore_progress
+from dvbplan.radio.channel_lists import channel_list_mhz
 from dvbplan.studies.scenario_files import Sources
 
 if TYPE_CHECKING:
@@ -35,6 +38,14 @@ def optimize(
     keep_served: bool = False,
     max_total_erp_kw: float | None = None,
     max_changes: int | None = None,
+    channels: str | int | Iterable[object] | None = None,
+    polarisations: bool = False,
+    antennas: bool = False,
+    pattern_points: int | None = None,
+    pattern_depth_db: float | None = None,
+    pattern_slope_db: float | None = None,
+    exceed_patterns: bool = False,
+    terrain: AnyPath | None = None,
     method: Literal["rtr", "annealing"] | None = None,
     seed: int = 0,
     time_limit: float | None = None,
@@ -68,6 +79,22 @@ def optimize(
         Budget for the sum of the own transmitters' ERP, in kW.
     max_changes : int, optional
         Change at most this many transmitters.
+    channels : str, int or iterable, optional
+        Choose each own transmitter's channel from this list, such as "21-28,33". An SFN moves as a whole.
+    polarisations : bool, default False
+        Choose polarisations too.
+    antennas : bool, default False
+        Choose a horizontal pattern for each own transmitter.
+    pattern_points : int, optional
+        Control points of a pattern, between which it is linear in dB. By default 12.
+    pattern_depth_db : float, optional
+        Its greatest attenuation, in dB. By default 15.
+    pattern_slope_db : float, optional
+        Its steepest change in 10 degrees, in dB. By default 3.
+    exceed_patterns : bool, default False
+        Let a pattern radiate more in some direction than the licensed one does at full power.
+    terrain : path, optional
+        For predicting changed transmitters, if the region remembers none or it has moved.
     method : {"rtr", "annealing"}, optional
         Run one method alone.
     seed : int, default 0
@@ -93,9 +120,31 @@ def optimize(
     InputError
         If the region has a fault, or an argument is out of range.
     """
+    limits: dict[str, Any] = {
+        "control_points": pattern_points,
+        "depth_db": pattern_depth_db,
+        "slope_db": pattern_slope_db,
+    }
+    limits = {name: value for name, value in limits.items() if value is not None}
+    if (limits or exceed_patterns) and not antennas:
+        raise InputError(
+            f"Limits of patterns are given, but none are chosen. Add {option('antennas', True)}."
+        )
     demands = Demands(
-        objective, step_db, delays, delay_step_us, least_power, keep_served, max_total_erp_kw, max_changes
+        objective,
+        step_db,
+        delays,
+        delay_step_us,
+        least_power,
+        keep_served,
+        max_total_erp_kw,
+        max_changes,
+        channels_mhz=None if channels is None else channel_list_mhz(channels, option("channels")),
+        polarisations=polarisations,
+        antennas=AntennaLimits(**limits, may_exceed_licence=exceed_patterns) if antennas else None,
     )
+    if method is not None and (demands.chooses_channels if method == "rtr" else antennas):
+        raise InputError(f"Annealing chooses channels, and RTR antennas. Leave out {option('method')}.")
     if method not in (None, "rtr", "annealing"):
         raise InputError(f"The method is {method!r}; give 'rtr' or 'annealing', or leave it out for both.")
     check_number("The seed", seed, 0, is_whole=True)
@@ -107,6 +156,11 @@ def optimize(
     from dvbplan.api.plan import Plan
     from dvbplan.optimization.optimizer import optimize_powers
     from dvbplan.optimization.parameters import SearchParameters
+    from dvbplan.studies.predicting import predictor_for
+    from dvbplan.studies.realising import realise
+
+    if demands.chooses_channels and (terrain is not None or region.prediction is not None):
+        predictor_for(region, terrain)  # so that missing terrain is reported before the search
 
     report = progress or ignore_progress
     outcome = optimize_powers(
@@ -117,6 +171,7 @@ def optimize(
         time_limit=time_limit,
         threads=threads,
         progress=report,
+        realise=partial(realise, terrain=terrain, threads=threads),
     )
     if outcome.interrupted:
         report_interruption(on_interrupt)
@@ -128,6 +183,7 @@ def evaluate(
     *,
     powers: "GivenPowers | None" = None,
     encoding: str | None = None,
+    terrain: AnyPath | None = None,
     threads: int | None = None,
 ) -> "Plan":
     """Count the coverage at today's powers, or at other powers beside today's.
@@ -142,6 +198,9 @@ def evaluate(
         Powers outside their limits are allowed, with a warning.
     encoding : str, optional
         Of text tables. By default it is detected.
+    terrain : path, optional
+        For predicting the transmitters whose `channel`, `polarisation` or `pattern` the powers change, if the
+        region remembers none or it has moved.
     threads : int, optional
         All cores by default.
 
@@ -155,7 +214,7 @@ def evaluate(
     InputError
         If the region or the powers have a fault, such as an unknown id.
     """
-    sources = Sources(as_region(region), encoding)
+    sources = Sources(as_region(region), encoding, design_changes={})
     given = given_powers(sources, powers)
 
     from dvbplan.api.plan import Plan
@@ -164,9 +223,18 @@ def evaluate(
     from dvbplan.optimization.constraints import missed_obligations
 
     baseline = evaluate_coverage(sources.region, Assignment.today(sources.region), threads)
-    result = baseline if powers is None else reevaluate(baseline, given, threads)
-    missed, warnings = missed_obligations(result), tuple(sources.warnings)
-    outcome = Outcome(baseline, result, "evaluate", shortfalls=missed, warnings=warnings)
+    result, warnings, changes = baseline, tuple(sources.warnings), sources.design_changes or {}
+    if changes:
+        from dvbplan.studies.realising import realise
+
+        changed, more_warnings = realise(sources.region, changes, terrain=terrain, threads=threads)
+        result, warnings = evaluate_coverage(changed, given, threads), (*warnings, *more_warnings)
+    elif powers is not None:
+        result = reevaluate(baseline, given, threads)
+    missed = missed_obligations(result)
+    outcome = Outcome(
+        baseline, result, "evaluate", shortfalls=missed, warnings=warnings, network_changes=changes
+    )
     return Plan(outcome, powers_file=sources.files.get("powers"))
 
 

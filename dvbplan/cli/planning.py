@@ -15,6 +15,15 @@ if TYPE_CHECKING:
     from dvbplan import Plan, Region
 
 _FILE = click.Path(path_type=Path)
+_terrain_option = click.option(
+    "--terrain", type=_FILE, metavar="PATH", help="Terrain, if the region's own has moved."
+)
+_save_region_option = click.option(
+    "--save-region",
+    type=_FILE,
+    metavar="FILE",
+    help="Also write a region in which this plan is today's network.",
+)
 
 
 def _checked_export(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
@@ -52,6 +61,15 @@ def _checked_export(ctx: click.Context, param: click.Parameter, path: Path | Non
 @click.option("--keep-served", is_flag=True, help="Lose no inhabited test point that is covered today.")
 @click.option("--max-total-erp-kw", type=float, metavar="KW", help="Budget for the own transmitters' ERP.")
 @click.option("--max-changes", type=int, metavar="K", help="Change at most this many transmitters.")
+@click.option("--channels", metavar="LIST", help="Choose channels too, from a list such as 21-28,33.")
+@click.option("--polarisations", is_flag=True, help="Choose polarisations too.")
+@click.option("--antennas", is_flag=True, help="Choose horizontal antenna patterns too.")
+@click.option("--pattern-points", type=int, metavar="N", help="Control points of a pattern.  [default: 12]")
+@click.option("--pattern-depth-db", type=float, metavar="DB", help="Its deepest null.  [default: 15]")
+@click.option("--pattern-slope-db", type=float, metavar="DB", help="Its steepest 10 degrees.  [default: 3]")
+@click.option("--exceed-patterns", is_flag=True, help="Do not hold a licensed pattern as a mask.")
+@_terrain_option
+@_save_region_option
 @click.option(
     "--method",
     type=click.Choice(["rtr", "annealing"]),
@@ -77,6 +95,7 @@ def optimize_command(
     output: Path | None,
     settings: dict[str, str],
     basemap: str | None,
+    save_region: Path | None,
     export: Path | None,
     export_big_m: Path | None,
     threads: int | None,
@@ -95,6 +114,8 @@ def optimize_command(
         progress(dvbplan.Progress("Writing the results", 0.0))
         with outputs.together():
             plan.write(output, basemap=basemap)
+            if save_region is not None:
+                plan.save_region(save_region)
             for path, big_m in ((export, False), (export_big_m, True)):
                 if path is not None:
                     dvbplan.export_inequalities(plan, path, big_m=big_m)
@@ -110,6 +131,8 @@ def optimize_command(
 )
 @common.output_option
 @common.encoding_option
+@_terrain_option
+@_save_region_option
 @common.threads_option
 @common.set_option
 @common.basemap_option
@@ -118,6 +141,8 @@ def evaluate_command(
     powers: Path | None,
     output: Path | None,
     encoding: str | None,
+    terrain: Path | None,
+    save_region: Path | None,
     threads: int | None,
     settings: dict[str, str],
     basemap: str | None,
@@ -129,10 +154,13 @@ def evaluate_command(
     with common.progress_bar() as progress:
         loaded = _read(region, settings, output, threads, progress)
         progress(dvbplan.Progress("Counting coverage", 0.0))
-        plan = dvbplan.evaluate(loaded, powers=powers, encoding=encoding, threads=threads)
-        if output is not None:
-            progress(dvbplan.Progress("Writing the results", 0.0))
-            plan.write(output, basemap=basemap)
+        plan = dvbplan.evaluate(loaded, powers=powers, encoding=encoding, terrain=terrain, threads=threads)
+        with outputs.together():
+            if output is not None:
+                progress(dvbplan.Progress("Writing the results", 0.0))
+                plan.write(output, basemap=basemap)
+            if save_region is not None:
+                plan.save_region(save_region)
     _show(plan, output)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.compiled import bare_kernel
 from dvbplan.coverage.coverage import Coverage
-from dvbplan.coverage.model import coverage_model
+from dvbplan.coverage.model import CoverageModel, coverage_model
 from dvbplan.coverage.parameters import Emission, RuleParameters, emission_of, rule_parameters
 from dvbplan.coverage.rule import Verdicts
 from dvbplan.coverage.samples import Samples, field_error
@@ -35,7 +35,7 @@ def points_touched(before: Coverage, powers: Assignment) -> Offsets:
         field = region.fields[site]
         median = np.exp(field.median.dbuv_m() * _PER_DB) * strongest[site]
         may_be_tried = median * (1 + _CAUTION) >= before.last_tried_field[field.places]
-        is_tuned_to = before.channels_tried[field.places] & rule_parameters(region).channel_bit[site] != 0
+        is_tuned_to = before.channels_tried[field.places] & rule_parameters(region).band_bit[site] != 0
         is_touched[field.places[may_be_tried | is_tuned_to]] = True
     return np.flatnonzero(is_touched)
 
@@ -43,10 +43,10 @@ def points_touched(before: Coverage, powers: Assignment) -> Offsets:
 def points_on_changed_frequency(before: Coverage, after: Coverage) -> Offsets:
     """The test points that have another server, or hear a changed transmitter on their server's frequency."""
     region, is_changed = after.region, after.server != before.server
-    channel = rule_parameters(region).channel
+    band = rule_parameters(region).band
     for site in np.flatnonzero(after.powers.differ_from(before.powers)):
         places = region.fields[site].places
-        is_changed[places[channel[after.server[places]] == channel[site]]] = True
+        is_changed[places[band[after.server[places]] == band[site]]] = True
     return np.flatnonzero(is_changed)
 
 
@@ -82,15 +82,22 @@ class Tracker:
         threads: int | None = 1,
         *,
         may_approximate: bool = False,
+        model: CoverageModel | None = None,
     ) -> None:
         self.region, self.samples, self.emission = region, samples, emission
-        self._found = coverage_model(region).verdicts(emission, samples, threads)
+        self._own_model = model
+        self._found = self._model.verdicts(emission, samples, threads)
         self.covered: Mask = self._found.covered
-        self._is_linear = coverage_model(region).least_probability is None
+        self._is_linear = self._model.least_probability is None
         self._room_share = 1.0 if self._is_linear else _ROOM_SHARE_FOR_PROBABILITY * may_approximate
 
+    @property
+    def _model(self) -> CoverageModel:
+        """The region's own is looked up, so that a tracker sent to a worker does not carry its links."""
+        return self._own_model or coverage_model(self.region)
+
     def hearers(self, site: int) -> Hearers:
-        region, parameters = self.region, rule_parameters(self.region)
+        region, parameters = self.region, self._model.parameters
         fields_db = np.full((2, len(region.points) + len(region.outside)), np.nan)
         for first, fields in ((0, region.fields), (len(region.points), region.outside_fields)):
             if fields:
@@ -105,12 +112,12 @@ class Tracker:
         """The samples whose verdict may differ at `new`, in which only the hearers' transmitter changes."""
         count = len(hearers.sample)
         doubtful, swing = np.empty(count, np.int64), np.empty(count)
-        change = hearers, rule_parameters(self.region).channel_bit[hearers.site], self.emission, new
+        change = hearers, self._model.parameters.band_bit[hearers.site], self.emission, new
         count = _list_doubts(*change, self._found, self._is_linear, self._room_share, doubtful, swing)
         return Doubts(doubtful[:count], hearers, swing)
 
     def evaluate(self, new: Emission, chosen: Offsets) -> Verdicts:
-        return coverage_model(self.region).verdicts(new, self.samples.take(chosen))
+        return self._model.verdicts(new, self.samples.take(chosen))
 
     def flips(self, site: int, new: Emission) -> tuple[Offsets, Offsets]:
         """The samples gained and those lost at `new`, in which only this site changes. Changes nothing."""
@@ -146,7 +153,7 @@ def _list_hearers(parameters: RuleParameters, samples: Samples, fields: Floats, 
 @bare_kernel()
 def _list_doubts(
     hearers: Hearers,
-    channel_bit: np.uint64,
+    band_bit: np.uint64,
     old: Emission,
     new: Emission,
     found: Verdicts,
@@ -158,6 +165,11 @@ def _list_doubts(
     site, count = hearers.site, 0
     low, high = min(old.power[site], new.power[site]), max(old.power[site], new.power[site])
     is_rising, is_retimed = new.power[site] > old.power[site], new.delay_us[site] != old.delay_us[site]
+    if len(new.pattern_gain):  # the hearers' fields hold neither pattern, so only the most is known
+        is_retimed = True
+        for azimuth in range(new.pattern_gain.shape[1]):
+            gain = max(old.pattern_gain[site, azimuth], new.pattern_gain[site, azimuth])
+            high = max(high, gain * old.power[site], gain * new.power[site])
     for k in range(len(hearers.sample)):
         i, median, harm = hearers.sample[k], hearers.median[k], hearers.harm[k]
         crosses_bar = median > 0 and median * high * (1 + _CAUTION) >= found.bar[i]
@@ -169,7 +181,7 @@ def _list_doubts(
             by_direction = harm if is_covered == is_rising else median
             swing[k] = (by_direction if is_linear else median + harm) * (high - low)
             crosses_bar &= median * low * (1 - _CAUTION) <= found.bar[i]
-        if not found.channels[i] & channel_bit:
+        if not found.channels[i] & band_bit:
             swing[k] = 0.0
         doubtful[count] = i
         count += crosses_bar or (swing[k] > 0 and swing[k] * (1 + _CAUTION) >= room_share * found.room[i])

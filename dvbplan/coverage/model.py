@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.coverage import location_kernels, row_kernels, rule
 from dvbplan.coverage.links import LinkTile, from_db, link_tile
-from dvbplan.coverage.parameters import Emission, RuleParameters, rule_parameters
+from dvbplan.coverage.parameters import ChannelTable, Emission, RuleParameters, rule_parameters
 from dvbplan.coverage.row_kernels import Detail, Freedom, RowBuffer
 from dvbplan.coverage.rule import Receiver, Verdicts
 from dvbplan.coverage.samples import Samples
@@ -51,6 +51,7 @@ class CoverageModel:
     links: LinkTile
     parameters: RuleParameters
     least_probability: float | None  # the location probability that covers; None: the margin decides
+    channel_table: ChannelTable | None = None  # if each emission has its own channels
 
     def verdicts(
         self,
@@ -122,13 +123,13 @@ class CoverageModel:
             buffer = RowBuffer.empty(len(emission.power))
             scratch = Receiver.of(self.parameters), row_kernels.Candidates.empty()
             parts, position, so_far = (
-                [buffer.filled(0, freedom.may_delay)],
+                [buffer.filled(0, freedom)],
                 block.start,
                 samples.take(slice(block.stop)),
             )
             while position < block.stop:
                 position, row_count = row_kernels.write_rows(*inputs, so_far, position, *scratch, buffer)
-                parts.append(buffer.filled(row_count, freedom.may_delay))
+                parts.append(buffer.filled(row_count, freedom))
             return parts
 
         shares = blocks(len(samples.place), threads, *_ROW_BLOCK_SAMPLES) or [slice(0, 0)]
@@ -155,7 +156,8 @@ class CoverageModel:
         return int((self.links.start[samples.place + 1] - self.links.start[samples.place]).sum())
 
     def _inputs(self, emission: Emission) -> tuple[LinkTile, RuleParameters, Emission, Floats]:
-        return self.links, self.parameters, emission, emission.power * self.parameters.may_serve
+        parameters = self.channel_table.tuned(emission.tuning) if self.channel_table else self.parameters
+        return self.links, parameters, emission, emission.power * self.parameters.may_serve
 
     def _in_blocks(self, work: Callable[[slice, Receiver], None], count: int, threads: int | None) -> None:
         shares = blocks(count, threads, *_BLOCK_SAMPLES)
@@ -212,8 +214,20 @@ _model_by_region: WeakKeyDictionary[Region, CoverageModel] = WeakKeyDictionary()
 def coverage_model(region: Region, threads: int | None = None) -> CoverageModel:
     """The region's model, built once."""
     if region not in _model_by_region:
-        settings = region.settings
-        least_probability = settings.locations_percent / 100 if settings.criterion == "probability" else None
-        model = CoverageModel(link_tile(region, threads), rule_parameters(region), least_probability)
-        _model_by_region[region] = model
+        _model_by_region[region] = _build(region, rule_parameters(region), None, threads)
     return _model_by_region[region]
+
+
+def retunable_model(
+    region: Region, table: ChannelTable, tuning: Indices, threads: int | None
+) -> CoverageModel:
+    """A model for a search of channels, from `tuning`. Fields stay those of today's frequencies."""
+    return _build(region, table.tuned(tuning), table, threads)
+
+
+def _build(
+    region: Region, parameters: RuleParameters, table: ChannelTable | None, threads: int | None
+) -> CoverageModel:
+    settings = region.settings
+    least_probability = settings.locations_percent / 100 if settings.criterion == "probability" else None
+    return CoverageModel(link_tile(region, parameters.band, threads), parameters, least_probability, table)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, Singles, empty_columns
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
@@ -16,7 +17,7 @@ MOST_ROWS = SERVERS_TRIED + _OUTSIDERS
 _LENIENCE = 1 - 1e-6  # rows are in float32, and must not deny a point that the rule covers by a tie
 _BUFFER_ROWS, _BUFFER_ENTRIES = 1 << 15, 1 << 19
 _ROW_TYPES = (np.int64, np.float64, np.int32, np.int32, np.int32, np.float64)
-_ENTRY_TYPES = (np.int32, np.float32, np.float32, np.float32, np.float32)
+_ENTRY_TYPES: tuple[type[np.generic], ...] = (np.int32, np.float32, np.uint8, *[np.float32] * 5)
 _SAFE_FALL = 0.03  # a row far above its need is made accurate only down to this share of its useful sum
 
 
@@ -27,6 +28,10 @@ class Freedom(NamedTuple):
     highest: Floats
     server_highest: Floats  # 0 for a foreign one
     may_delay: bool
+    may_retune: bool = False
+
+    def of_powers(self) -> "Freedom":
+        return self._replace(may_delay=False, may_retune=False)
 
 
 class Detail(NamedTuple):
@@ -50,7 +55,7 @@ class Candidates(NamedTuple):
 
 
 class RowBuffer(NamedTuple):
-    """Inequalities by rows. The last three are filled only when delays may change."""
+    """Inequalities by rows. The last five columns are filled only when delays or channels may change."""
 
     end: Offsets  # of each row's entries
     rhs: Floats
@@ -60,19 +65,25 @@ class RowBuffer(NamedTuple):
     gate: Floats  # the server's power that keeps it among the six strongest
     transmitter: Indices
     value: Singles  # share * helpful - (1 - share) * harmful
+    azimuth_bin: NDArray[np.uint8]
     helpful: Singles
     harmful: Singles
     lag_us: Singles  # travel time after the timing signal's; infinite outside its SFN
+    co_polar: Singles  # `harmful`, were it on the server's channel and of its polarisation; 0 within its SFN
+    cross_polar: Singles  # likewise, of the other polarisation
 
     @classmethod
     def empty(cls, transmitter_count: int) -> "RowBuffer":
         entry_room = max(_BUFFER_ENTRIES, MOST_ROWS * transmitter_count)
         return cls(*empty_columns(_BUFFER_ROWS, *_ROW_TYPES), *empty_columns(entry_room, *_ENTRY_TYPES))
 
-    def filled(self, row_count: int, is_timed: bool) -> "RowBuffer":
+    def filled(self, row_count: int, freedom: Freedom) -> "RowBuffer":
         """A copy of the first rows."""
         entries = int(self.end[row_count - 1]) if row_count else 0
-        lengths = [row_count] * len(_ROW_TYPES) + [entries] * 2 + [entries * is_timed] * 3
+        lengths = [row_count] * len(_ROW_TYPES) + [entries] * 3
+        lengths += [entries * (freedom.may_delay or freedom.may_retune)] * 3 + [
+            entries * freedom.may_retune
+        ] * 2
         columns = (getattr(self, name) for name in self._fields)
         return RowBuffer._make(
             column[:length].copy() for column, length in zip(columns, lengths, strict=True)
@@ -138,6 +149,8 @@ def _best_case(
     for i in range(end - first):
         is_timeable = freedom.may_delay & (receiver.sfn[i] == receiver.sfn[link - first])
         share = 1.0 if is_timeable else receiver.weight[i]
+        if freedom.may_retune and receiver.sfn[i] != receiver.sfn[link - first]:
+            continue
         value = receiver.gain[i] * (share * median[i] - (1 - share) * protection * interference[i])
         transmitter = np.uint32(transmitters[i])
         total += max(value * freedom.highest[transmitter], value * freedom.lowest[transmitter])
@@ -149,6 +162,7 @@ def _write_entries(
     links: LinkTile,
     parameters: RuleParameters,
     freedom: Freedom,
+    place: Integer,
     link: int,
     negligible: float,
     receiver: Receiver,
@@ -160,6 +174,10 @@ def _write_entries(
     transmitters, median = links.transmitter[first:end], links.median[first:end]
     interference = links.interference[first:end]
     protection = parameters.protection[links.transmitter[link]] * receiver.least_ratio[0]
+    error, cross_polar = (
+        receiver.error[first - links.start[place] :],
+        parameters.cross_polar[links.transmitter[link]],
+    )
     travel_us, timing, held = links.travel_us[first:end], receiver.window_link[0] - first, 0.0
     for i in range(end - first):
         transmitter, entry = np.uint32(transmitters[i]), np.uint64(count)
@@ -167,11 +185,16 @@ def _write_entries(
         value = receiver.weight[i] * helpful - (1 - receiver.weight[i]) * harmful
         swing = abs(value) * (freedom.highest[transmitter] - freedom.lowest[transmitter])
         out.transmitter[entry], out.value[entry] = transmitter, value
-        if freedom.may_delay:
+        out.azimuth_bin[entry] = links.azimuth_bin[first + i]
+        if freedom.may_delay or freedom.may_retune:
             out.helpful[entry], out.harmful[entry], out.lag_us[entry] = helpful, harmful, np.inf
             if receiver.sfn[i] == receiver.sfn[link - first]:
                 out.lag_us[entry] = travel_us[i] - travel_us[timing]
-                swing = (helpful + harmful) * freedom.highest[transmitter]
+                swing = (helpful + harmful) * freedom.highest[transmitter] if freedom.may_delay else swing
+        if freedom.may_retune:
+            harm = error[i] * protection * interference[i] * (receiver.sfn[i] != receiver.sfn[link - first])
+            out.co_polar[entry], out.cross_polar[entry] = harm * receiver.co_polar[i], harm * cross_polar
+            swing = max(swing, harm * max(receiver.co_polar[i], cross_polar) * freedom.highest[transmitter])
         is_kept = (swing > negligible) | (i == link - first) | (i == timing)
         held += 0.0 if is_kept else value * receiver.power[i]
         count += is_kept
@@ -204,7 +227,7 @@ def write_rows(
         if entry + room > len(out.value) or row + MOST_ROWS > len(out.rhs):
             break
         first_row, first_entry = row, entry
-        heard = listen(links, parameters, server_power, samples, position, receiver)
+        heard = listen(links, parameters, emission, server_power, samples, position, receiver)
         count = _list_candidates(
             links, parameters, emission, server_power, freedom, point, heard, receiver, candidates
         )
@@ -222,7 +245,9 @@ def write_rows(
             if _best_case(links, parameters, freedom, link, receiver) < min_field:
                 continue
             negligible = detail.negligible * max(unwanted, carrier * _SAFE_FALL)
-            entry, held = _write_entries(links, parameters, freedom, link, negligible, receiver, out, entry)
+            entry, held = _write_entries(
+                links, parameters, freedom, point, link, negligible, receiver, out, entry
+            )
             out.end[row], out.rhs[row], out.point[row] = entry, min_field - held, position
             out.server[row], out.gate[row] = server, candidates.gate[best]
             out.timing[row] = links.transmitter[receiver.window_link[0]]

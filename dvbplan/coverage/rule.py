@@ -8,7 +8,9 @@ frequency of s, the carrier and the noise plus interference are
 
 x is the ERP over that of the grids, F50 and F1 the fields for 50 % and 1 % of time, e the prediction error, g
 the receiving antenna's gain (`radio.antenna`), and w the guard-interval weighting (`radio.echoes`), which is
-0 outside the server's SFN. The required C/N is inside `minimum` and the protection ratio R, so the threshold
+0 outside the server's SFN. A transmitter on an adjacent channel enters I too, with g lessened by the
+coupling of the two channels.
+ The required C/N is inside `minimum` and the protection ratio R, so the threshold
 of C/(N+I) is 1. The strongest `SERVERS_TRIED` signals are tried as servers, and the best one counts.
 """
 
@@ -36,18 +38,20 @@ class Receiver(NamedTuple):
     """Work space: one receiver at one sample. Arrays of one entry hold its numbers, which kernels change."""
 
     least_ratio: Floats  # the sample's threshold of C/(N+I)
-    error: Floats  # e, for every link of the sample's place
+    error: Floats  # for every link of the place: e, times the gain of any pattern that is being tried
     ranked_link: Offsets  # the strongest signals that may serve, as `rank` left them
     ranked_field: Floats
     tried_link: Offsets  # the servers tried, as `listen` found them
     tried_count: Offsets
     window_link: Offsets  # the signal that times the receiver, as `tune` left it
     least_gap: Floats  # the least N + I − C of the windows that `tune` tried
-    span: Offsets  # the first link on the frequency tuned to, and the one after the last; for each of those:
+    span: Offsets  # the first link in the band tuned to, and the one after the last; for each of those:
     power: Floats  # x
     arrival_us: Floats
+    channel: Indices
     sfn: Indices
     is_vertical: Indices
+    co_polar: Floats  # g, were the signal on the server's channel and of its polarisation
     gain: Floats  # e·g
     weight: Floats  # w
 
@@ -56,7 +60,7 @@ class Receiver(NamedTuple):
         size = len(parameters.may_serve)
         ranking = empty_columns(SERVERS_TRIED + 1, np.int64, np.float64, np.int64)
         numbers = np.zeros(1, np.int64), np.zeros(1, np.int64), np.zeros(1), np.zeros(2, np.int64)
-        by_link = empty_columns(size, np.float64, np.float64, np.int32, np.int32, np.float64, np.float64)
+        by_link = empty_columns(size, np.float64, np.float64, *[np.int32] * 3, *[np.float64] * 3)
         return cls._make([np.ones(1), np.ones(size), *ranking, *numbers, *by_link])
 
 
@@ -71,7 +75,7 @@ class Verdicts(NamedTuple):
     has_data: Mask
     room: Floats  # the verdict stands while no C − (N + I) moves by this much,
     bar: Floats  # and no signal that may serve crosses this field
-    channels: NDArray[np.uint64]  # the `channel_bit` of each frequency that matters to it
+    channels: NDArray[np.uint64]  # the `band_bit` of each band that matters to it
 
     @property
     def covered(self) -> Mask:
@@ -149,6 +153,7 @@ def rank(links: LinkTile, server_power: Floats, place: Integer, most: Integer, r
 def listen(
     links: LinkTile,
     parameters: RuleParameters,
+    emission: Emission,
     server_power: Floats,
     samples: Samples,
     sample: Integer,
@@ -163,6 +168,10 @@ def listen(
     else:
         for i in range(len(transmitters)):
             error[i] = field_error(parameters.errors, key, shared_error, transmitters[i])
+    if len(emission.pattern_gain):
+        azimuth_bin = links.azimuth_bin[links.start[place] :]
+        for i in range(len(transmitters)):
+            error[i] *= emission.pattern_gain[np.uint32(transmitters[i]), azimuth_bin[i]]
     heard = rank(links, server_power, np.int64(place), np.int64(SERVERS_TRIED + 1), receiver)
     receiver.tried_count[0] = min(heard, SERVERS_TRIED)
     for slot in range(receiver.tried_count[0]):
@@ -188,12 +197,12 @@ def _load(
     link: int,
     receiver: Receiver,
 ) -> None:
-    """Fill the receiver with the links on the frequency of this one."""
-    channel = parameters.channel[links.transmitter[link]]
+    """Fill the receiver with the links in the band of this one."""
+    band = parameters.band[links.transmitter[link]]
     first, end = link, link + 1
-    while first > links.start[place] and parameters.channel[links.transmitter[first - 1]] == channel:
+    while first > links.start[place] and parameters.band[links.transmitter[first - 1]] == band:
         first -= 1
-    while end < links.start[place + 1] and parameters.channel[links.transmitter[end]] == channel:
+    while end < links.start[place + 1] and parameters.band[links.transmitter[end]] == band:
         end += 1
     receiver.span[0], receiver.span[1] = first, end
     transmitters, travel_us = links.transmitter[first:end], links.travel_us[first:end]
@@ -201,6 +210,7 @@ def _load(
         transmitter = np.uint32(transmitters[i])
         receiver.power[i] = emission.power[transmitter]
         receiver.arrival_us[i] = travel_us[i] + emission.delay_us[transmitter]
+        receiver.channel[i] = parameters.channel[transmitter]
         receiver.sfn[i] = parameters.sfn[transmitter]
         receiver.is_vertical[i] = parameters.is_vertical[transmitter]
 
@@ -216,6 +226,10 @@ def _aim(links: LinkTile, parameters: RuleParameters, place: Integer, link: int,
     for i in range(end - first):
         co_polar = _attenuation(_discrimination_db(bearing_deg[i] - aim_deg, flat_deg, back_deg, back_db))
         receiver.gain[i] = error[i] * (co_polar if receiver.is_vertical[i] == is_vertical else cross_polar)
+        receiver.co_polar[i] = co_polar
+    coupling = parameters.coupling[parameters.channel[server]]
+    for i in range(end - first if len(coupling) > 1 else 0):
+        receiver.gain[i] *= coupling[np.uint32(receiver.channel[i])]
 
 
 @inlined_kernel(fastmath=REORDER)
@@ -288,7 +302,9 @@ def apply_rule(
     """
     for i in range(len(samples.place)):
         place = np.int64(samples.place[i])
-        count = min(listen(links, parameters, server_power, samples, np.int64(i), receiver), SERVERS_TRIED)
+        count = min(
+            listen(links, parameters, emission, server_power, samples, np.int64(i), receiver), SERVERS_TRIED
+        )
         out.bar[i] = receiver.ranked_field[SERVERS_TRIED - 1] if count == SERVERS_TRIED else 0.0
         if len(held) and held[i] >= 0:
             receiver.ranked_link[0] = link_to(links, place, np.int64(held[i]))
@@ -298,7 +314,7 @@ def apply_rule(
         for slot in range(count):
             link = receiver.ranked_link[slot]
             server = links.transmitter[link]
-            out.channels[i] |= parameters.channel_bit[server]
+            out.channels[i] |= parameters.band_bit[server]
             if best_carrier >= best_unwanted and parameters.is_alone[server]:
                 threshold = parameters.min_field[server] * receiver.least_ratio[0]
                 if receiver.ranked_field[slot] / threshold * (1 + _TIE) < best_carrier / best_unwanted:
@@ -308,7 +324,7 @@ def apply_rule(
             if carrier / unwanted > best_carrier / best_unwanted:
                 best_link, best_carrier, best_unwanted = link, carrier, unwanted
                 if carrier >= unwanted and not in_full:
-                    out.room[i], out.channels[i] = carrier - unwanted, parameters.channel_bit[server]
+                    out.room[i], out.channels[i] = carrier - unwanted, parameters.band_bit[server]
                     out.bar[i] = min(receiver.ranked_field[slot], _window_field(receiver))
                     break
         out.server[i] = links.transmitter[best_link] if best_link >= 0 else -1
@@ -364,7 +380,7 @@ def tune_to(
     link = link_to(links, place, server)
     if link < 0:
         return 0
-    listen(links, parameters, server_power, samples, sample, receiver)
+    listen(links, parameters, emission, server_power, samples, sample, receiver)
     tune(links, parameters, emission, place, link, receiver)
     return receiver.span[1] - receiver.span[0]
 

@@ -10,6 +10,8 @@ from dvbplan.arrays import Floats, Indices, Mask
 
 OFF_DBW = -np.inf
 NO_PARENT = -1
+_SAME_POSITION_KM, _SAME_SITE_KM = 0.01, 1.0
+_KM_PER_DEG = 111.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Transmitters:
     erp_max_dbw: Floats
     frequency_mhz: Floats
     sfn: Indices  # equal codes are synchronised, and on one frequency; one that stands alone has its own
+    channels: tuple[str | None, ...]  # as typed, and read only if a plan chooses channels
+    site: tuple[str | None, ...]
     delay_us: Floats
     delay_min_us: Floats  # NaN when not given
     delay_max_us: Floats  # NaN when not given
@@ -65,6 +69,18 @@ class Transmitters:
             return first == second
 
         return [column for column, value in values.items() if not is_same(own.get(column), value)]
+
+    def masts(self) -> Indices:
+        """A code that is equal for transmitters on one mast: at one position, or near and of one `site`."""
+        east_km = self.lon * np.cos(np.radians(self.lat)) * _KM_PER_DEG
+        mast = np.arange(len(self), dtype=np.int32)
+        label = np.unique([text or "" for text in self.site], return_inverse=True)[1]
+        for j, text in enumerate(self.site):
+            apart_km = np.hypot(east_km[:j] - east_km[j], (self.lat[:j] - self.lat[j]) * _KM_PER_DEG)
+            is_labelled_alike = bool(text) & (label[:j] == label[j]) & (apart_km < _SAME_SITE_KM)
+            if len(earlier := np.flatnonzero((apart_km < _SAME_POSITION_KM) | is_labelled_alike)):
+                mast[j] = mast[earlier[0]]
+        return mast
 
     @property
     def role(self) -> NDArray[np.str_]:

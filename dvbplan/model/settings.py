@@ -21,6 +21,7 @@ FORMAT_VERSION = 2
 
 Derived = TypeVar("Derived", LinkBudget, EchoWindow, Antenna)
 
+_DAB_WIDTH_MHZ = 1.536
 _MODE_KEYS = ("bandwidth_mhz", "fft", "guard", "pilot_pattern", "modulation", "code_rate")
 FREE_TEXT_KEYS = ("title", "credit")
 _ANTENNA_KEYS = ("antenna_flat_deg", "antenna_back_db", "antenna_cross_polar_db")
@@ -77,6 +78,9 @@ class Settings(BaseModel):
         "margin", description="what decides that a point is covered"
     )
     window: Literal["server", "best"] = Field("server", description="which signal times the receiver")
+    adjacent_protection_ratio_db: float | None = Field(
+        None, ge=-100, le=100, description="against the channels next to the wanted one"
+    )
     prediction_error_db: float = Field(
         0, ge=0, le=20, description="spread of the true median field around the predicted one"
     )
@@ -134,6 +138,10 @@ class Settings(BaseModel):
     def has_fixed_aerials(self) -> bool:
         """Whether viewers have an antenna that stays pointed at one server."""
         return self.reception == "fixed"
+
+    @property
+    def channel_width_mhz(self) -> float:
+        return self.bandwidth_mhz or _DAB_WIDTH_MHZ
 
     def link_budget(self, frequency_mhz: float) -> LinkBudget:
         """What the coverage rule asks on this frequency. A value set directly is taken as it stands."""

@@ -9,6 +9,7 @@ from scipy import sparse
 from dvbplan.arrays import Floats, Indices, Offsets
 from dvbplan.coverage.coverage import Coverage, objective_weights
 from dvbplan.coverage.evaluator import outside_covered
+from dvbplan.coverage.parameters import Emission
 from dvbplan.model import Region
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.variables import Variables
@@ -37,6 +38,32 @@ class Covering:
 
 
 @dataclass(frozen=True, eq=False)
+class LinearRows:
+    """`matrix @ power <= 1`, with the powers over the ERP of the grids."""
+
+    matrix: sparse.csr_array
+    channel: Offsets  # by row: while channels are chosen, only the transmitters on this one count
+    azimuth_deg: Floats  # by stored entry: the bearing at which the transmitter's pattern counts
+
+    @classmethod
+    def stacked(cls, parts: "list[LinearRows]", transmitter_count: int) -> "LinearRows":
+        parts = [cls(sparse.csr_array((0, transmitter_count)), np.empty(0, np.int64), np.empty(0)), *parts]
+        return cls(
+            sparse.vstack([part.matrix for part in parts], format="csr"),
+            np.concatenate([part.channel for part in parts]),
+            np.concatenate([part.azimuth_deg for part in parts]),
+        )
+
+    def at(self, emission: Emission) -> sparse.csr_array:
+        """The matrix, with a stored 0 for each transmitter that this emission has on another channel."""
+        if not len(emission.tuning):
+            return self.matrix
+        matrix = self.matrix.copy()
+        matrix.data *= emission.tuning[matrix.indices] >> 1 == np.repeat(self.channel, np.diff(matrix.indptr))
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
 class Block:
     """Some activities, each of which must reach its bound. An activity is the sum of the parts given.
 
@@ -52,8 +79,8 @@ class Block:
         What each kW of ERP, and being on the air, adds to a block of one activity. Never positive.
     counts_changes : bool
         Whether a block of one activity loses 1 for each transmitter that leaves its baseline.
-    rows : sparse array, activities by transmitters, optional
-        Activity k gains 1 while `rows[k] @ power <= 1`, where powers are over the ERP of the grids.
+    rows : LinearRows, optional
+        Activity k gains 1 while row k holds.
     is_relative : bool
         Whether the bounds count from the baseline's activities.
     """
@@ -64,7 +91,7 @@ class Block:
     per_kw: Floats | None = None
     per_site: Floats | None = None
     counts_changes: bool = False
-    rows: sparse.csr_array | None = None
+    rows: LinearRows | None = None
     is_relative: bool = False
 
 
@@ -72,13 +99,10 @@ class Block:
 class Context:
     """What a constraint may look at: the demands, what may be chosen, and the coverage before the plan."""
 
+    region: Region  # as planned so far: it differs from the baseline's once channels or patterns are chosen
     demands: Demands
     variables: Variables
     baseline: Coverage
-
-    @property
-    def region(self) -> Region:
-        return self.baseline.region
 
     @property
     def has_error(self) -> bool:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from dvbplan import rtr
 from dvbplan.coverage.coverage import Outcome, objective_weights
+from dvbplan.coverage.model import coverage_model
 from dvbplan.coverage.parameters import emission_of
 from dvbplan.model import Assignment
 from dvbplan.optimization.blocks import Block, Covering
@@ -26,11 +27,16 @@ def export_system(outcome: Outcome, path: str | os.PathLike[str], big_m: bool) -
     region, powers, demands = outcome.region, outcome.result.powers, Demands(outcome.objective)
     start = Assignment(region.transmitters.erp_dbw, powers.delay_us)
     variables = list_variables(region, demands, start, np.zeros(len(region.transmitters), np.bool_))
-    weights, limits = objective_weights(region, outcome.objective), protected_fields(region).share
+    weights, limits = objective_weights(region, outcome.objective), protected_fields(region).rows
     coverage = Block(np.array([-np.inf]), covering=Covering.of_weights(weights))
-    problem = assemble(region, variables, [coverage, Block(np.ones(limits.shape[0]), rows=limits)])
+    problem = assemble(
+        region,
+        coverage_model(region),
+        variables,
+        [coverage, Block(np.ones(len(limits.channel)), rows=limits)],
+    )
     system = problem.fixed_server_system(emission_of(region, powers), _NEGLIGIBLE)
-    weights = np.append(weights[problem.samples.place], np.full(limits.shape[0], weights.sum() + 1))
+    weights = np.append(weights[problem.samples.place], np.full(len(limits.channel), weights.sum() + 1))
     own = np.flatnonzero(region.transmitters.is_own)
     lowest, highest = variables.freedom.lowest[own], variables.freedom.highest[own]
     row_scale = 1 / np.where(system.rhs == 0, 1, np.abs(system.rhs))

@@ -107,6 +107,30 @@ class AscentParameters:
 
 
 @dataclass(frozen=True)
+class ChannelParameters:
+    """How channels are chosen.
+
+    Attributes
+    ----------
+    turns
+        Of annealing, and then RTR on the powers. The first annealing moves channels alone, and starts hot.
+    sweeps, warmth
+        Sweeps in one round, and a later annealing's first temperature over `AnnealingParameters.warm`.
+    samples, samples_per_variable
+        It works on the larger of these numbers of samples. Their rows are long, as any signal may interfere.
+    detail
+        How faithful those rows are.
+    """
+
+    turns: int = 2
+    sweeps: int = 20
+    warmth: float = 4.0
+    samples: int = 20_000
+    samples_per_variable: int = 30
+    detail: Detail = Detail(negligible=0.05, entries=100, least_rows=2)
+
+
+@dataclass(frozen=True)
 class SearchParameters:
     """The whole search.
 
@@ -124,7 +148,9 @@ class SearchParameters:
         How faithful its rows are.
     lone_length
         With no annealing to follow, RTR runs this many times as long.
-    sampling, annealing, ascent
+    shaping_length
+        RTR runs this many times as long on antenna patterns as on powers.
+    sampling, annealing, ascent, channels
         See their classes.
     """
 
@@ -135,6 +161,8 @@ class SearchParameters:
     steps_per_variable: int = 2
     relaxation_detail: Detail = Detail(negligible=0.01, entries=0, least_rows=1)
     lone_length: float = 3.0
+    shaping_length: float = 4.0
     sampling: SampleParameters = SampleParameters()
     annealing: AnnealingParameters = AnnealingParameters()
     ascent: AscentParameters = AscentParameters()
+    channels: ChannelParameters = ChannelParameters()

@@ -20,12 +20,12 @@ from scipy import sparse
 
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.coverage.links import from_db
-from dvbplan.coverage.model import CoverageModel, coverage_model
+from dvbplan.coverage.model import CoverageModel
 from dvbplan.coverage.parameters import Emission
 from dvbplan.coverage.row_kernels import Detail
 from dvbplan.coverage.samples import Samples
 from dvbplan.model import Region
-from dvbplan.optimization.blocks import Block
+from dvbplan.optimization.blocks import Block, LinearRows
 from dvbplan.optimization.variables import Variables
 from dvbplan.rtr.discrete.chain import clause_activity, value_activity
 from dvbplan.rtr.discrete.multipliers import DualAscent
@@ -58,19 +58,16 @@ class PlanningProblem:
     """The problem of this module's docstring. Its clauses are the samples, followed by the linear rows."""
 
     region: Region
+    model: CoverageModel
     variables: Variables
     samples: Samples
     is_uncertain: Mask  # by sample: it stands for the mean over prediction errors that are yet to be drawn
-    rows: sparse.csr_array  # `rows @ power <= 1`
+    rows: LinearRows
     activities: Activities
     per_power: sparse.csr_array  # activities by transmitters: the part of them that is linear in the powers
     is_relative: Mask  # by activity: its bound is yet to be raised by the baseline's activity
     coverage_activity: int
     place_count: int  # of the places that the coverage counts
-
-    @property
-    def model(self) -> CoverageModel:
-        return coverage_model(self.region)
 
     @property
     def sample_count(self) -> int:
@@ -121,8 +118,9 @@ class PlanningProblem:
     def count_variables(self, index: Offsets) -> Floats:
         """The part of the activities that no sample adds to."""
         activity = value_activity(self.variables.domains, self.activities, index)
-        if self.rows.shape[0]:
-            activity[self.row_activity] += self.rows @ self.variables.emission(index).power <= 1
+        if len(self.rows.channel):
+            emission = self.variables.emission(index)
+            activity[self.row_activity] += self.rows.at(emission) @ emission.power <= 1
         return activity
 
     @property
@@ -137,33 +135,40 @@ class PlanningProblem:
         objective, coverage = activity[OBJECTIVE], activity[self.coverage_activity]
         return -_significant(violation.sum()), _significant(objective), _significant(coverage)
 
-    def within_rows(self, power: Floats) -> Floats:
-        """These powers, turned down until the linear rows hold: no single move may be able to do that."""
-        rows, lowest, power = self.rows, self.variables.freedom.lowest, power.copy()
+    def within_rows(self, index: Offsets) -> Offsets:
+        """This plan, turned down until the linear rows hold: no single move may be able to do that."""
+        if not len(self.rows.channel):
+            return index
+        emission, lowest = self.variables.emission(index), self.variables.freedom.lowest
+        rows, power = self.rows.at(emission), emission.power
         for row in np.flatnonzero(rows @ power > 1):
-            entries = slice(*rows.indptr[row : row + 2])
+            entries = rows.indptr[row] + np.flatnonzero(rows.data[rows.indptr[row] : rows.indptr[row + 1]])
             sites = rows.indices[entries]
             least, now = rows.data[entries] @ lowest[sites], rows.data[entries] @ power[sites]
             if least <= 1 < now:
                 power[sites] -= (power[sites] - lowest[sites]) * (now - 1) / (now - least)
-        return power
+        return self.variables.with_powers(index, power)
 
     def fixed_server_system(self, emission: Emission, negligible: float) -> FixedServerSystem:
         """The weighted MaxFS in the powers, when each sample keeps its best server and delays stay."""
-        freedom = self.variables.freedom._replace(may_delay=False)
+        freedom = self.variables.freedom.of_powers()
         rows = self.model.inequalities(emission, freedom, Detail(negligible, 0, 1), self.samples)
         stored = rows.value.astype(np.float64), rows.transmitter, np.append(0, rows.end)
         matrix = sparse.csr_array(stored, (len(rows.rhs), self.variables.count))
-        row_count = self.rows.shape[0]
+        row_count = len(self.rows.channel)
         return FixedServerSystem(
-            sparse.vstack([matrix, -self.rows], format="csr"),
+            sparse.vstack([matrix, -self.rows.at(emission)], format="csr"),
             np.concatenate([rows.rhs, -np.ones(row_count)]),
             np.concatenate([rows.point, self.sample_count + np.arange(row_count)]),
         )
 
 
 def assemble(
-    region: Region, variables: Variables, blocks: Sequence[Block], coverage_activity: int = OBJECTIVE
+    region: Region,
+    model: CoverageModel,
+    variables: Variables,
+    blocks: Sequence[Block],
+    coverage_activity: int = OBJECTIVE,
 ) -> PlanningProblem:
     """Number the blocks' activities in order, the objective's first, and merge their equal clauses."""
     if not any(block.counts_changes for block in blocks):
@@ -173,10 +178,14 @@ def assemble(
     samples, is_uncertain, amounts = _merge_coverings(numbered, sum(sizes))
 
     row_blocks = [(first, block.rows) for first, block in numbered if block.rows is not None]
-    rows = sparse.vstack([sparse.csr_array((0, variables.count)), *(r for _, r in row_blocks)], format="csr")
-    row_amounts = [sparse.eye_array(r.shape[0], sum(sizes), k=first) for first, r in row_blocks]
+    rows = LinearRows.stacked([each for _, each in row_blocks], variables.count)
+    row_amounts = [sparse.eye_array(len(each.channel), sum(sizes), k=first) for first, each in row_blocks]
 
-    costs = [(first, block.per_kw, block.per_site) for first, block in numbered if block.per_kw is not None]
+    costs = [
+        (first, np.zeros(variables.count) if block.per_kw is None else block.per_kw, block.per_site)
+        for first, block in numbered
+        if block.per_kw is not None or block.per_site is not None
+    ]
     per_power = sparse.lil_array((sum(sizes), variables.count))
     value_amount = np.zeros((len(variables.setting), len(costs)))
     for column, (first, per_kw, per_site) in enumerate(costs):
@@ -196,7 +205,7 @@ def assemble(
     is_relative = np.repeat([block.is_relative for block in blocks], sizes)
     place_count = int(np.count_nonzero(amounts.indices == coverage_activity))
     parts = samples, is_uncertain, rows, activities, per_power.tocsr(), is_relative
-    return PlanningProblem(region, variables, *parts, coverage_activity, place_count)
+    return PlanningProblem(region, model, variables, *parts, coverage_activity, place_count)
 
 
 def _merge_coverings(

@@ -1,6 +1,7 @@
-"""The powers and delays that a plan may give each transmitter, as the engine's domains.
+"""The powers, delays and channels that a plan may give each transmitter, as the engine's domains.
 
-Variable j is the power of transmitter j, and variable n + j its delay.
+Variable j is the power of transmitter j, variable n + j its delay, and variable 2·n + g the channel and
+polarisation of group g.
 """
 
 import math
@@ -13,6 +14,7 @@ from dvbplan.coverage.links import from_db
 from dvbplan.coverage.parameters import Emission, rule_parameters
 from dvbplan.coverage.row_kernels import Freedom
 from dvbplan.model import OFF_DBW, Assignment, Region
+from dvbplan.optimization.channels import ChannelChoices
 from dvbplan.optimization.demands import Demands
 from dvbplan.rtr.discrete.problem import Domains
 
@@ -28,7 +30,12 @@ class Variables:
     freedom: Freedom
     own_kw: Floats  # for each transmitter, the ERP of its grids; 0 unless it is an own one
     step_db: float
-    forced_changes: int  # transmitters that cannot stay as they are today
+    is_forced: Mask  # transmitters that cannot stay as they are today
+    channels: ChannelChoices | None
+
+    @property
+    def forced_changes(self) -> int:
+        return int(self.is_forced.sum())
 
     @property
     def count(self) -> int:
@@ -45,20 +52,35 @@ class Variables:
 
     @property
     def free_delays(self) -> Offsets:
-        return self.free_variables[self.free_variables >= self.count]
+        return self.free_variables[self.free_variables // self.count == 1]
+
+    @property
+    def free_channels(self) -> Offsets:
+        return self.free_variables[self.free_variables >= 2 * self.count]
 
     def powers(self, index: Offsets) -> Assignment:
-        return Assignment(*self.setting[index].reshape(2, -1))
+        return Assignment(*self.setting[index[: 2 * self.count]].reshape(2, -1))
 
     def emission(self, index: Offsets) -> Emission:
-        return Emission(*self.domains.value[index].reshape(2, -1))
+        power, delay_us, codes = np.split(self.domains.value[index], [self.count, 2 * self.count])
+        if self.channels is None:
+            return Emission(power, delay_us)
+        return Emission(power, delay_us, tuning=self.channels.tuning(codes))
+
+    def nearest(self, powers: Assignment) -> Offsets:
+        """The indices nearest to these powers and delays, with the baseline's channels."""
+        index, start = self.domains.baseline.copy(), self.domains.start
+        for j, value in enumerate([*powers.erp_dbw, *powers.delay_us]):
+            index[j] = start[j] + _closest(self.setting[start[j] : start[j + 1]], value)
+        return index
 
     def total_erp_kw(self, index: Offsets) -> float:
         return float(self.own_kw @ self.emission(index).power)
 
     def by_value(self, by_transmitter: Floats) -> Floats:
-        """A transmitter's number on each value of its power, and 0 on those of its delay."""
-        return np.repeat(np.append(by_transmitter, np.zeros(self.count)), np.diff(self.domains.start))
+        """A transmitter's number on each value of its power, and 0 on all other values."""
+        sizes = np.diff(self.domains.start)
+        return np.repeat(np.pad(by_transmitter, (0, len(sizes) - self.count)), sizes)
 
     def with_powers(self, index: Offsets, power: Floats, *, nearest: bool = False) -> Offsets:
         """These indices, with each power on the step at or below the one given, or on the `nearest` in dB."""
@@ -70,8 +92,18 @@ class Variables:
         return index
 
 
-def list_variables(region: Region, demands: Demands, start: Assignment, held: Mask) -> Variables:
-    """Only own transmitters that are not held may change. The baseline is `start`, or the nearest limit."""
+def list_variables(
+    region: Region,
+    demands: Demands,
+    start: Assignment,
+    held: Mask,
+    channels: ChannelChoices | None = None,
+    is_changed: Mask | bool = False,
+) -> Variables:
+    """Only own transmitters that are not held may change. The baseline is `start`, or the nearest limit.
+
+    Those that `is_changed` count as changed whatever their power, since the region has altered them already.
+    """
     transmitters = region.transmitters
     is_fixed = held | ~transmitters.is_own
     limits = zip(start.erp_dbw, transmitters.erp_min_dbw, transmitters.erp_max_dbw, is_fixed, strict=True)
@@ -84,18 +116,26 @@ def list_variables(region: Region, demands: Demands, start: Assignment, held: Ma
         _delay_steps(region, j, start.delay_us[j], demands.delay_step_us) if is_timed[j] else np.array([now])
         for j, now in enumerate(start.delay_us)
     ]
-    settings, count = erp_dbw + delay_us, len(transmitters)
+    count, codes = len(transmitters), [] if channels is None else [each * 1.0 for each in channels.options]
+    settings = erp_dbw + delay_us + codes
     power = [from_db(steps - grid) for steps, grid in zip(erp_dbw, transmitters.grid_erp_dbw, strict=True)]
-    first = np.concatenate([[0], np.cumsum([len(steps) for steps in settings])])
-    setting, wanted = np.concatenate(settings), np.concatenate([start.erp_dbw, start.delay_us])
+    first, setting = np.cumsum([0, *map(len, settings)]), np.concatenate(settings)
+    wanted = np.concatenate([start.erp_dbw, start.delay_us, [] if channels is None else channels.baseline])
     baseline = first[:-1] + [_closest(steps, value) for steps, value in zip(settings, wanted, strict=True)]
-    is_forced = (setting[baseline] != wanted).reshape(2, count).any(axis=0)
-    partner = np.roll(np.arange(2 * count, dtype=np.int32), count)
-    domains = Domains(first, np.concatenate(power + delay_us), baseline, partner, ~np.tile(is_forced, 2))
+    is_forced = is_changed | (setting[baseline] != wanted)[: 2 * count].reshape(2, count).any(axis=0)
+    owners = [np.array([site]) for site in range(count)] * 2
+    if channels is not None:
+        is_forced |= channels.tuning(channels.baseline) != channels.today
+        owners += [channels.sites(group) for group in range(len(codes))]
+    owners = [each[~is_forced[each]] for each in owners]  # a forced change is counted once, apart
+    ownership = np.cumsum([0, *map(len, owners)]), np.concatenate(owners).astype(np.int32)
+    domains = Domains(first, np.concatenate(power + delay_us + codes), baseline, *ownership)
     lowest, highest = domains.value[first[:count]], domains.value[first[1 : count + 1] - 1]
-    freedom = Freedom(lowest, highest, highest * transmitters.may_serve, bool(is_timed.any()))
+    freedom = Freedom(
+        lowest, highest, highest * transmitters.may_serve, bool(is_timed.any()), channels is not None
+    )
     own_kw = transmitters.is_own * from_db(transmitters.grid_erp_dbw) / 1000
-    return Variables(domains, setting, freedom, own_kw, demands.step_db, int(is_forced.sum()))
+    return Variables(domains, setting, freedom, own_kw, demands.step_db, is_forced, channels)
 
 
 def _closest(steps: Floats, value: float) -> int:

@@ -131,7 +131,10 @@ def _gained_and_lost(figures: Summary) -> tuple[str, str]:
 def _change_notes(summary: Summary, with_advice: bool) -> list[str]:
     gained, lost = _gained_and_lost(summary)
     notes = [f"Gained: {gained}. Lost: {lost}. Transmitters changed: {summary['transmitters_changed']}."]
-    notes += [f"{site['name']}: {site['description']}." for site in summary["network_changes"]]
+    if summary["command"] == "whatif":
+        notes += [f"{site['name']}: {site['description']}." for site in summary["network_changes"]]
+    elif summary["network_changes"]:
+        notes.append(_design_note(summary))
     if (aerials := summary["aerials"]) is not None:
         notes += _aerial_notes(aerials)
     if summary["outside"]["total"]["test_points"]:
@@ -144,6 +147,17 @@ def _change_notes(summary: Summary, with_advice: bool) -> list[str]:
         if with_advice and summary["command"] == "optimize":
             notes += _budget_advice(summary["baseline"]["erp_kw"], summary["plan"]["erp_kw"])
     return notes
+
+
+def _design_note(summary: Summary) -> str:
+    names = {"frequency_mhz": "channels", "polarisation": "polarisations", "pattern": "patterns"}
+    counts = {name: sum(key in site for site in summary["network_changes"]) for key, name in names.items()}
+    changed = ", ".join(f"{name} {count:,}" for name, count in counts.items() if count)
+    viewers = summary["viewers"]
+    return (
+        f"Changed: {changed}. {viewers['retune']:,.0f} people must retune, and "
+        f"{viewers['turn_aerial']:,.0f} must turn their aerial."
+    )
 
 
 def _aerial_notes(aerials: Summary) -> list[str]:

@@ -3,12 +3,7 @@
 import numpy as np
 
 from dvbplan.coverage.coverage import Coverage, Outcome
-from dvbplan.radio.channels import channel_at
-
-
-def channel_name(frequency_mhz: float) -> str:
-    """Such as "23" or "12B"; the frequency itself if no channel is centred there."""
-    return channel_at(frequency_mhz) or f"{round(frequency_mhz, 3):g} MHz"
+from dvbplan.radio.channel_lists import channel_name
 
 
 def other_changes(outcome: Outcome) -> dict[int, list[str]]:

@@ -11,6 +11,7 @@ from dvbplan.coverage.prediction_error import UnderError, under_error
 from dvbplan.coverage.probability import expected_population
 from dvbplan.model import Region
 from dvbplan.radio.units import dbw_to_kw
+from dvbplan.report.design import viewer_figures
 from dvbplan.report.outside import outside_figures
 from dvbplan.report.provenance import prediction_summary
 from dvbplan.report.study.changes import aerial_figures, network_changes, unfed_relays
@@ -44,6 +45,7 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "gained": amount(region, after.covered & ~before.covered),
         "lost": amount(region, before.covered & ~after.covered),
         "aerials": aerial_figures(outcome),
+        "viewers": viewer_figures(outcome) if outcome.network_changes else None,
         "network_changes": network_changes(outcome),
         "outside": outside_figures(outcome),
         "extra_power": extra_power(outcome),

@@ -13,6 +13,7 @@ from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage, Outcome, Reason
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.coverage.probability import location_probability
 from dvbplan.io.formats import saved_changes
+from dvbplan.io.formats.design_columns import design_columns
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.model import NO_AREA, Region
 
@@ -62,8 +63,11 @@ def transmitter_table(outcome: Outcome) -> pd.DataFrame:
             "baseline_population_served": _population_served(before),
             "frequency_mhz": sites.frequency_mhz,
             "role": sites.role,
-            **saved_changes.change_column(outcome.network_changes, len(sites)),
+            **saved_changes.change_column(
+                outcome.network_changes if outcome.kind == "whatif" else {}, len(sites)
+            ),
             "plan_meets_demands": not outcome.shortfalls,
+            **design_columns(outcome.region),
         }
     )
 

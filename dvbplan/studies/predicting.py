@@ -26,7 +26,7 @@ Layer = TypeVar("Layer", bound=Points)
 _FAR_KM = 300.0  # from every test point and transmitter: a position there is taken for a slip
 _NEAR_KM = 50.0
 # A field hardly depends on these, so one that cannot be predicted again may stay as it is.
-_MINOR_COLUMNS = {"frequency_mhz", "polarisation", "erp_max_dbw"}
+_MINOR_COLUMNS = {"frequency_mhz", "polarisation", "sfn", "erp_max_dbw"}
 
 # Kept without their region, which they would otherwise keep alive.
 _predictor_by_region: WeakKeyDictionary[Region, tuple[str, "Predictor"]] = WeakKeyDictionary()

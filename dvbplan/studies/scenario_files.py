@@ -50,11 +50,19 @@ class Sources:
     encoding: str | None = None
     files: dict[str, Path] = field(default_factory=dict)  # by their part in the study
     warnings: list[str] = field(default_factory=list)
+    # Of the powers read, by transmitter. None if the caller cannot follow a change of channel or pattern.
+    design_changes: dict[int, dict[str, Any]] | None = None
 
     def powers(self, path: AnyPath, role: str = "powers") -> Assignment:
         """From a table of powers, or from the folder of a saved plan."""
         file = Path(path) / "powers.csv" if Path(path).is_dir() else Path(path)
-        powers = read_powers(file, self.region, encoding=self.encoding, warn=self.warnings.append)
+        powers = read_powers(
+            file,
+            self.region,
+            encoding=self.encoding,
+            warn=self.warnings.append,
+            design_changes=self.design_changes,
+        )
         self.files[role] = file.absolute()
         summary = file.with_name("summary.json")
         if _SAVED_POWERS.fullmatch(file.name) and summary.is_file():

@@ -110,7 +110,11 @@ def test_a_seventh_server_is_not_tried(tmp_path):
 def test_paths_follow_the_geodesic(tmp_path):
     path = random_region(tmp_path, 0, size_km=500, points=40)
     region = dvbplan.read_region(path)
-    links, points, sites = link_tile(region), region.points, region.transmitters
+    links, points, sites = (
+        link_tile(region, np.zeros(len(region.transmitters), np.int32)),
+        region.points,
+        region.transmitters,
+    )
     point, site = np.repeat(np.arange(len(points)), np.diff(links.start)), links.transmitter
     azimuth, _, metres = oracle.WGS84.inv(
         points.lon[point], points.lat[point], sites.lon[site], sites.lat[site]

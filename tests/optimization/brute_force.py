@@ -81,8 +81,9 @@ class Scores:
     objective: np.ndarray
 
 
-def score(region, options, erp_dbw, delay_us):
-    """Plans that share their delays: `erp_dbw` has a row for each."""
+def score(region, options, erp_dbw, delay_us, before=None):
+    """Plans that share their delays: `erp_dbw` has a row for each. `before` has today's channels."""
+    before = before or region
     sites, people = region.transmitters, region.points.population
     assert sites.is_own.sum() <= oracle.SERVERS_TRIED, "every own transmitter must be a server"
     power, own_kw = 10 ** ((erp_dbw - sites.grid_erp_dbw) / 10), sites.is_own * 10 ** (erp_dbw / 10) / 1000
@@ -105,13 +106,17 @@ def score(region, options, erp_dbw, delay_us):
         field = np.array(
             [10 ** (field.interference.dbuv_m()[place] / 10) for field in region.protected_fields]
         )
-        is_feasible &= power @ (field * sites.is_own) <= 10 ** (limit_dbuv_m / 10)
+        for mhz in set(sites.frequency_mhz):
+            is_feasible &= power @ (field * sites.is_own * (sites.frequency_mhz == mhz)) <= 10 ** (
+                limit_dbuv_m / 10
+            )
     if options.get("keep_served"):
-        is_feasible &= covered[:, rule.covered(Assignment.today(region)) & (people > 0)].all(axis=1)
+        is_feasible &= covered[:, oracle.covered(before, Assignment.today(region)) & (people > 0)].all(axis=1)
     if "max_total_erp_kw" in options:
         is_feasible &= own_kw.sum(axis=1) <= options["max_total_erp_kw"]
     if "max_changes" in options:
         is_changed = (erp_dbw != sites.erp_dbw) | (delay_us != sites.delay_us)
+        is_changed |= sites.frequency_mhz != before.transmitters.frequency_mhz
         is_feasible &= is_changed.sum(axis=1) <= options["max_changes"]
     if "least_power" in options:
         is_feasible &= objective >= options["least_power"] / 100 * people.sum()
@@ -125,7 +130,7 @@ def score(region, options, erp_dbw, delay_us):
     return Scores(is_feasible, objective)
 
 
-def optimum(region, options):
+def optimum(region, options, before=None):
     """The best objective among the plans that meet the demands; None if there is no such plan."""
     sites = region.transmitters
     steps = [
@@ -136,6 +141,6 @@ def optimum(region, options):
     is_timed = options.get("delays", False) & (np.bincount(sites.sfn)[sites.sfn] > 1)
     best = -np.inf
     for delays in itertools.product(*(DELAYS_US if timed else [0.0] for timed in is_timed)):
-        scores = score(region, options, erp_dbw, np.array(delays))
+        scores = score(region, options, erp_dbw, np.array(delays), before)
         best = max(best, scores.objective[scores.is_feasible].max(initial=-np.inf))
     return None if best == -np.inf else best

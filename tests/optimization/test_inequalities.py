@@ -6,12 +6,11 @@ import pytest
 
 import dvbplan
 from dvbplan.coverage.evaluator import evaluate
-from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
 from dvbplan.model import Assignment
 from dvbplan.optimization.blocks import Context
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.optimizer import build_problem
-from dvbplan.optimization.search.annealing import Stepper
+from dvbplan.optimization.search.annealing import EVERY_TERM, Stepper
 from dvbplan.optimization.search.polishing import Polisher
 from dvbplan.optimization.search.sampling import thin
 from dvbplan.optimization.variables import list_variables
@@ -19,7 +18,6 @@ from dvbplan.rtr.discrete.problem import OBJECTIVE
 from tests.optimization.brute_force import tiny_region
 from tests.regions import random_region, write_region
 
-EVERY_TERM = Detail(negligible=0.0, entries=1 << 30, least_rows=MOST_ROWS)
 SHORT_GUARD = {"guard": "1/32", "protection_ratio_db": 14}
 
 
@@ -32,7 +30,7 @@ def problem_of(folder, seed, demands, **network):
 def problem_in(region, demands):
     today = evaluate(region, Assignment.today(region))
     variables = list_variables(region, demands, today.powers, np.zeros(len(region.transmitters), bool))
-    return build_problem(Context(demands, variables, today))
+    return build_problem(Context(region, demands, variables, today))
 
 
 def people_at(problem, index):

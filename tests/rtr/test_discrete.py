@@ -28,8 +28,8 @@ class Problem:
         self.rows = Rows(*by_column, rng.uniform(0, 1, ROWS), clause, gate, rng.uniform(0, 0.6, ROWS))
         start = np.arange(VARIABLES + 1) * VALUES
         value = np.sort(rng.uniform(0, 1, (VARIABLES, VALUES))).ravel()
-        partner = np.array([1, 0, -1, -1], np.int32)
-        self.domains = Domains(start, value, start[:-1] + 3, partner, np.ones(VARIABLES, bool))
+        owner = np.array([0, 0, 1, 2], np.int32)
+        self.domains = Domains(start, value, start[:-1] + 3, np.arange(VARIABLES + 1), owner)
         self.amounts = rng.integers(1, 5, (CLAUSES, 2)).astype(float)
         self.activities = Activities(
             bound=np.array([-np.inf, -np.inf, 0.5 * self.amounts[:, 1].sum(), -np.inf]),

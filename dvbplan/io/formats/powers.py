@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from dvbplan.arrays import Mask
 from dvbplan.errors import InputError
 from dvbplan.io.findings import Findings, RowLabels, listing, quoted
 from dvbplan.io.formats import saved_changes
+from dvbplan.io.formats.design_columns import read_design_changes
 from dvbplan.io.formats.tabular.tables import Table, read_table
 from dvbplan.io.local_files import AnyPath
 from dvbplan.io.region import schema
@@ -29,16 +31,23 @@ def read_powers(
     *,
     encoding: str | None = None,
     warn: Callable[[str], None] = warnings.warn,
+    design_changes: dict[int, dict[str, Any]] | None = None,
 ) -> Assignment:
     """Today's powers, changed to those in a file. See `powers_in_table`."""
     table = read_table(path, expected=("id", "erp_dbw", "delay_us"), encoding=encoding)
-    return powers_in_table(table, region, warn)
+    return powers_in_table(table, region, warn, design_changes)
 
 
-def powers_in_table(table: Table, region: Region, warn: Callable[[str], None]) -> Assignment:
+def powers_in_table(
+    table: Table,
+    region: Region,
+    warn: Callable[[str], None],
+    design_changes: dict[int, dict[str, Any]] | None = None,
+) -> Assignment:
     """Today's powers, changed to those in a table with `id`, `erp_dbw` and perhaps `delay_us`.
 
     An empty `erp_dbw` is off, and an empty `delay_us` is today's. `warn` is told of anything doubtful.
+    Other channels, polarisations or patterns than the region's go into `design_changes`, or are refused.
     """
     ids = table.texts(table.require("id"))
     cells = table.column(table.require("erp_dbw"))
@@ -59,6 +68,9 @@ def powers_in_table(table: Table, region: Region, warn: Callable[[str], None]) -
     if (change_column := table.find(saved_changes.COLUMN)) is not None:
         changes = saved_changes.read_change_cells(table.texts(change_column), index, str(table.path))
         saved_changes.check_network(region, changes, str(table.path), warn)
+    saved_changes.accept_design(
+        region, read_design_changes(table, index, region, warn), str(table.path), design_changes
+    )
 
     transmitters = region.transmitters
     erp_dbw, delay_us = transmitters.erp_dbw.copy(), transmitters.delay_us.copy()

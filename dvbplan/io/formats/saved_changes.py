@@ -4,7 +4,8 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from dvbplan.errors import InputError, command
+from dvbplan.errors import InputError, command, option
+from dvbplan.io.findings import listing
 from dvbplan.model import Region
 
 COLUMN = "network_change"
@@ -44,3 +45,19 @@ def check_network(region: Region, changes: Changes, source: str, warn: Callable[
                 f"does not have. Ask {command('whatif')} again, or edit the region and predict it. For the "
                 f"powers alone, delete the column {COLUMN} of powers.csv."
             )
+
+
+def accept_design(
+    region: Region, changes: Changes, source: str, accepted: dict[int, dict[str, Any]] | None
+) -> None:
+    """Put a plan's new channels, polarisations and patterns into `accepted`; with None, refuse any."""
+    sites = region.transmitters
+    changes = {site: values for site, values in changes.items() if sites.differences(site, values)}
+    if accepted is not None:
+        accepted.update({site: dict(values) for site, values in changes.items()})
+    elif changes:
+        raise InputError(
+            f"{source} has other channels, polarisations or patterns than {region.path.name}, for "
+            f"{listing(sites.id[site] for site in changes)}. Save that plan as a region "
+            f"({option('save_region')}), and ask there."
+        )

@@ -15,19 +15,14 @@ from dvbplan.model.settings import Settings, parse_settings
 from dvbplan.radio.channels import DAB_BLOCKS_MHZ, channel_at, channel_to_mhz
 
 _MAST_DECIMALS = 3  # of a degree, which is about 100 m
-_DAB_WIDTH_MHZ = 1.536
 _BAND_III_WIDTH_MHZ = 7.0
 _BAND_III_CENTRES_MHZ = np.array([channel_to_mhz(number) for number in range(5, 13)])
 _BANDS_MHZ = ((174, 240), (470, 862))  # III with DAB's channel 13; IV and V
 
 
-def _width_mhz(settings: Settings) -> float:
-    return settings.bandwidth_mhz or _DAB_WIDTH_MHZ
-
-
 def offset_mhz(settings: Settings) -> float:
     """The most by which carriers on one channel differ: three steps of 1/6 MHz each way in 8 MHz."""
-    return _width_mhz(settings) / 7.9
+    return settings.channel_width_mhz / 7.9
 
 
 def read_frequencies(columns: Columns, settings: Settings, *, required: bool) -> Floats:
@@ -76,12 +71,12 @@ def merge_offsets(frequency_mhz: Floats, settings: Settings, findings: Findings)
     if moves:
         findings.warn("transmitters", f"offset frequencies count as their channel: {listing(moves)} MHz.")
     centres.sort()
-    close = np.flatnonzero(np.diff(centres) < 0.87 * _width_mhz(settings))
+    close = np.flatnonzero(np.diff(centres) < 0.87 * settings.channel_width_mhz)
     if len(close):
         findings.warn(
             "transmitters",
             f"{listing(f'{centres[i]:g} and {centres[i + 1]:g}' for i in close)} MHz overlap at a width of "
-            f"{_width_mhz(settings):g} MHz, but only equal frequencies interfere. "
+            f"{settings.channel_width_mhz:g} MHz, but only equal frequencies interfere. "
             "Check them, and the settings system and bandwidth_mhz.",
         )
     return merged

@@ -80,7 +80,11 @@ TRANSMITTERS = Layer(
             "an SFN",
         ),
         Column("multiplex", "The multiplex that it carries. A region should hold one", "not known"),
-        Column("site", "Transmitters that share this value are on one mast", "those at one position"),
+        Column(
+            "site",
+            "Transmitters that share this value, within 1 km, are on one mast",
+            "those at one position",
+        ),
         Column(
             "role",
             "Only own transmitters are planned. A neighbour serves and interferes; a foreign one only "
@@ -93,6 +97,7 @@ TRANSMITTERS = Layer(
             "The id of the transmitter that feeds this relay, which goes off the air with it. Format 2 only",
             "none",
         ),
+        Column("channels", "The channels that a plan may give it, such as 21-28,33", "all that are on offer"),
         Column("delay_us", "Static delay", "0", DELAY_US, "µs"),
         Column(
             "delay_min_us",

@@ -61,6 +61,8 @@ def read_transmitters(
         erp_max_dbw=erp_max_dbw,
         frequency_mhz=frequency_mhz,
         sfn=sfn_codes(sfn_names, frequency_mhz),
+        channels=tuple(columns.texts("channels")),
+        site=tuple(columns.texts("site")),
         delay_us=delay_us,
         delay_min_us=delay_min_us,
         delay_max_us=delay_max_us,

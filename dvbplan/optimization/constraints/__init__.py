@@ -41,5 +41,5 @@ def missed_obligations(coverage: Coverage) -> tuple[Shortfall, ...]:
     """For powers that were given rather than chosen: the region's own demands that they miss."""
     region, demands = coverage.region, Demands()
     held = list_variables(region, demands, coverage.powers, np.ones(len(region.transmitters), np.bool_))
-    missed = list_shortfalls(Context(demands, held, coverage), coverage)
+    missed = list_shortfalls(Context(region, demands, held, coverage), coverage)
     return tuple(replace(shortfall, proof=None, was_sought=False) for shortfall in missed)

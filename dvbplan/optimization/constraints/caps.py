@@ -44,12 +44,18 @@ class ChangeLimit(Constraint):
 
     def shortfalls(self, result: Coverage, reach: Reach) -> Iterator[Shortfall]:
         most, forced = self.context.demands.max_changes, self.context.variables.forced_changes
-        changes = int(result.powers.differ_from(self.context.baseline.powers).sum())
+        changes = int(
+            (result.powers.differ_from(self.context.baseline.powers) | self.context.variables.is_forced).sum()
+        )
         if most is None or changes <= most:
             return
         finding = (
             f"At most {most} transmitters may change and the plan changes {changes}, "
             f"{changes - most} too many."
         )
-        proof = f"{forced} are outside their limits today" if forced > most else None
+        proof = (
+            f"{forced} are outside their limits today"
+            if forced > most and result.region is self.context.baseline.region
+            else None
+        )
         yield Shortfall("max_changes", "", most, changes, "transmitters", finding, proof)

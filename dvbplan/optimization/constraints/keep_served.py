@@ -27,7 +27,7 @@ class KeepServed(Constraint):
         """The places to keep, and the least margin of each."""
         region = self.context.region
         inhabited = np.flatnonzero(np.append(region.points.population, region.outside.population) > 0)
-        margin_db = margins_db(region, self.context.baseline.powers, inhabited)
+        margin_db = margins_db(self.context.baseline.region, self.context.baseline.powers, inhabited)
         guard_db = np.clip(margin_db - GUARD_SLACK_DB, 0, GUARD_SIGMAS * region.settings.prediction_error_db)
         return inhabited[margin_db >= 0], guard_db[margin_db >= 0]
 

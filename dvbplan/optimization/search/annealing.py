@@ -18,12 +18,13 @@ from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
 from dvbplan.optimization.parameters import AnnealingParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.retiming import Retimer
+from dvbplan.optimization.search.retuning import Retuner
 from dvbplan.optimization.search.sampling import thin
 from dvbplan.rtr.discrete.chain import Chain
 from dvbplan.rtr.discrete.kernels import Multipliers
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 
-_EVERY_TERM = Detail(negligible=0.0, entries=1 << 30, least_rows=MOST_ROWS)
+EVERY_TERM = Detail(negligible=0.0, entries=1 << 30, least_rows=MOST_ROWS)
 _MOST_QUENCHING_SWEEPS = 30
 
 
@@ -39,6 +40,7 @@ class Cooling:
     parents: tuple[Solution, ...] = ()  # for crossover before the first sweep
     is_strict: bool = False  # constraints are hard from the start, rather than priced by multipliers
     sample_size: int | None = None  # work on so few samples, and report only the end
+    moves_powers: bool = True  # and delays; if not, only channels move
 
 
 def anneal(
@@ -55,8 +57,7 @@ def anneal(
     )
     shared_total = problem.amounts.sum(axis=0) * ~problem.is_must
     for round_number in range(cooling.rounds):
-        power = problem.within_rows(problem.variables.emission(index).power)
-        index = problem.variables.with_powers(index, power)
+        index = problem.within_rows(index)
         stepper = Stepper(sample, index, _affordable(sample, cooling.detail, parameters), random)
         state = stepper.chain.state
         for parent in cooling.parents if round_number == 0 else ():
@@ -68,7 +69,12 @@ def anneal(
             multipliers = dual.hard() if is_hard else dual.soft
             worth = _mean_worth(problem, multipliers.multiplier * shared_total, state.activity)
             with_delays = sweep % parameters.sweeps_per_delay_sweep == 0
-            stepper.sweep(multipliers, temperature * worth, with_delays=with_delays)
+            stepper.sweep(
+                multipliers,
+                temperature * worth,
+                with_delays=with_delays and cooling.moves_powers,
+                with_powers=cooling.moves_powers,
+            )
             if temperature <= parameters.warm and not is_hard:
                 dual.update(state.activity, sample.activities.bound)
             if done >= 1:
@@ -84,16 +90,17 @@ def quench(
     problem: PlanningProblem,
     start: Solution,
     parameters: AnnealingParameters,
+    detail: Detail,
     random: Generator,
     threads: int,
+    *,
+    moves_powers: bool = True,
 ) -> Solution:
     """Take every gain that is one move away, and move towards the baseline wherever that loses nothing."""
-    stepper = Stepper(
-        problem, start.index, _affordable(problem, parameters.fine, parameters), random, threads
-    )
+    stepper = Stepper(problem, start.index, _affordable(problem, detail, parameters), random, threads)
     for _ in range(_MOST_QUENCHING_SWEEPS):
         before = stepper.chain.state.value_index.copy()
-        stepper.sweep(start.dual.hard(), 0.0, with_delays=True)
+        stepper.sweep(start.dual.hard(), 0.0, with_delays=moves_powers, with_powers=moves_powers)
         if (stepper.chain.state.value_index == before).all():
             break
     return problem.solution(stepper.chain.state.value_index, start.dual, threads)
@@ -108,22 +115,30 @@ class Stepper:
         region, variables = problem.region, problem.variables
         emission = variables.emission(index)
         by_row = problem.model.inequalities(emission, variables.freedom, detail, problem.samples, threads)
-        system = for_engine(by_row, problem.rows, problem.sample_count)
+        system = for_engine(by_row, problem.rows.at(emission), problem.sample_count, len(index))
         self.chain = Chain(system.rows, variables.domains, problem.activities, index, random)
         self._powers, self._delays = variables.free_powers, variables.free_delays
         if len(self._delays):
-            self.retimer = Retimer(self.chain, system, rule_parameters(region).window, detail.negligible)
+            self.retimer = Retimer(
+                self.chain, system, variables.count, rule_parameters(region).window, detail.negligible
+            )
+        self._channels = variables.free_channels
+        if len(self._channels):
+            self.retuner = Retuner(self.chain, system, problem)
 
-    def sweep(self, multipliers: Multipliers, temperature: float, *, with_delays: bool) -> None:
+    def sweep(
+        self, multipliers: Multipliers, temperature: float, *, with_delays: bool, with_powers: bool = True
+    ) -> None:
+        if len(self._channels):
+            self.retuner.sweep(self._channels, multipliers, temperature)
         if with_delays and len(self._delays):
             self.retimer.sweep(self._delays, multipliers, temperature)
-        self.chain.sweep(self._powers, multipliers, temperature)
+        if with_powers:
+            self.chain.sweep(self._powers, multipliers, temperature)
 
 
 def _affordable(problem: PlanningProblem, detail: Detail, parameters: AnnealingParameters) -> Detail:
-    return (
-        _EVERY_TERM if problem.model.link_count(problem.samples) <= parameters.exact_up_to_links else detail
-    )
+    return EVERY_TERM if problem.model.link_count(problem.samples) <= parameters.exact_up_to_links else detail
 
 
 def _mean_worth(problem: PlanningProblem, priced_totals: Floats, activity: Floats) -> float:

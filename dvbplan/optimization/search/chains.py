@@ -34,19 +34,22 @@ class ChainRunner:
         self._whole_share, self._share_done = whole_share or 1.0, 0.0
         self._started, self._time_limit = time.monotonic(), math.inf if time_limit is None else time_limit
 
+    @property
+    def is_timed(self) -> bool:
+        return math.isfinite(self._time_limit)
+
     def share_left(self) -> float:
         """By the clock if there is a time limit, and otherwise by the work."""
-        if math.isinf(self._time_limit):
+        if not self.is_timed:
             return self._whole_share - self._share_done
         return self._whole_share * (1 - (time.monotonic() - self._started) / max(self._time_limit, 1e-9))
 
     def run(self, tasks: Sequence[ChainTask], share: float) -> list[Solution]:
         """The best plan of each chain, best first. None are run once the time is up."""
-        is_timed = math.isfinite(self._time_limit)
-        if is_timed and self.share_left() <= 0:
+        if self.is_timed and self.share_left() <= 0:
             return []
         waves = math.ceil(len(tasks) / self._threads)
-        seconds = self._time_limit * share / self._whole_share / waves if is_timed else math.inf
+        seconds = self._time_limit * share / self._whole_share / waves if self.is_timed else math.inf
         done, share_before = [0.0] * len(tasks), self._share_done
 
         def follow(number: int, seed: np.random.SeedSequence) -> list[Solution]:

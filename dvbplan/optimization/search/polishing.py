@@ -25,14 +25,21 @@ class Polisher:
     def __init__(self, problem: PlanningProblem, index: Offsets, threads: int = 1) -> None:
         self.index, self._problem, self._domains = index, problem, problem.variables.domains
         self.tracker = Tracker(
-            problem.region, problem.samples, problem.variables.emission(index), threads, may_approximate=True
+            problem.region,
+            problem.samples,
+            problem.variables.emission(index),
+            threads,
+            may_approximate=True,
+            model=problem.model,
         )
         self._amounts = problem.amounts[: problem.sample_count]
         self._weight = self._amounts @ (1 / problem.activities.unit)
         self._sample_activity = self.tracker.covered @ self._amounts
         self.rank = problem.rank(problem.count_variables(index) + self._sample_activity)
         self._hearers = self.tracker.hearers(0)
-        sites = np.unique(problem.variables.free_variables % problem.variables.count)
+        sites = np.unique(
+            np.append(problem.variables.free_powers, problem.variables.free_delays) % problem.variables.count
+        )
         erp_kw = problem.variables.own_kw * self.tracker.emission.power
         self._sites = sites[np.argsort(-erp_kw[sites], kind="stable")].tolist()
 

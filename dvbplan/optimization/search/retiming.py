@@ -31,20 +31,20 @@ class _Timing(NamedTuple):
 class Retimer:
     """Draws delays for a chain, and keeps its coefficients in step."""
 
-    def __init__(self, chain: Chain, system: Inequalities, window: Window, negligible: float) -> None:
-        self._chain = chain
-        to_column_entry = np.empty_like(system.entry)
-        to_column_entry[system.entry] = np.arange(len(system.entry))
+    def __init__(
+        self, chain: Chain, system: Inequalities, count: int, window: Window, negligible: float
+    ) -> None:
+        self._chain, self._count = chain, count
         indices, entries = int(np.diff(chain.domains.start).max()), len(chain.scratch.varying)
         work = empty_columns(indices, np.float64, np.bool_) + empty_columns(entries, np.int32, np.float64)
         row_start = np.concatenate([[0], system.by_row.end])
-        maps = row_start, system.entry, to_column_entry
+        maps = row_start, system.entry, system.column_entry()
         self._timing = _Timing(system.by_row, *maps, window, negligible, *work)
 
     def sweep(self, variables: Offsets, multipliers: Multipliers, temperature: float) -> None:
         chain, timing = self._chain, self._timing
         rows, state, values = chain.rows, chain.state, chain.domains.value
-        emission = Emission(*values[state.value_index].reshape(2, -1))
+        emission = Emission(*values[state.value_index[: 2 * self._count]].reshape(2, -1))
         for variable, low, high in zip(*chain.windows(variables), strict=True):
             site = variable - len(emission.power)
             delays_us = values[low : high + 1]

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.coverage.coverage import Coverage
-from dvbplan.coverage.evaluator import margins_db
 from dvbplan.coverage.model import coverage_model
 from dvbplan.coverage.parameters import Emission, emission_of
 from dvbplan.coverage.prediction_error import FEWER_FOR_PROBABILITY, draws_by_point
-from dvbplan.coverage.samples import variance_of_means
+from dvbplan.coverage.rule import Verdicts
+from dvbplan.coverage.samples import Samples, variance_of_means
 from dvbplan.optimization.blocks import ROUNDING
 from dvbplan.optimization.parameters import SampleParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
@@ -31,9 +31,11 @@ def place_influence(problem: PlanningProblem, threads: int) -> Floats:
     Most people outside a region hardly hear its transmitters, and would otherwise use up the samples.
     """
     region, domains = problem.region, problem.variables.domains
-    outside = len(region.points) + np.arange(len(region.outside))
+    outside = Samples.exact(len(region.points) + np.arange(len(region.outside)))
     lowest_db, now_db, highest_db = (
-        margins_db(region, problem.variables.powers(index), outside, threads).clip(-99, 99)
+        problem.model.verdicts(
+            problem.variables.emission(index), outside, threads, in_full=True
+        ).margin_db.clip(-99, 99)
         for index in (domains.start[:-1], domains.baseline, domains.start[1:] - 1)
     )
     swing_db = np.maximum(abs(lowest_db - now_db), abs(highest_db - now_db))
@@ -102,24 +104,23 @@ def _standard_errors(problem: PlanningProblem, pool_counts: Offsets, covered: Ma
 def thin_near(
     problem: PlanningProblem,
     plan: Solution,
+    found: Verdicts,
     influence: Floats,
     parameters: SampleParameters,
     random: Generator,
-    threads: int,
+    size: int | None,
 ) -> PlanningProblem:
-    """A working sample for moves around a plan: mostly those samples that it only just covers or misses.
+    """A working sample for moves around a plan: mostly those samples whose verdicts, `found`, are close.
 
     Every clause that must hold is kept. The bounds are shifted by the sample's error at that plan, so that a
     small move has nearly the same effect on a constraint as in the whole problem.
     """
     free_count = len(problem.variables.free_powers)
-    size = max(parameters.working_samples, parameters.working_samples_per_variable * free_count)
+    size = size or max(parameters.working_samples, parameters.working_samples_per_variable * free_count)
     amounts = problem.amounts[: problem.sample_count]
     is_kept = amounts @ problem.is_must > 0
     if problem.sample_count <= size + is_kept.sum():
         return problem
-    emission = problem.variables.emission(plan.index)
-    found = problem.model.verdicts(emission, problem.samples, threads)
     nearness = 1 / (1 + np.square(found.margin_db / parameters.near_db)) + parameters.far_share
     odds = _worth(problem, plan) * nearness * influence[problem.samples.place]
     kept, stands_for = _priority_sample(np.where(is_kept, np.inf, odds), size + is_kept.sum(), random)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.coverage.coverage import Outcome
+from dvbplan.radio.channel_lists import channel_name
 from dvbplan.radio.units import dbw_to_kw
 from dvbplan.report import tables
-from dvbplan.report.sites import channel_name, other_changes
+from dvbplan.report.sites import other_changes
 from dvbplan.report.study.workbook import about_table
 
 _TOTALS = {

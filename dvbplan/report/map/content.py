@@ -13,6 +13,7 @@ from dvbplan.coverage.rule import SERVERS_TRIED
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.io.region.schema import ERP_DBW
 from dvbplan.model import NO_AREA, Region
+from dvbplan.radio.channel_lists import channel_name
 from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.report.backdrop.mercator import unwrapped
 from dvbplan.report.map.geometry import describe_cells
@@ -20,7 +21,7 @@ from dvbplan.report.map.packing import finite_list, pack, pack_floats
 from dvbplan.report.outside import describe_belt, outside_changes
 from dvbplan.report.provenance import prediction_sentence
 from dvbplan.report.sentences import extra_power_sentence, under_error_meaning
-from dvbplan.report.sites import channel_name, other_changes
+from dvbplan.report.sites import other_changes
 from dvbplan.report.study.changes import network_changes
 from dvbplan.report.summary import extra_power
 from dvbplan.report.tables import OUTSIDE_ANY_AREA

@@ -79,6 +79,8 @@ def describe_fields(region: Region, order: Offsets, highest_dbw: Floats, budget_
     """Both fields of every pair that can matter at powers up to `highest_dbw`, transmitter by transmitter."""
     if region.settings.criterion != "margin" or rule_parameters(region).has_free_window:
         raise NotLiveError("the page can recount only with the settings criterion=margin and window=server")
+    if region.settings.adjacent_protection_ratio_db is not None:
+        raise NotLiveError("the page cannot recount interference between adjacent channels")
     pairs = sum(len(field.places) for field in region.fields)
     # Either step keeps the usual grids, in tenths of a decibel, without loss.
     step_db = 0.02 if pairs <= _FEW_PAIRS else 0.1

@@ -33,7 +33,9 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
     budget_bytes = MAX_PAGE_BYTES - _CODE_BYTES - len(_json(content))
     try:
         if outcome.network_changes or outcome.result.aimed_at is not None:
-            raise NotLiveError("this what-if changes sites or holds aerials, which the page cannot recount")
+            raise NotLiveError(
+                "it changes channels, antennas or sites, or holds aerials, which the page cannot recount"
+            )
         fields = describe_fields(outcome.region, order, highest_erp_dbw(outcome), budget_bytes)
     except NotLiveError as error:
         fields, content["whyStatic"] = None, str(error)

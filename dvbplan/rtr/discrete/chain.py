@@ -84,10 +84,13 @@ def value_activity(domains: Domains, activities: Activities, index: Offsets) -> 
     """What the variables add to the activities by standing at `index`."""
     activity = np.zeros(len(activities.bound))
     activity[activities.value_activity] += activities.value_amount[index].sum(axis=0)
-    is_away = (index != domains.baseline) & domains.counts_as_moved
-    is_away_too = is_away & is_away[domains.partner] & (domains.partner >= 0)
-    activity[activities.moved] -= is_away.sum() - is_away_too.sum() / 2
+    activity[activities.moved] -= np.count_nonzero(_away(domains, index))
     return activity
+
+
+def _away(domains: Domains, index: Offsets) -> Offsets:
+    is_away = np.repeat(index != domains.baseline, np.diff(domains.owner_start))
+    return np.bincount(domains.owner[is_away], minlength=domains.owner.max(initial=0) + 1)
 
 
 def _count(
@@ -105,6 +108,7 @@ def _count(
         value_index=index.copy(),
         slack=slack,
         is_open=is_open,
+        away=_away(domains, index),
         holding=holding,
         activity=activity,
         violations=np.array([np.count_nonzero(violation), violation.sum()]),
@@ -116,11 +120,12 @@ def _count(
 
 def _scratch(rows: Rows, domains: Domains, activities: Activities, state: State) -> Scratch:
     longest_column = int(np.diff(rows.start).max(initial=0))
-    room = 4 * longest_column + 2 * int(np.diff(domains.start).max(initial=0))
+    room = 4 * max(longest_column, len(state.holding)) + 2 * int(np.diff(domains.start).max(initial=0))
     return Scratch(
         events=Events(np.empty(room, np.int64), np.empty(room, np.int32), np.empty(room, np.int32)),
         next_event=np.empty(room, np.int32),
         first_event=np.full(len(domains.value), -1, np.int32),
+        is_barred=np.zeros(len(domains.value), np.bool_),
         score=np.empty(len(domains.value)),
         trial_activity=state.activity.copy(),
         varying=np.empty(longest_column + 1, np.int32),

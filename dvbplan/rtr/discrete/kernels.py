@@ -20,6 +20,7 @@ class State(NamedTuple):
     value_index: Offsets
     slack: Floats  # of each row
     is_open: Mask  # each row's gate
+    away: Offsets  # for each owner, its variables that are away from their baselines
     holding: Indices  # rows of each clause
     activity: Floats
     violations: Floats  # the number of activities below their bound, and their summed violation in units
@@ -47,6 +48,7 @@ class Scratch(NamedTuple):
     events: Events
     next_event: Indices
     first_event: Indices  # by index; -1 between uses
+    is_barred: Mask  # by index: it may not be drawn
     score: Floats  # by index
     trial_activity: Floats  # equal to the state's between uses
     varying: Indices  # entries of one column
@@ -135,11 +137,12 @@ def _try_adding(
 
 
 @inlined_kernel()
-def _moves_alone(domains: Domains, state: State, variable: int) -> bool:
-    partner = domains.partner[variable]
-    return domains.counts_as_moved[variable] and (
-        partner < 0 or state.value_index[partner] == domains.baseline[partner]
-    )
+def _owners_at_stake(domains: Domains, state: State, variable: int) -> int:
+    """How many of a variable's owners have no other variable away from its baseline."""
+    is_away, count = state.value_index[variable] != domains.baseline[variable], 0
+    for k in range(domains.owner_start[variable], domains.owner_start[variable + 1]):
+        count += state.away[domains.owner[k]] == is_away
+    return count
 
 
 @bare_kernel()
@@ -164,7 +167,7 @@ def draw_index(
         scratch.next_event[event] = scratch.first_event[events.value_index[event]]
         scratch.first_event[events.value_index[event]] = event
     now = state.value_index[variable]
-    baseline = domains.baseline[variable] if _moves_alone(domains, state, variable) else -1
+    baseline, owners = domains.baseline[variable], float(_owners_at_stake(domains, state, variable))
     score[now] = top = 0.0
     for way in (1, -1):
         total = 0.0
@@ -189,10 +192,10 @@ def draw_index(
                     multipliers,
                     trial_activity,
                     activities.moved,
-                    1.0 if index == baseline else -1.0,
+                    owners if index == baseline else -owners,
                 )
-            score[index] = total
-            top = max(top, total)
+            score[index] = -np.inf if scratch.is_barred[index] else total
+            top = max(top, score[index])
         trial_activity[activities.moved] = state.activity[activities.moved]
         for activity in activities.value_activity:
             trial_activity[activity] = state.activity[activity]
@@ -205,7 +208,7 @@ def draw_index(
 
     if temperature == 0:
         tie = top - _ROUNDING * abs(state.activity[OBJECTIVE])
-        nearest, baseline = -1, domains.baseline[variable]
+        nearest = -1
         for index in range(low, high + 1):
             if score[index] >= tie and (nearest < 0 or abs(index - baseline) < abs(nearest - baseline)):
                 nearest = index
@@ -276,15 +279,11 @@ def set_index(
     for i in range(len(activities.value_activity)):
         amount = activities.value_amount[index, i] - activities.value_amount[before, i]
         _add(activities, state, scratch, np.int64(activities.value_activity[i]), amount)
-    if _moves_alone(domains, state, variable):
-        baseline = domains.baseline[variable]
-        _add(
-            activities,
-            state,
-            scratch,
-            np.int64(activities.moved),
-            float(int(index == baseline) - int(before == baseline)),
-        )
+    leaves = int(before == domains.baseline[variable]) - int(index == domains.baseline[variable])
+    moved = float(leaves * _owners_at_stake(domains, state, variable))
+    _add(activities, state, scratch, np.int64(activities.moved), -moved)
+    for k in range(domains.owner_start[variable], domains.owner_start[variable + 1]):
+        state.away[domains.owner[k]] += leaves
     state.value_index[variable] = index
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dvbplan.arrays import Floats, Indices, Mask, Offsets, Singles
+from dvbplan.arrays import Floats, Indices, Offsets, Singles
 
 OBJECTIVE = 0  # the activity that is maximised
 
@@ -28,8 +28,8 @@ class Domains(NamedTuple):
     start: Offsets
     value: Floats
     baseline: Offsets  # an index
-    partner: Indices  # -1: none
-    counts_as_moved: Mask
+    owner_start: Offsets  # variable j belongs to `owner[owner_start[j]:owner_start[j + 1]]`
+    owner: Indices
 
 
 class Activities(NamedTuple):
@@ -42,4 +42,4 @@ class Activities(NamedTuple):
     clause_amount: Floats
     value_activity: Indices  # an index adds value_amount[index, i] to value_activity[i]
     value_amount: Floats
-    moved: int  # the activity that loses 1 for each variable, or pair of partners, away from its baseline
+    moved: int  # the activity that loses 1 for each owner of a variable that is away from its baseline

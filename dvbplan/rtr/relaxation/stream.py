@@ -108,6 +108,7 @@ class StreamProblem:
     amounts: sparse.csr_array  # clauses by activities, never negative
     linear: sparse.csr_array  # activities by variables, never positive
     bound: Floats  # -inf: free
+    project: Callable[[Floats], None] = lambda x: None  # in place, onto any further set within the bounds
 
 
 def relax_stream(
@@ -132,7 +133,7 @@ def relax_stream(
     time_used : callable
         The share of the time allowed that has passed. Cooling follows it if it outruns the work.
     """
-    np.clip(x, problem.lower, problem.upper, out=x)
+    _project(problem, x)
     duals, mean_square = _Duals(problem, multiplier, parameters), np.zeros(len(x))
     linear_by_variable, steps = problem.linear.T.tocsr(), parameters.cycles * parameters.steps_per_cycle
     done, taken = 0.0, 0
@@ -153,11 +154,16 @@ def relax_stream(
             taken += 1
             mean_square += (pull * pull - mean_square) * max(1 - parameters.memory, 1 / taken)
             x *= np.exp(rule.step * pull / (np.sqrt(mean_square) + _TINY))
-            np.clip(x, problem.lower, problem.upper, out=x)
+            _project(problem, x)
             done = max(done + 1 / steps + 1e-12, time_used())
             if done >= 1:
                 break
         yield min(done, 1.0)
+
+
+def _project(problem: StreamProblem, x: Floats) -> None:
+    np.clip(x, problem.lower, problem.upper, out=x)
+    problem.project(x)
 
 
 def _schedule(parameters: StreamParameters, done: float) -> Rule:

@@ -1,0 +1,63 @@
+"""A copy of a region in which a plan is today's network."""
+
+import os
+import sqlite3
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyogrio
+
+from dvbplan.databases import open_read_only
+from dvbplan.io.local_files import is_file, named_path
+from dvbplan.io.region.geopackage import mark_as_written, open_geopackage
+from dvbplan.model import Assignment, Region, Transmitters
+from dvbplan.radio.channels import channel_at
+
+_FILE_COLUMNS = ("grid", "interference_grid", "pattern")
+
+
+def write_planned_region(
+    path: Path, folder: Path, before: Region, sites: Transmitters, powers: Assignment
+) -> None:
+    """Copy the region's file to `path`, with these transmitters and powers, for use in `folder`."""
+    with closing(open_read_only(before.path)) as source, closing(sqlite3.connect(path)) as copy:
+        source.backup(copy)
+    name = open_geopackage(before.path).layers["transmitters"]
+    frame = pyogrio.read_dataframe(before.path, layer=name)
+    spelling = {str(column).strip().lower(): column for column in frame}
+
+    def put(column: str, values: object) -> None:
+        frame[spelling.get(column, column)] = values
+
+    put("erp_dbw", np.where(np.isfinite(powers.erp_dbw), powers.erp_dbw, np.nan))
+    put("delay_us", powers.delay_us)
+    old = before.transmitters
+    if (old.frequency_mhz != sites.frequency_mhz).any():
+        put("frequency_mhz", sites.frequency_mhz)
+        put("channel", [channel_at(mhz) for mhz in sites.frequency_mhz])
+        put("sfn", list(sites.sfn_name))
+    if (old.is_vertical != sites.is_vertical).any():
+        put("polarisation", np.where(sites.is_vertical, "V", "H"))
+    if old.pattern != sites.pattern:
+        put("pattern", list(sites.pattern))
+        put("bearing_deg", sites.bearing_deg)
+        put("erp_max_dbw", sites.erp_max_dbw)
+    for column in (spelling[each] for each in _FILE_COLUMNS if each in spelling):
+        frame[column] = [_from_folder(cell, before.path.parent, folder) for cell in frame[column]]
+    pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG")
+    mark_as_written(path)
+
+
+def _from_folder(cell: object, old_folder: Path, folder: Path) -> object:
+    """A cell that names a file beside the old region names the same file from the new one."""
+    if (
+        pd.isna(cell)
+        or len(str(cell).split()) >= 36
+        or not is_file(file := named_path(str(cell), old_folder))
+    ):
+        return cell
+    with suppress(ValueError):  # on another drive
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    return str(file.resolve())

@@ -1,0 +1,81 @@
+"""The stages that choose channels and antenna patterns.
+
+Both work on approximate fields: those of today's frequencies, and patterns in bins of azimuth. What they
+choose is then predicted properly, and the powers are searched for again on the true fields.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from numpy.random import Generator
+
+from dvbplan.arrays import Floats, Mask
+from dvbplan.optimization.patterns import PatternChoices
+from dvbplan.optimization.problem import Solution
+from dvbplan.optimization.search import stages
+from dvbplan.optimization.search.annealing import Cooling, quench
+from dvbplan.optimization.search.chains import best_first
+from dvbplan.optimization.search.sampling import thin
+from dvbplan.optimization.search.shaping import SectorRows, shape, useful_patterns
+from dvbplan.optimization.search.state import SearchState
+
+
+def choose_channels(state: SearchState, time_limit: float | None) -> Solution:
+    """Anneal the channels at the baseline's powers; then RTR on the powers and annealing of all in turn."""
+    parameters, usual = state.parameters.channels, state.parameters.annealing
+    sweeps = max(round(parameters.sweeps * math.sqrt(state.parameters.effort)), 8)
+    repeats = stages.repeats_for(state) - 1  # where a search is cheap, it is worth doing in full
+    state.chains.start(parameters.turns * (1 + stages.RELAXING) + repeats * stages.ANNEALING, time_limit)
+    size = max(parameters.samples, parameters.samples_per_variable * len(state.problem.variables.free_powers))
+    working = thin(state.pool, state.start, size, state.random())
+    opening = Cooling(state.start, 2, sweeps, stages.hottest(state), parameters.detail, moves_powers=False)
+    plans = stages.anneal_all(state, working, [opening] * 2, 1) or [state.start]
+    for turn in range(parameters.turns):
+        if turn:
+            coolings = [
+                Cooling(plan, 2, sweeps, usual.warm * parameters.warmth, parameters.detail) for plan in plans
+            ]
+            plans = stages.anneal_all(state, state.near(plans[0], size=size), coolings, 1) or plans
+        if state.parameters.method != "annealing" and len(state.problem.variables.free_powers):
+            plans = stages.relax_all(state, plans, stages.RELAXING)
+    working = state.near(plans[0], size=size)
+    plans = best_first([state.count(working, plan) for plan in plans])
+    for _ in range(repeats):
+        plans = stages.annealing_round(state, working, best_first([*plans, state.count(working, state.best)]))
+    if plans[0].rank[0] < -stages.NEAR_MISS:
+        plans = best_first([plans[0], state.count(working, state.best)])
+    # The next search sees to the powers, and to any bound that is only just missed.
+    return quench(
+        working, plans[0], usual, parameters.detail, state.random(), state.threads, moves_powers=False
+    )
+
+
+def shape_antennas(
+    state: SearchState, plan: Solution, patterns: PatternChoices, time_limit: float | None
+) -> tuple[Floats, Mask]:
+    """The ERP of each site at its control bearings, and the sites whose pattern is worth building."""
+    problem, usual = state.problem, stages.relaxation_parameters(state)
+    parameters = replace(usual, cycles=round(usual.cycles * state.parameters.shaping_length))
+    emission = problem.variables.emission(plan.index)
+    source = SectorRows(
+        problem,
+        emission,
+        state.influence,
+        state.parameters.relaxation_detail,
+        patterns=patterns,
+        threads=state.threads,
+    )
+    shaped: list[Floats] = []
+
+    def chain(random: Generator, time_used: Callable[[], float]) -> Iterator[tuple[float, Solution | None]]:
+        for done, x in shape(problem, plan, source, parameters, random, time_used):
+            shaped[:] = [x]
+            yield done, None
+
+    state.chains.start(1, time_limit)
+    state.chains.run([chain], 1)
+    if not shaped:
+        return emission.power.repeat(patterns.control_count), patterns.is_free & False
+    working = state.near(plan, emission=source.emission(shaped[0]))
+    return shaped[0], useful_patterns(working, plan, source, shaped[0], state.threads)

@@ -1,0 +1,122 @@
+"""What the stages of one search share: the pool of samples, the best plan so far, and the random streams."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from dvbplan.arrays import Offsets
+from dvbplan.coverage.coverage import Coverage
+from dvbplan.coverage.parameters import Emission
+from dvbplan.coverage.rule import Verdicts
+from dvbplan.optimization.parameters import SearchParameters
+from dvbplan.optimization.problem import PlanningProblem, Solution
+from dvbplan.optimization.search.chains import ChainRunner
+from dvbplan.optimization.search.polishing import Polisher
+from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near
+from dvbplan.rtr.ratchet import Ratchet
+
+_MOST_REPAIRS = 3
+
+
+class SearchState:
+    """`best` is a plan that the evaluator has counted on the pool, whenever a search ends or is interrupted.
+
+    Attributes
+    ----------
+    problem : PlanningProblem
+        With its errors not drawn, as RTR takes it.
+    pool : PlanningProblem
+        With its errors drawn. Plans are compared on it.
+    start : Solution
+        The baseline.
+    """
+
+    def __init__(
+        self,
+        problem: PlanningProblem,
+        baseline: Coverage,
+        parameters: SearchParameters,
+        seeds: np.random.SeedSequence,
+        threads: int,
+        report: Callable[[float, Solution], None],
+    ) -> None:
+        self.parameters, self.threads, self._seeds = parameters, threads, seeds
+        self._as_built, self._baseline, self._turn = problem, baseline, 0
+        self._latest: tuple[PlanningProblem, Offsets, Verdicts] | None = None
+        self.has_error = bool(problem.is_uncertain.any())
+        self.influence = place_influence(problem, threads)
+        self.pool = self.draw_pool(None)
+        self.problem = problem.with_bounds(self.pool.activities.bound)
+        self.start = self.pool.solution(problem.variables.domains.baseline, problem.first_dual(), threads)
+        self._ratchet = Ratchet(self.start, self._score(self.start))
+        ratchet = self._ratchet  # not `self`, whose links would then outlive the search
+        self.chains = ChainRunner(seeds, threads, lambda done: report(done, ratchet.best))
+
+    @property
+    def best(self) -> Solution:
+        return self._ratchet.best
+
+    def draw_pool(self, plan: Emission | None) -> PlanningProblem:
+        sampling = self.parameters.sampling
+        return draw_pool(
+            self._as_built, self._baseline, plan, self.influence, sampling, self.random(), self.threads
+        )
+
+    def count(self, problem: PlanningProblem, plan: Solution, index: Offsets | None = None) -> Solution:
+        """The plan, or other values with its multipliers, as the evaluator counts it on these samples."""
+        index = plan.index if index is None else index
+        activity = problem.count(index, self._verdicts(problem, index).covered)
+        return replace(plan, index=index, activity=activity, rank=problem.rank(activity))
+
+    def near(
+        self,
+        plan: Solution,
+        pool: PlanningProblem | None = None,
+        *,
+        size: int | None = None,
+        emission: Emission | None = None,
+    ) -> PlanningProblem:
+        """A working sample of the pool, for moves around this plan or else around `emission`."""
+        pool = pool or self.pool
+        if emission is None:
+            found = self._verdicts(pool, plan.index)
+        else:
+            found = pool.model.verdicts(emission, pool.samples, self.threads)
+        return thin_near(pool, plan, found, self.influence, self.parameters.sampling, self.random(), size)
+
+    def repaired(self, plan: Solution, pool: PlanningProblem | None = None) -> Solution:
+        """Repair on a sample of the pool, and again whatever the pool itself then shows."""
+        for _ in range(_MOST_REPAIRS):
+            if plan.rank[0] == 0:
+                break
+            polisher = Polisher(self.near(plan, pool), plan.index, self.threads)
+            polisher.repair(plan.dual.soft.multiplier)
+            plan = self.count(pool or self.pool, plan, polisher.index)
+            if polisher.rank[0] < 0:
+                break
+        return plan
+
+    def offer(self, plan: Solution, turn: int | None = None) -> Solution:
+        """Show the ratchet a plan that was counted on the pool. A chain gives the turn that it drew."""
+        self._ratchet.offer(plan, self._score(plan), self.next_turn() if turn is None else turn)
+        return plan
+
+    def next_turn(self) -> int:
+        self._turn += 1
+        return self._turn
+
+    def random(self) -> Generator:
+        return np.random.default_rng(self._seeds.spawn(1)[0])
+
+    def _verdicts(self, problem: PlanningProblem, index: Offsets) -> Verdicts:
+        """The latest are kept, since a plan is often counted and then sampled around."""
+        if self._latest is None or self._latest[0] is not problem or (self._latest[1] != index).any():
+            emission = problem.variables.emission(index)
+            self._latest = problem, index, problem.model.verdicts(emission, problem.samples, self.threads)
+        return self._latest[2]
+
+    def _score(self, plan: Solution) -> tuple[float, ...]:
+        """Among plans of equal rank, the one with less power."""
+        return *plan.rank, -self.problem.variables.total_erp_kw(plan.index)

@@ -1,0 +1,53 @@
+"""What a change of channels or antennas adds to a plan: who must act, and the patterns to order."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from dvbplan.coverage.coverage import Outcome
+from dvbplan.coverage.evaluator import covers
+from dvbplan.coverage.samples import Samples
+from dvbplan.io.formats.design_columns import horizontal_patterns_db, msi_text
+
+
+def viewer_figures(outcome: Outcome) -> dict[str, float]:
+    """Of the people covered before and after: those who must retune, and those who must turn their aerial.
+
+    A viewer stays with the old server for as long as it covers them, and otherwise takes the best.
+    """
+    before, after = outcome.baseline, outcome.result
+    old, new = before.region.transmitters, after.region.transmitters
+    kept = np.flatnonzero(before.covered & after.covered)
+    was = before.server[kept]
+    stays = covers(after, Samples.exact(kept), servers=was)
+    now, people, mast = (
+        np.where(stays, was, after.server[kept]),
+        after.region.points.population[kept],
+        new.masts(),
+    )
+    must_turn = (mast[now] != mast[was]) | (new.is_vertical[now] != old.is_vertical[was])
+    return {
+        "retune": people[new.frequency_mhz[now] != old.frequency_mhz[was]].sum(),
+        "turn_aerial": people[must_turn].sum() * after.region.settings.has_fixed_aerials,
+    }
+
+
+def pattern_files(outcome: Outcome) -> dict[str, int]:
+    """The name of the MSI file of each transmitter with a new pattern. Ids are made safe for any disk."""
+    ids = outcome.region.transmitters.id
+    shaped = [site for site, values in outcome.network_changes.items() if "pattern" in values]
+    return {
+        f"pattern-{site + 1}-{re.sub(r'[^A-Za-z0-9_-]+', '_', ids[site])[:60]}.msi": site for site in shaped
+    }
+
+
+def write_pattern_files(outcome: Outcome, folder: Path) -> None:
+    if files := pattern_files(outcome):
+        sites, patterns_db = (
+            outcome.region.transmitters,
+            horizontal_patterns_db(outcome.region, np.arange(360.0)),
+        )
+        for name, site in files.items():
+            text = msi_text(sites.id[site], float(sites.frequency_mhz[site]), patterns_db[site])
+            (folder / name).write_text(text, encoding="utf-8", errors="replace")
