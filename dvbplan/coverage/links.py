@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dvbplan.arrays import Floats, Indices, Offsets, Singles
 from dvbplan.compiled import bare_kernel
 from dvbplan.errors import InputError, command
-from dvbplan.model import Field, Points, Region, Transmitters
+from dvbplan.model import Field, Network, Points, Region
 from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.threads import map_threads
 
@@ -57,7 +57,7 @@ def link_tile(region: Region, band: Indices, threads: int | None = None) -> Link
 def _fill(
     links: LinkTile,
     next_link: Offsets,
-    transmitters: Transmitters,
+    transmitters: Network,
     band: Indices,
     points: Points,
     fields: tuple[Field, ...],

@@ -2,7 +2,7 @@
 
 from dvbplan.model.assignment import Assignment
 from dvbplan.model.fields import Field, FieldValues
-from dvbplan.model.network import OFF_DBW, Transmitters
+from dvbplan.model.network import OFF_DBW, Network
 from dvbplan.model.places import NO_AREA, Areas, OutsidePoints, Points, ProtectedPoints
 from dvbplan.model.region import Region
 
@@ -13,9 +13,9 @@ __all__ = [
     "Assignment",
     "Field",
     "FieldValues",
+    "Network",
     "OutsidePoints",
     "Points",
     "ProtectedPoints",
     "Region",
-    "Transmitters",
 ]

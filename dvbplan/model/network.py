@@ -15,7 +15,7 @@ _KM_PER_DEG = 111.2
 
 
 @dataclass(frozen=True, eq=False)
-class Transmitters:
+class Network:
     """One entry for each transmitter: own, neighbour or foreign. Positions are on WGS 84."""
 
     id: tuple[str, ...]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dvbplan.model.fields import Field
-from dvbplan.model.network import Transmitters
+from dvbplan.model.network import Network
 from dvbplan.model.places import Areas, OutsidePoints, Points, ProtectedPoints
 from dvbplan.model.prediction import PredictionRecord
 from dvbplan.model.settings import Settings
@@ -19,7 +19,7 @@ class Region:
 
     path: Path
     settings: Settings
-    transmitters: Transmitters
+    transmitters: Network
     points: Points
     areas: Areas
     protected: ProtectedPoints

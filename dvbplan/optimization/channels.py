@@ -16,7 +16,7 @@ from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.errors import InputError, option
 from dvbplan.io.findings import listing
 from dvbplan.io.region.frequencies import nearest_in_use
-from dvbplan.model import Region, Transmitters
+from dvbplan.model import Network, Region
 from dvbplan.radio.channel_lists import channel_list_mhz, channel_name
 from dvbplan.radio.channels import TV_CHANNELS_MHZ
 
@@ -131,7 +131,7 @@ def _listed_mhz(region: Region, members: Offsets, allowed_mhz: tuple[float, ...]
 
 
 def _first_channels(
-    sites: Transmitters, members: list[Offsets], allowed: list[Offsets], rivals: list[Offsets], now: Offsets
+    sites: Network, members: list[Offsets], allowed: list[Offsets], rivals: list[Offsets], now: Offsets
 ) -> Offsets:
     """A lawful channel for each group, moving as few transmitters as can be: a list colouring, by HiGHS."""
     # Those that must move are spread over their channels, which is a better start than all on one.

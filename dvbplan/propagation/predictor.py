@@ -17,7 +17,7 @@ from dvbplan.io.field_store.radiation import Radiator, Targets
 from dvbplan.io.field_store.tiles import by_layer
 from dvbplan.io.findings import listing
 from dvbplan.io.local_files import AnyPath
-from dvbplan.model import Field, Region, Transmitters
+from dvbplan.model import Field, Network, Region
 from dvbplan.model.prediction import InputRecord, PredictionRecord
 from dvbplan.propagation.belt import on_terrain
 from dvbplan.propagation.inputs import GroundInputs, find_inputs, input_record
@@ -70,7 +70,7 @@ class Predictor:
 
     def at(
         self,
-        sites: Transmitters,
+        sites: Network,
         lon: ArrayLike,
         lat: ArrayLike,
         *,
@@ -82,7 +82,7 @@ class Predictor:
 
         Parameters
         ----------
-        sites : Transmitters
+        sites : Network
             The region's own, or changed or new ones.
         lon, lat : array_like, shape (places,)
             Degrees on WGS 84.
@@ -128,13 +128,13 @@ class Predictor:
         return SpotFields(*results)
 
     def region_fields(
-        self, sites: Transmitters, which: Sequence[int] | None = None, *, threads: int | None = None
+        self, sites: Network, which: Sequence[int] | None = None, *, threads: int | None = None
     ) -> list[tuple[Field, Field, Field]]:
         """Predict the fields that `read_region` would give, had the region these sites.
 
         Parameters
         ----------
-        sites : Transmitters
+        sites : Network
             The whole network, with its changed or new sites.
         which : sequence of int, optional
             The sites to predict, in the order of the result. By default all.
@@ -177,7 +177,7 @@ class Predictor:
         return float(region.settings.grid_height_m if region.fields else region.settings.receiver_height_m)
 
     def _chosen(
-        self, sites: Transmitters, which: Sequence[int] | None, keep_weak: bool
+        self, sites: Network, which: Sequence[int] | None, keep_weak: bool
     ) -> list[tuple[Site, Radiator, float | None]]:
         """Each chosen transmitter's paths, its antenna and its own floor."""
         region = replace(self.region, transmitters=sites)

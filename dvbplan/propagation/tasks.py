@@ -16,7 +16,7 @@ from dvbplan.io.field_store.writing import PathSet
 from dvbplan.io.findings import listing
 from dvbplan.io.formats.patterns import Pattern
 from dvbplan.io.region.reach import outside_range_km
-from dvbplan.model import Region, Transmitters
+from dvbplan.model import Network, Region
 from dvbplan.propagation.model_version import MODEL_VERSION
 from dvbplan.propagation.p1812.loss import Wave
 from dvbplan.propagation.site import Scene, Site, predict_site
@@ -112,7 +112,7 @@ def tasks_for(
     return tasks
 
 
-def buried_antenna_warnings(sites: Transmitters, terrain: Terrain) -> list[str]:
+def buried_antenna_warnings(sites: Network, terrain: Terrain) -> list[str]:
     """Name the transmitters whose antennas lie below the terrain, or whose masts are as high as it is."""
     terrain_m = terrain.height_m(terrain.lattice.cell_of(sites.lon, sites.lat))
     warnings = []
@@ -150,7 +150,7 @@ def _format1_recipe(site: Site, antenna: Radiator, places: tuple[str, int, float
 
 
 def _blank_row(
-    sites: Transmitters, index: int, site: Site, recipe: str, height_m: float, floor_dbuv_m: float | None
+    sites: Network, index: int, site: Site, recipe: str, height_m: float, floor_dbuv_m: float | None
 ) -> FieldRow:
     return FieldRow(
         id=sites.id[index],

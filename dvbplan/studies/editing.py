@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dvbplan.io.region.transmitters import sfn_codes
-from dvbplan.model import OFF_DBW, Assignment, Field, FieldValues, Region, Transmitters
+from dvbplan.model import OFF_DBW, Assignment, Field, FieldValues, Network, Region
 from dvbplan.model.network import NO_PARENT
 from dvbplan.studies.network_changes import Values
 
@@ -32,7 +32,7 @@ _NEW_SITE = {
 class NetworkEdit:
     """How a network differs from its region's. It is small, and the edited region is made when needed."""
 
-    transmitters: Transmitters  # all of them; new ones come last, and are off today
+    transmitters: Network  # all of them; new ones come last, and are off today
     changes: Mapping[int, Values]  # by transmitter
     fields: Mapping[int, SiteFields] = field(default_factory=dict)  # of those that were predicted again
     input_files: tuple[Path, ...] = ()
@@ -52,7 +52,7 @@ class NetworkEdit:
         return replace(edited, input_files=(*region.input_files, *self.input_files))
 
 
-def with_sites(region: Region, sites: Transmitters, new_fields: Mapping[int, SiteFields]) -> Region:
+def with_sites(region: Region, sites: Network, new_fields: Mapping[int, SiteFields]) -> Region:
     """The region with these transmitters. One that has no field, old or new, is heard nowhere."""
 
     def layer(old: tuple[Field, ...], which: int) -> tuple[Field, ...]:
@@ -70,7 +70,7 @@ def with_sites(region: Region, sites: Transmitters, new_fields: Mapping[int, Sit
     )
 
 
-def with_new_sites(sites: Transmitters, new: Sequence[Values]) -> Transmitters:
+def with_new_sites(sites: Network, new: Sequence[Values]) -> Network:
     """Append own transmitters that are off today. Each needs an id, a position, a height and a frequency."""
     rows = [_NEW_SITE | {"name": values["id"]} | _as_attributes(values) for values in new]
     columns: dict[str, Any] = {}
@@ -83,7 +83,7 @@ def with_new_sites(sites: Transmitters, new: Sequence[Values]) -> Transmitters:
     return _regrouped(replace(sites, **columns))
 
 
-def with_values(sites: Transmitters, site: int, values: Values) -> Transmitters:
+def with_values(sites: Network, site: int, values: Values) -> Network:
     """Set some columns of one transmitter."""
     columns: dict[str, Any] = {}
     for name, value in _as_attributes(values).items():
@@ -93,7 +93,7 @@ def with_values(sites: Transmitters, site: int, values: Values) -> Transmitters:
     return _regrouped(replace(sites, **columns))
 
 
-def sfn_to_join(sites: Transmitters, frequency_mhz: float) -> str | None:
+def sfn_to_join(sites: Network, frequency_mhz: float) -> str | None:
     """A new site is synchronised only where all the own transmitters on its frequency are already."""
     sharing = np.flatnonzero(sites.is_own & (sites.frequency_mhz == frequency_mhz))
     is_one_sfn = len(sharing) > 1 and len(set(sites.sfn[sharing])) == 1
@@ -108,7 +108,7 @@ def padded(powers: Assignment, count: int) -> Assignment:
 
 
 def _as_attributes(values: Values) -> Values:
-    """A region's columns as the attributes of `Transmitters`."""
+    """A region's columns as the attributes of `Network`."""
     attributes = dict(values)
     if "polarisation" in attributes:
         attributes["is_vertical"] = attributes.pop("polarisation") == "V"
@@ -117,5 +117,5 @@ def _as_attributes(values: Values) -> Values:
     return attributes
 
 
-def _regrouped(sites: Transmitters) -> Transmitters:
+def _regrouped(sites: Network) -> Network:
     return replace(sites, sfn=sfn_codes(sites.sfn_name, sites.frequency_mhz))

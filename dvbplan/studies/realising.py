@@ -8,7 +8,7 @@ from dvbplan.io.field_store.layout import STEP_DB
 from dvbplan.io.field_store.radiation import Targets
 from dvbplan.io.formats.patterns import load_pattern
 from dvbplan.io.local_files import AnyPath
-from dvbplan.model import Field, FieldValues, Region, Transmitters
+from dvbplan.model import Field, FieldValues, Network, Region
 from dvbplan.optimization.redesign import NetworkChanges
 from dvbplan.studies.editing import NO_FIELD, NetworkEdit, SiteFields, with_sites, with_values
 from dvbplan.studies.predicting import predict_edit
@@ -60,7 +60,7 @@ def realise(
     return region, tuple(warnings)
 
 
-def _with_sfns_apart(sites: Transmitters, changes: NetworkChanges) -> NetworkChanges:
+def _with_sfns_apart(sites: Network, changes: NetworkChanges) -> NetworkChanges:
     """An SFN that comes to share a channel with a namesake gets a name of its own, or the two would merge."""
     frequency_mhz = [
         changes.get(site, {}).get("frequency_mhz", mhz) for site, mhz in enumerate(sites.frequency_mhz)
@@ -76,17 +76,17 @@ def _with_sfns_apart(sites: Transmitters, changes: NetworkChanges) -> NetworkCha
     return apart
 
 
-def _changed(sites: Transmitters, changes: NetworkChanges) -> Transmitters:
+def _changed(sites: Network, changes: NetworkChanges) -> Network:
     for site, values in changes.items():
         sites = with_values(sites, site, dict(values))
     return sites
 
 
-def _reshaped(region: Region, shaped: Transmitters, site: int, targets: list[Targets]) -> SiteFields:
+def _reshaped(region: Region, shaped: Network, site: int, targets: list[Targets]) -> SiteFields:
     """A site's fields with its horizontal pattern exchanged for the one in `shaped`."""
     sites = region.transmitters
 
-    def loss_db(network: Transmitters, azimuth_deg: np.ndarray) -> np.ndarray:
+    def loss_db(network: Network, azimuth_deg: np.ndarray) -> np.ndarray:
         if not (text := network.pattern[site]):
             return np.zeros(len(azimuth_deg))
         return load_pattern(text, region.path).horizontal_db(azimuth_deg - network.bearing_deg[site])

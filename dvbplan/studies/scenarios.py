@@ -17,7 +17,7 @@ from dvbplan.io.formats.tabular.numbers import DecimalMark, parse_number, text_o
 from dvbplan.io.local_files import is_file
 from dvbplan.io.region.frequencies import nearest_in_use
 from dvbplan.io.region.schema import DELAY_US, ERP_DBW
-from dvbplan.model import OFF_DBW, Assignment, Region, Transmitters
+from dvbplan.model import OFF_DBW, Assignment, Network, Region
 from dvbplan.studies.editing import NetworkEdit, padded, sfn_to_join, with_new_sites, with_values
 from dvbplan.studies.network_changes import (
     NETWORK_ACTIONS,
@@ -210,7 +210,7 @@ def _located(change: Change) -> Iterator[None]:
         raise InputError(f"{change.place}{error}") from None
 
 
-def _edited_network(region: Region, changes: Iterable[Change]) -> tuple[Transmitters, dict[int, Values]]:
+def _edited_network(region: Region, changes: Iterable[Change]) -> tuple[Network, dict[int, Values]]:
     """New sites come first, so that other changes can name them."""
     sites, columns = region.transmitters, dict[int, Values]()
     given: set[tuple[int, Action]] = set()
@@ -242,7 +242,7 @@ def _edited_network(region: Region, changes: Iterable[Change]) -> tuple[Transmit
     return sites, columns
 
 
-def _checked_edit(region: Region, sites: Transmitters, columns: dict[int, Values]) -> NetworkEdit:
+def _checked_edit(region: Region, sites: Network, columns: dict[int, Values]) -> NetworkEdit:
     warnings = [
         f"{label(sites, site)} has no antenna pattern, so turning it changes nothing."
         for site, values in columns.items()
@@ -283,7 +283,7 @@ def _apply(change: Change, site: int, name: str, powers: Assignment) -> str:
     return told
 
 
-def _limits_passed(transmitters: Transmitters, powers: Assignment, among: Mask) -> tuple[str, ...]:
+def _limits_passed(transmitters: Network, powers: Assignment, among: Mask) -> tuple[str, ...]:
     """A sentence for each power or delay that differs from today's and lies outside its limits."""
     erp_dbw, delay_us, slack = powers.erp_dbw, powers.delay_us, 1e-9
     new_erp = among & (erp_dbw != transmitters.erp_dbw)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from dvbplan.errors import InputError
 from dvbplan.io.formats.tabular.numbers import text_of
-from dvbplan.model import Transmitters
+from dvbplan.model import Network
 
 _MOST_LISTED = 12
 _MOST_SUGGESTED = 3
@@ -17,7 +17,7 @@ _MOST_SUGGESTED = 3
 class SiteIndex:
     """An id wins over a name, and an exact spelling over one that differs in case, spacing or accents."""
 
-    def __init__(self, transmitters: Transmitters) -> None:
+    def __init__(self, transmitters: Network) -> None:
         self._transmitters = transmitters
 
     def find(self, site: object) -> int:
@@ -70,7 +70,7 @@ class SiteIndex:
         return f"{self._transmitters.id[index]} ({self._transmitters.frequency_mhz[index]:g} MHz)"
 
 
-def label(transmitters: Transmitters, index: int) -> str:
+def label(transmitters: Network, index: int) -> str:
     """A transmitter as messages and reports call it: its name, and its id if that differs."""
     name, site_id = transmitters.name[index], transmitters.id[index]
     return name if name == site_id else f"{name} ({site_id})"

@@ -9,7 +9,7 @@ import numpy as np
 from dvbplan.arrays import Floats, Indices, Singles
 from dvbplan.io.field_store.layout import REFERENCE_ERP_DBW, STEP_DB, STEP_DEG, PathValues
 from dvbplan.io.formats.patterns import Pattern
-from dvbplan.model import Field, FieldValues, Transmitters
+from dvbplan.model import Field, FieldValues, Network
 from dvbplan.radio.geodesy import azimuth_deg, position_km
 
 AZIMUTH_STEPS = 7200  # a horizontal pattern is looked up to a twentieth of a degree
@@ -48,7 +48,7 @@ class Radiator:
     grid_erp_dbw: float
 
     @classmethod
-    def of(cls, sites: Transmitters, index: int, pattern: Pattern | None) -> Self:
+    def of(cls, sites: Network, index: int, pattern: Pattern | None) -> Self:
         lon, lat, bearing_deg, tilt_deg, erp_dbw = (
             float(column[index])
             for column in (sites.lon, sites.lat, sites.bearing_deg, sites.tilt_deg, sites.grid_erp_dbw)

@@ -11,7 +11,7 @@ from dvbplan.arrays import Floats, Mask
 from dvbplan.io import geometry
 from dvbplan.io.importing.population.gridding import Population, amounts_at
 from dvbplan.io.region.reach import outside_range_km, reach_km
-from dvbplan.model import Transmitters
+from dvbplan.model import Network
 from dvbplan.model.settings import Settings
 
 # A belt may always have as many points as the region. A small region's may have more, within both of these.
@@ -37,7 +37,7 @@ class Belt:
     cells: int
 
 
-def build_belt(population: Population, sites: Transmitters, settings: Settings) -> Belt:
+def build_belt(population: Population, sites: Network, settings: Settings) -> Belt:
     """The inhabited cells outside the region and within reach of an own transmitter, thinned if too many."""
     crs = population.cells.crs
     reach_m = 1000 * reach_km(sites, settings)[sites.is_own]

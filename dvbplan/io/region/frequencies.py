@@ -10,7 +10,7 @@ from dvbplan.errors import InputError, command, option
 from dvbplan.io.findings import Findings, listing, quoted
 from dvbplan.io.names import list_spellings, name_key, rival_spellings
 from dvbplan.io.region.columns import Columns
-from dvbplan.model import Transmitters
+from dvbplan.model import Network
 from dvbplan.model.settings import Settings, parse_settings
 from dvbplan.radio.channels import DAB_BLOCKS_MHZ, channel_at, channel_to_mhz
 
@@ -90,9 +90,7 @@ def nearest_in_use(frequency_mhz: Floats, in_use_mhz: Floats, settings: Settings
     return moved
 
 
-def suit_bands(
-    settings: Settings, sites: Transmitters, is_width_stated: bool, findings: Findings
-) -> Settings:
+def suit_bands(settings: Settings, sites: Network, is_width_stated: bool, findings: Findings) -> Settings:
     """The settings with the channel width that the frequencies imply. Warns of any outside the bands."""
     serving_mhz = np.unique(sites.frequency_mhz[sites.may_serve & ~np.isnan(sites.frequency_mhz)])
     if strays := [mhz for mhz in serving_mhz if not any(low <= mhz <= high for low, high in _BANDS_MHZ)]:
@@ -118,7 +116,7 @@ def suit_bands(
     return settings
 
 
-def warn_of_mixed_services(sites: Transmitters, settings: Settings, columns: Columns) -> None:
+def warn_of_mixed_services(sites: Network, settings: Settings, columns: Columns) -> None:
     """Warn of several multiplexes, another system's frequencies, and SFNs that are spelt in two ways."""
     layer, findings = columns.rows.layer, columns.findings
     _warn_of_multiplexes(sites, columns)
@@ -143,7 +141,7 @@ def warn_of_mixed_services(sites: Transmitters, settings: Settings, columns: Col
         )
 
 
-def _warn_of_multiplexes(sites: Transmitters, columns: Columns) -> None:
+def _warn_of_multiplexes(sites: Network, columns: Columns) -> None:
     own = np.flatnonzero(sites.is_own & np.isfinite(sites.lon + sites.frequency_mhz)).tolist()
     site_names, multiplex_names = columns.texts("site"), columns.texts("multiplex")
     masts: dict[object, dict[float, str]] = defaultdict(dict)  # a transmitter for each frequency

@@ -14,7 +14,7 @@ from dvbplan.io.findings import Findings, listing
 from dvbplan.io.region import schema
 from dvbplan.io.region.columns import Columns
 from dvbplan.io.region.frequencies import nearest_in_use, read_frequencies
-from dvbplan.model import NO_AREA, Areas, OutsidePoints, Points, ProtectedPoints, Transmitters
+from dvbplan.model import NO_AREA, Areas, Network, OutsidePoints, Points, ProtectedPoints
 from dvbplan.model.settings import Settings
 
 _NONE = np.empty(0)
@@ -128,7 +128,7 @@ def assign_areas(points: Points, areas: Areas, cell_m: float, findings: Findings
 
 
 def read_protected_points(
-    frame: pd.DataFrame, transmitters: Transmitters | None, settings: Settings, findings: Findings
+    frame: pd.DataFrame, transmitters: Network | None, settings: Settings, findings: Findings
 ) -> ProtectedPoints:
     columns = Columns(frame, schema.PROTECTED_POINTS, findings)
     names = tuple(name or "" for name in columns.texts("name"))

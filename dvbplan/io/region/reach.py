@@ -3,7 +3,7 @@
 import numpy as np
 
 from dvbplan.arrays import Floats
-from dvbplan.model import Transmitters
+from dvbplan.model import Network
 from dvbplan.model.settings import Settings
 from dvbplan.radio.units import free_space_dbuv_m, path_loss_to_dbuv_m
 
@@ -16,7 +16,7 @@ _EARTH_RADIUS_KM = 6371.0
 _DISTANCES_KM = np.geomspace(1, 1000, 695)  # in steps of 1 %
 
 
-def reach_km(sites: Transmitters, settings: Settings) -> Floats:
+def reach_km(sites: Network, settings: Settings) -> Floats:
     """The distance up to which each transmitter may serve, or move another's margin.
 
     That is as far as its 1 % field over a smooth Earth, at the higher of its limit and today's power, reaches
@@ -27,7 +27,7 @@ def reach_km(sites: Transmitters, settings: Settings) -> Floats:
 
     Parameters
     ----------
-    sites : Transmitters
+    sites : Network
         Antenna patterns are ignored, which errs on the far side.
     settings : Settings
         They give the link budget and the refractivity.
@@ -53,7 +53,7 @@ def reach_km(sites: Transmitters, settings: Settings) -> Floats:
     return np.array(reaches_km)
 
 
-def outside_range_km(sites: Transmitters, settings: Settings) -> Floats:
+def outside_range_km(sites: Network, settings: Settings) -> Floats:
     """How far from each transmitter its field is wanted at outside points.
 
     A plan changes margins only on the own transmitters' frequencies, so on those there is no limit. The

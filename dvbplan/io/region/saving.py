@@ -12,14 +12,14 @@ import pyogrio
 from dvbplan.databases import open_read_only
 from dvbplan.io.local_files import is_file, named_path
 from dvbplan.io.region.geopackage import mark_as_written, open_geopackage
-from dvbplan.model import Assignment, Region, Transmitters
+from dvbplan.model import Assignment, Network, Region
 from dvbplan.radio.channels import channel_at
 
 _FILE_COLUMNS = ("grid", "interference_grid", "pattern")
 
 
 def write_planned_region(
-    path: Path, folder: Path, before: Region, sites: Transmitters, powers: Assignment
+    path: Path, folder: Path, before: Region, sites: Network, powers: Assignment
 ) -> None:
     """Copy the region's file to `path`, with these transmitters and powers, for use in `folder`."""
     with closing(open_read_only(before.path)) as source, closing(sqlite3.connect(path)) as copy:

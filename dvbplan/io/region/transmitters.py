@@ -14,7 +14,7 @@ from dvbplan.io.region import schema
 from dvbplan.io.region.columns import Columns
 from dvbplan.io.region.frequencies import merge_offsets, read_frequencies, warn_of_mixed_services
 from dvbplan.io.region.relays import read_parents
-from dvbplan.model import OFF_DBW, Transmitters
+from dvbplan.model import OFF_DBW, Network
 from dvbplan.model.settings import Settings
 
 _LARGEST_USUAL_ERP_DBW = 63.0  # 2 MW
@@ -23,7 +23,7 @@ _ONE_SFN = "own"  # where the layer has no sfn column
 
 @dataclass(frozen=True)
 class TransmitterLayer:
-    transmitters: Transmitters
+    transmitters: Network
     rows: RowLabels
     grid: list[str | None]
     interference_grid: list[str | None]
@@ -49,7 +49,7 @@ def read_transmitters(
     has_costs = "cost_per_site" in columns or "cost_per_kw" in columns
     names = tuple(name or ident for name, ident in zip(columns.texts("name"), ids, strict=True))
     sfn_names = _sfn_names(columns, frequency_mhz, may_serve)
-    transmitters = Transmitters(
+    transmitters = Network(
         id=tuple(ids),
         name=names,
         lon=lon,
@@ -183,7 +183,7 @@ def sfn_codes(labels: Sequence[str | None], frequency_mhz: Floats) -> Indices:
     return np.array([codes.setdefault(key, len(codes)) for key in keys], np.int32)
 
 
-def _warn_of_oddities(transmitters: Transmitters, settings: Settings, columns: Columns) -> None:
+def _warn_of_oddities(transmitters: Network, settings: Settings, columns: Columns) -> None:
     _doubt(
         columns,
         (transmitters.lon == 0) & (transmitters.lat == 0),

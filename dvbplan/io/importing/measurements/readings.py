@@ -19,7 +19,7 @@ from dvbplan.io.importing.measurements.columns import FILLABLE, SPANS, find_colu
 from dvbplan.io.importing.measurements.ofcom import OfcomHeader, read_ofcom_header
 from dvbplan.io.importing.positions import read_places
 from dvbplan.io.importing.sources import Source, read_source
-from dvbplan.model import OFF_DBW, Transmitters
+from dvbplan.model import OFF_DBW, Network
 from dvbplan.radio import units
 
 _SAME_HEIGHT = 1.25  # ratio within which receivers' heights count as one
@@ -47,7 +47,7 @@ class Measurements:
 
 
 def read_measurements(
-    paths: Sequence[Path], sites: Transmitters, height_m: float, options: TableOptions, findings: Findings
+    paths: Sequence[Path], sites: Network, height_m: float, options: TableOptions, findings: Findings
 ) -> Measurements:
     """Read tables of measurements.
 
@@ -55,7 +55,7 @@ def read_measurements(
     ----------
     paths : sequence of Path
         Tables or vector files. One of Ofcom's drive tests brings its own transmitter.
-    sites : Transmitters
+    sites : Network
         Those that the column `id` may name. They were measured at today's power.
     height_m : float
         The receiver's height, where a file states none.
@@ -88,7 +88,7 @@ def read_measurements(
 
 
 def _read_file(
-    path: Path, sites: Transmitters, options: TableOptions, findings: Findings
+    path: Path, sites: Network, options: TableOptions, findings: Findings
 ) -> tuple[pd.DataFrame, pd.DataFrame, str]:
     """A file's readings, their transmitters, and a note on how it was read."""
     source = read_source(
@@ -200,7 +200,7 @@ def _site_of_rows(
     source: Source,
     columns: Mapping[str, int],
     fill: Mapping[str, object],
-    sites: Transmitters,
+    sites: Network,
     findings: Findings,
 ) -> Indices:
     """The transmitter that each row names, by its id or else by a name that no other has."""
@@ -229,7 +229,7 @@ def _site_of_rows(
     return np.array([known[ident] for ident in ids], np.int32)
 
 
-def _region_sites(sites: Transmitters, used: Indices, name: str, findings: Findings) -> pd.DataFrame:
+def _region_sites(sites: Network, used: Indices, name: str, findings: Findings) -> pd.DataFrame:
     on_air = sites.sfn[sites.erp_dbw > OFF_DBW]
     if in_sfn := [sites.id[index] for index in used if (on_air == sites.sfn[index]).sum() > 1]:
         findings.warn(
