@@ -12,6 +12,7 @@ from dvbplan.api.given_powers import GivenPowers, given_powers
 from dvbplan.api.interruption import OnInterrupt, check_on_interrupt, report_interruption
 from dvbplan.coverage.coverage import Objective, Outcome
 from dvbplan.errors import InputError, option
+from dvbplan.io.formats.design_columns import BEARINGS_DEG, horizontal_patterns_db
 from dvbplan.io.region.reading import as_region
 from dvbplan.model import Assignment, Region
 from dvbplan.optimization.demands import AntennaLimits, Demands, check_number
@@ -159,8 +160,12 @@ def optimize(
     from dvbplan.studies.predicting import predictor_for
     from dvbplan.studies.realising import realise
 
-    if demands.chooses_channels and (terrain is not None or region.prediction is not None):
-        predictor_for(region, terrain)  # so that missing terrain is reported before the search
+    # So that missing terrain or pattern files are reported before the search.
+    replaces_patterns = antennas and horizontal_patterns_db(region, BEARINGS_DEG).any()
+    if (demands.chooses_channels or replaces_patterns) and (
+        terrain is not None or region.prediction is not None
+    ):
+        predictor_for(region, terrain)
 
     report = progress or ignore_progress
     outcome = optimize_powers(

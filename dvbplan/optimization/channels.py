@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.errors import InputError, option
 from dvbplan.io.findings import listing
-from dvbplan.io.region.frequencies import nearest_in_use
+from dvbplan.io.region.frequencies import nearest_in_use, offset_mhz
 from dvbplan.model import Network, Region
 from dvbplan.radio.channel_lists import channel_list_mhz, channel_name
 from dvbplan.radio.channels import TV_CHANNELS_MHZ
@@ -70,6 +70,7 @@ def list_channel_choices(
     if not is_free.any():
         return None
     allowed_mhz = None if allowed_mhz is None else _on_raster(region, allowed_mhz)
+    _check_protected_points(region, allowed_mhz or ())
     frequencies_mhz = np.unique([*sites.frequency_mhz, *(allowed_mhz or ())])
     channel = np.searchsorted(frequencies_mhz, sites.frequency_mhz)
     group = np.full(len(sites), -1)
@@ -112,6 +113,19 @@ def _on_raster(region: Region, allowed_mhz: tuple[float, ...]) -> tuple[float, .
                 f"its {settings.system} channels are {width_mhz:g} MHz wide. Give channels of that width."
             )
     return allowed_mhz
+
+
+def _check_protected_points(region: Region, allowed_mhz: tuple[float, ...]) -> None:
+    """A limit on a channel that is on offer needs fields, though no own transmitter uses that channel today."""
+    protected, is_reached = region.protected, np.zeros(len(region.protected), np.bool_)
+    for site in np.flatnonzero(region.transmitters.is_own) if len(protected) else ():
+        is_reached[region.protected_fields[site].places] = True
+    apart_mhz = np.abs(np.subtract.outer(protected.frequency_mhz, allowed_mhz))
+    if len(unknown := np.flatnonzero(~is_reached & (apart_mhz <= offset_mhz(region.settings)).any(axis=1))):
+        raise InputError(
+            f"No own transmitter's grid reaches {listing(protected.name[i] for i in unknown)}, so the field "
+            f"there is unknown on a channel in {option('channels')}. Extend the grids, or leave that channel out."
+        )
 
 
 def _listed_mhz(region: Region, members: Offsets, allowed_mhz: tuple[float, ...]) -> list[float]:

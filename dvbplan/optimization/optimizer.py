@@ -64,7 +64,7 @@ def optimize_powers(
     ----------
     region : Region
     demands : Demands
-    start : Powers, optional
+    start : Assignment, optional
         The baseline; by default today's network.
     held : bool array, one for each transmitter, optional
         These stay exactly as they are in the baseline.
@@ -96,17 +96,21 @@ def optimize_powers(
     )
     design = run.with_channels(Design(region), realise, seconds)
     context, state, plan = run.best_powers(design, seconds)
-    if shaped := run.with_antennas(design, context, state, plan, realise, seconds):
-        shaped_context, _, shaped_plan = run.best_powers(shaped, seconds)
-        if shaped_plan.rank > plan.rank:  # a hard demand may take back all that the shaping gained
-            design, context, plan = shaped, shaped_context, shaped_plan
+    try:
+        if shaped := run.with_antennas(design, context, state, plan, realise, seconds):
+            shaped_context, _, shaped_plan = run.best_powers(shaped, seconds)
+            # A hard demand may take back all that the shaping gained.
+            if _merit(shaped_context, shaped_plan, threads) > _merit(context, plan, threads):
+                design, context, plan = shaped, shaped_context, shaped_plan
+    except KeyboardInterrupt:
+        run.was_interrupted = True
 
     powers = context.variables.powers(plan.index)
     result = (
         evaluate(design.region, powers, threads) if design.changes else reevaluate(baseline, powers, threads)
     )
     under_error(result, threads)
-    if run.is_lawful and (list_shortfalls(context, result) or not is_better(context, result)):
+    if run.is_baseline_feasible and (list_shortfalls(context, result) or not is_better(context, result)):
         design, result = Design(region), baseline
         context = run.context(design)
     provisos = tuple(_provisos(region, run.chosen, is_held))
@@ -162,7 +166,7 @@ class _Run:
         return list_channel_choices(region, demands.channels_mhz, demands.polarisations, self.is_fixed)
 
     @cached_property
-    def is_lawful(self) -> bool:
+    def is_baseline_feasible(self) -> bool:
         """Whether the baseline keeps its limits and meets the demands, so that no plan may be worse."""
         context = self.context(Design(self.baseline.region), self.channels)
         return not context.variables.forced_changes and not list_shortfalls(context, self.baseline)
@@ -179,7 +183,7 @@ class _Run:
             return design
         changes, powers = self._best_channels(design, self.channels, seconds)
         self.progress(Progress("Predicting the new channels", 0.0))
-        return design.with_changes(changes, powers, realise)
+        return self._attempt(lambda: design.with_changes(changes, powers, realise), always=True) or design
 
     def _best_channels(
         self, design: Design, choices: ChannelChoices, seconds: float | None
@@ -235,7 +239,10 @@ class _Run:
         return context, state, self._attempt(polished, always=True) or state.best
 
     def _state(self, stage: str, context: Context) -> SearchState:
-        problem, self._stage = build_problem(context, self.threads, is_lawful=self.is_lawful), stage
+        problem, self._stage = (
+            build_problem(context, self.threads, is_baseline_feasible=self.is_baseline_feasible),
+            stage,
+        )
 
         def report(done: float, best: Solution) -> None:
             self.progress(Progress(self._stage, done, _describe(context, problem, best)))
@@ -251,10 +258,18 @@ class _Run:
             return None
 
 
-def build_problem(context: Context, threads: int = 1, *, is_lawful: bool = False) -> PlanningProblem:
-    """The objective and every constraint. If the baseline `is_lawful`, no plan may cover less than it."""
+def _merit(context: Context, plan: Solution, threads: int) -> tuple[float, ...]:
+    """Demands come first as they are reported: a search eases a limit that no power can meet."""
+    result = evaluate(context.region, context.variables.powers(plan.index), threads)
+    return -len(list_shortfalls(context, result)), *plan.rank
+
+
+def build_problem(
+    context: Context, threads: int = 1, *, is_baseline_feasible: bool = False
+) -> PlanningProblem:
+    """The objective and every constraint. No plan may cover less than a feasible baseline."""
     objective, constraints = objective_blocks(context), constraint_blocks(context)
-    if is_lawful and context.demands.least_power_percent is None:
+    if is_baseline_feasible and context.demands.least_power_percent is None:
         constraints += never_worse(context)
     region, choices = context.region, context.variables.channels
     if choices is None:

@@ -33,7 +33,7 @@ class Design:
 
     region: Region
     changes: NetworkChanges = field(default_factory=dict)
-    powers: Assignment | None = None  # good ones for it
+    powers: Assignment | None = None  # the best found for it so far, from which the next search starts
     warnings: tuple[str, ...] = ()
 
     @property

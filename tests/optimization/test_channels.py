@@ -190,3 +190,19 @@ def test_a_saved_region_finds_its_grids_and_keeps_namesake_sfns_apart(tmp_path):
     saved = dvbplan.read_region(plan.save_region(tmp_path / "new/region.gpkg"))
     assert len(set(saved.transmitters.sfn)) == 2 and set(saved.transmitters.frequency_mhz) == {474}
     assert dvbplan.evaluate(saved).summary["baseline"] == plan.summary["plan"]
+
+
+def test_a_limit_holds_on_a_channel_that_a_foreign_site_uses_with_an_offset(tmp_path):
+    sites = {"x_km": [0, 3], "y_km": [1, 1], "role": ["own", "foreign"], "frequency_mhz": [546, 481.833]}
+    limit = {"x_km": [9], "y_km": [0], "name": ["Border"], "max_field_dbuv_m": [50.0], "channel": [22]}
+    options = {"transmitters": sites, "fields": [[70] * 4, [0] * 4], "protected": limit}
+    plan = dvbplan.optimize(write_region(tmp_path, protected_fields=[[60], [0]], **options), channels=22)
+    assert plan.demands_met and plan.transmitters.erp_dbw[0] <= 20
+    with pytest.raises(dvbplan.InputError, match="reaches Border"):
+        dvbplan.optimize(write_region(tmp_path, protected_fields=[[np.nan], [0]], **options), channels=22)
+
+
+def test_one_channel_and_fixed_powers_leave_nothing_to_search(tmp_path):
+    sites = {"x_km": [0, 3], "y_km": [1, 1], "erp_min_dbw": [30.0, 30.0]}
+    plan = dvbplan.optimize(write_region(tmp_path, transmitters=sites, fields=[[70] * 4] * 2), channels=21)
+    assert plan.transmitters.channel.tolist() == ["21", "21"]

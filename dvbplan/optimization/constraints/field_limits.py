@@ -11,6 +11,7 @@ from dvbplan.arrays import Floats, Offsets
 from dvbplan.coverage.coverage import Coverage, Shortfall
 from dvbplan.coverage.links import from_db
 from dvbplan.coverage.parameters import emission_of
+from dvbplan.io.region.frequencies import offset_mhz
 from dvbplan.model import Region
 from dvbplan.optimization.blocks import Block, LinearRows
 from dvbplan.optimization.channels import ChannelChoices
@@ -75,7 +76,10 @@ def protected_fields(region: Region, choices: ChannelChoices | None = None) -> P
         if choices is not None and choices.group[j] >= 0:
             channels = np.unique(choices.options[choices.group[j]] // 2)
         for channel in channels:
-            counts = (value > 0) & (np.isnan(guarded_mhz) | (guarded_mhz == frequencies_mhz[channel]))
+            counts = (value > 0) & (
+                np.isnan(guarded_mhz)
+                | (abs(guarded_mhz - frequencies_mhz[channel]) <= offset_mhz(region.settings))
+            )
             keys.append(field.places[counts].astype(np.int64) * len(frequencies_mhz) + channel)
             columns.append(np.full(counts.sum(), j))
             values.append(value[counts])

@@ -23,6 +23,8 @@ from dvbplan.optimization.search.state import SearchState
 
 def choose_channels(state: SearchState, time_limit: float | None) -> Solution:
     """Anneal the channels at the baseline's powers; then RTR on the powers and annealing of all in turn."""
+    if not len(state.problem.variables.free_variables):
+        return state.start
     parameters, usual = state.parameters.channels, state.parameters.annealing
     sweeps = max(round(parameters.sweeps * math.sqrt(state.parameters.effort)), 8)
     repeats = stages.repeats_for(state) - 1  # where a search is cheap, it is worth doing in full

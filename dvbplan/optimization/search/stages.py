@@ -199,7 +199,7 @@ def _anneal(state: SearchState, plans: list[Solution], repeats: int | None) -> S
 
 
 def _at_full_power(state: SearchState, plan: Solution) -> Solution:
-    """Not yet counted."""
+    """The plan with every power at its limit. Its activities are still those of `plan`."""
     variables = state.problem.variables
     return replace(plan, index=variables.with_powers(plan.index, variables.freedom.highest))
 
