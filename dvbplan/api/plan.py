@@ -13,8 +13,8 @@ from dvbplan import outputs
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.errors import InputError
+from dvbplan.io.planned_region import write_planned_region
 from dvbplan.io.region.geopackage import is_as_written
-from dvbplan.io.region.saving import write_planned_region
 from dvbplan.report import files, layers, tables
 from dvbplan.report.design import pattern_files, write_pattern_files
 from dvbplan.report.files import PLAN_FILES

@@ -116,7 +116,7 @@ def _on_raster(region: Region, allowed_mhz: tuple[float, ...]) -> tuple[float, .
 
 
 def _check_protected_points(region: Region, allowed_mhz: tuple[float, ...]) -> None:
-    """A limit on a channel that is on offer needs fields, though no own transmitter uses that channel today."""
+    """A limit on a channel that is on offer needs fields, even if nothing uses that channel today."""
     protected, is_reached = region.protected, np.zeros(len(region.protected), np.bool_)
     for site in np.flatnonzero(region.transmitters.is_own) if len(protected) else ():
         is_reached[region.protected_fields[site].places] = True
@@ -124,7 +124,7 @@ def _check_protected_points(region: Region, allowed_mhz: tuple[float, ...]) -> N
     if len(unknown := np.flatnonzero(~is_reached & (apart_mhz <= offset_mhz(region.settings)).any(axis=1))):
         raise InputError(
             f"No own transmitter's grid reaches {listing(protected.name[i] for i in unknown)}, so the field "
-            f"there is unknown on a channel in {option('channels')}. Extend the grids, or leave that channel out."
+            f"there is unknown on a channel in {option('channels')}. Extend them, or leave it out."
         )
 
 

@@ -101,13 +101,12 @@ def test_those_outside_are_counted_apart_and_a_sample_is_called_an_estimate(tmp_
     )
 
 
-def test_neighbours_serve_but_are_in_no_total_and_cannot_be_changed(plan, region):
+def test_neighbours_serve_but_are_in_no_total(plan, region):
     assert plan.transmitters["role"].tolist() == ["own", "own", "neighbour", "neighbour"]
     assert plan.transmitters["population_served"].tolist() == [1300, 0, 2000, 0]
     assert (plan.summary["baseline"]["erp_kw"], plan.summary["baseline"]["transmitters_on"]) == (2, 2)
     assert len(plan.summary["link_budgets"]) == 3
-    with pytest.raises(dvbplan.InputError, match=r"Over the hill \(T2\) is a neighbour"):
-        dvbplan.whatif(region, off="T2")
+    assert dvbplan.whatif(region, off="T2").summary["plan"]["erp_kw"] == 2
 
 
 def test_extra_power_is_priced(plan, capsys):
