@@ -174,7 +174,7 @@ def test_a_plan_for_a_predicted_region_equals_a_fresh_prediction_of_it(tmp_path)
     assert (
         dvbplan.evaluate(region, powers=plan.write(tmp_path / "plan")).summary["plan"] == plan.summary["plan"]
     )
-    with pytest.raises(dvbplan.InputError, match="save_region"):
+    with pytest.raises(dvbplan.InputError, match="Save that plan as a region"):
         dvbplan.study_outages(region, powers=tmp_path / "plan")
 
     saved = plan.save_region(tmp_path / "elsewhere/planned.gpkg")

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from dvbplan.errors import InputError, command, option
+from dvbplan.errors import InputError, command
 from dvbplan.io.findings import listing
 from dvbplan.model import Region
 
@@ -58,6 +58,5 @@ def accept_design(
     elif changes:
         raise InputError(
             f"{source} has other channels, polarisations or patterns than {region.path.name}, for "
-            f"{listing(sites.id[site] for site in changes)}. Save that plan as a region "
-            f"({option('save_region')}), and ask there."
+            f"{listing(sites.id[site] for site in changes)}. Save that plan as a region, and ask there."
         )
