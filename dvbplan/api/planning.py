@@ -5,6 +5,7 @@ The planner is imported only once the input has been checked, because it loads n
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,6 +16,7 @@ from dvbplan.errors import InputError, option
 from dvbplan.io.formats.design_columns import BEARINGS_DEG, horizontal_patterns_db
 from dvbplan.io.region.reading import as_region
 from dvbplan.model import Assignment, Region
+from dvbplan.model.fields import TiledFields
 from dvbplan.optimization.demands import AntennaLimits, Demands, check_number
 from dvbplan.progress import ProgressCallback, ignore_progress
 from dvbplan.radio.channel_lists import channel_list_mhz
@@ -190,6 +192,7 @@ def evaluate(
     encoding: str | None = None,
     terrain: AnyPath | None = None,
     threads: int | None = None,
+    scheduler: str | None = None,
 ) -> "Plan":
     """Count the coverage at today's powers, or at other powers beside today's.
 
@@ -208,6 +211,9 @@ def evaluate(
         region remembers none or it has moved.
     threads : int, optional
         All cores by default.
+    scheduler : str, optional
+        The address of a Dask scheduler. Its workers count the tiles of a region that is too large for
+        memory, and need the file at the same path. The cluster must run until the plan has been written.
 
     Returns
     -------
@@ -219,7 +225,7 @@ def evaluate(
     InputError
         If the region or the powers have a fault, such as an unknown id.
     """
-    sources = Sources(as_region(region), encoding, design_changes={})
+    sources = Sources(_on_cluster(as_region(region), scheduler), encoding, design_changes={})
     given = given_powers(sources, powers)
 
     from dvbplan.api.plan import Plan
@@ -241,6 +247,15 @@ def evaluate(
         baseline, result, "evaluate", shortfalls=missed, warnings=warnings, network_changes=changes
     )
     return Plan(outcome, powers_file=sources.files.get("powers"))
+
+
+def _on_cluster(region: Region, scheduler: str | None) -> Region:
+    if scheduler is None:
+        return region
+    if isinstance(region.fields, TiledFields):
+        return replace(region, fields=region.fields.on_cluster(scheduler))
+    unused = "This region's fields are in memory, so it is counted here and the scheduler is not used."
+    return replace(region, warnings=(*region.warnings, unused))
 
 
 def export_inequalities(plan: "Plan", path: AnyPath, *, big_m: bool = False) -> None:

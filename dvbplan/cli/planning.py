@@ -136,6 +136,7 @@ def optimize_command(
 @common.threads_option
 @common.set_option
 @common.basemap_option
+@click.option("--scheduler", metavar="ADDRESS", help="Count a large region's tiles on this Dask cluster.")
 def evaluate_command(
     region: Path,
     powers: Path | None,
@@ -146,6 +147,7 @@ def evaluate_command(
     threads: int | None,
     settings: dict[str, str],
     basemap: str | None,
+    scheduler: str | None,
 ) -> None:
     """Count the coverage at today's powers, or at given ones.
 
@@ -154,7 +156,9 @@ def evaluate_command(
     with common.progress_bar() as progress:
         loaded = _read(region, settings, output, threads, progress)
         progress(dvbplan.Progress("Counting coverage", 0.0))
-        plan = dvbplan.evaluate(loaded, powers=powers, encoding=encoding, terrain=terrain, threads=threads)
+        plan = dvbplan.evaluate(
+            loaded, powers=powers, encoding=encoding, terrain=terrain, threads=threads, scheduler=scheduler
+        )
         with outputs.together():
             if output is not None:
                 progress(dvbplan.Progress("Writing the results", 0.0))

@@ -24,6 +24,7 @@ from dvbplan.model import Assignment, Region
 _CAUTION = 1e-9  # relative: rounding must not hide a sample that a change could flip
 # Location probability has no such bound, and is more sensitive to weak signals than the sums are.
 _ROOM_SHARE_FOR_PROBABILITY = 0.25
+_WORTH_SPARING = 0.9  # once this share of the points is due, listing the rest costs more than it spares
 _PER_DB = math.log(10) / 10
 
 
@@ -31,12 +32,14 @@ def points_touched(before: Coverage, powers: Assignment) -> Offsets:
     """Every test point at which anything that the evaluator reports may differ at these powers."""
     region, is_touched = before.region, np.zeros(len(before.covered), np.bool_)
     strongest = np.maximum(emission_of(region, before.powers).power, emission_of(region, powers).power)
-    for site in np.flatnonzero(powers.differ_from(before.powers)):
+    for site in np.flatnonzero(powers.differ_from(before.powers)).tolist():
         field = region.fields[site]
         median = np.exp(field.median.dbuv_m() * _PER_DB) * strongest[site]
         may_be_tried = median * (1 + _CAUTION) >= before.last_tried_field[field.places]
         is_tuned_to = before.channels_tried[field.places] & rule_parameters(region).band_bit[site] != 0
         is_touched[field.places[may_be_tried | is_tuned_to]] = True
+        if is_touched.mean() > _WORTH_SPARING:
+            return np.arange(len(is_touched))
     return np.flatnonzero(is_touched)
 
 
@@ -44,9 +47,11 @@ def points_on_changed_frequency(before: Coverage, after: Coverage) -> Offsets:
     """The test points that have another server, or hear a changed transmitter on their server's frequency."""
     region, is_changed = after.region, after.server != before.server
     band = rule_parameters(region).band
-    for site in np.flatnonzero(after.powers.differ_from(before.powers)):
+    for site in np.flatnonzero(after.powers.differ_from(before.powers)).tolist():
         places = region.fields[site].places
         is_changed[places[band[after.server[places]] == band[site]]] = True
+        if is_changed.mean() > _WORTH_SPARING:
+            return np.arange(len(is_changed))
     return np.flatnonzero(is_changed)
 
 
@@ -98,14 +103,15 @@ class Tracker:
 
     def hearers(self, site: int) -> Hearers:
         region, parameters = self.region, self._model.parameters
-        fields_db = np.full((2, len(region.points) + len(region.outside)), np.nan)
+        powers = np.zeros((2, len(region.points) + len(region.outside)))
         for first, fields in ((0, region.fields), (len(region.points), region.outside_fields)):
             if fields:
                 field = fields[site]
-                fields_db[:, first + field.places] = field.median.dbuv_m(), field.interference.dbuv_m()
+                for row, values in zip(powers[:, first:], (field.median, field.interference), strict=True):
+                    row[field.places] = np.fmax(np.exp(values.dbuv_m() * _PER_DB), 0.0)
         count = len(self.covered)
         out = Hearers(site, np.empty(count, np.int64), np.empty(count), np.empty(count))
-        count = _list_hearers(parameters, self.samples, np.fmax(np.exp(fields_db * _PER_DB), 0.0), out)
+        count = _list_hearers(parameters, self.samples, powers, out)
         return Hearers(site, out.sample[:count], out.median[:count], out.harm[:count])
 
     def doubts(self, hearers: Hearers, new: Emission) -> Doubts:

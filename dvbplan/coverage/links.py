@@ -1,21 +1,25 @@
 """Every path from a transmitter to a place, laid out place by place for the coverage rule."""
 
 import math
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Offsets, Singles
-from dvbplan.compiled import bare_kernel
-from dvbplan.errors import InputError, command
-from dvbplan.model import Field, Network, Points, Region
+from dvbplan.compiled import bare_kernel, inlined_kernel
+from dvbplan.model import Field, FieldValues, Network, Points, Region
 from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.threads import map_threads
 
 _EQUATOR_RADIUS_M = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 AZIMUTH_BINS = 180  # of the bearings from a transmitter, for a search that shapes its pattern
+BYTES_PER_VALUE = 8  # of a field in memory
+BYTES_PER_LINK = 29 + BYTES_PER_VALUE
+_TAN_PI_OVER_8 = math.tan(math.pi / 8)
 _BLOCK_POINTS = 4096  # one block's links stay in the cache while each transmitter adds its own
 
 
@@ -38,47 +42,70 @@ def from_db(decibels: Floats) -> Floats:
 
 def link_tile(region: Region, band: Indices, threads: int | None = None) -> LinkTile:
     """The links of all the region's test points, followed by those of its outside points."""
-    if len(region.fields) != len(region.transmitters):
-        raise InputError(f"{region.path}: has no field-strength grids. Make them with {command('predict')}.")
     layers = [(region.points, region.fields, 0), (region.outside, region.outside_fields, len(region.points))]
     start = np.zeros(len(region.points) + len(region.outside) + 1, np.int64)
     for _, fields, first in layers:
         for field in fields:
-            start[1 + first :][field.places] += 1
+            _count_links(field.places.astype(np.int32, copy=False), start[1 + first :])
     np.cumsum(start, out=start)
     types = (np.int32, np.float64, np.float64, np.float32, np.float32, np.uint8)
     links = LinkTile(start, *(np.empty(start[-1], number_type) for number_type in types))
     for points, fields, first in layers:
-        if fields:
-            _fill(links, start[first:-1].copy(), region.transmitters, band, points, fields, threads)
+        _fill(
+            links, start[first : first + len(points) + 1], region.transmitters, band, points, fields, threads
+        )
     return links
 
 
 def _fill(
     links: LinkTile,
-    next_link: Offsets,
+    start: Offsets,
     transmitters: Network,
     band: Indices,
     points: Points,
-    fields: tuple[Field, ...],
+    fields: Sequence[Field],
     threads: int | None,
 ) -> None:
-    frames = _local_frames(points.lon, points.lat)
+    heard = np.flatnonzero(np.diff(start))
+    frames, next_link = _local_frames(points.lon[heard], points.lat[heard]), start[heard]
+    row = np.zeros(len(points), np.int32)  # of a place, in those two
+    row[heard] = np.arange(len(heard))
     site_frames = _local_frames(transmitters.lon, transmitters.lat)
     by_band = np.argsort(band, kind="stable")
-    edges = np.append(np.arange(0, len(points), _BLOCK_POINTS), len(points)).astype(np.int32)
-    cuts = [np.searchsorted(field.places, edges) for field in fields]
+    edges = np.append(heard[::_BLOCK_POINTS], len(points)).astype(np.int32)
+    cuts = [np.searchsorted(field.places, edges).tolist() for field in fields]
+    as_power, columns = _power_converter(fields), tuple(links)[1:]
 
     def fill_block(block: int) -> None:
         for transmitter in by_band:
             field, part = fields[transmitter], slice(*cuts[transmitter][block : block + 2])
             if part.start < part.stop:
-                median = from_db(field.median.dbuv_m(part))
-                interference = from_db(field.interference.dbuv_m(part))
-                places, site_frame = field.places[part].astype(np.int32), site_frames[transmitter]
-                _add_links(links, next_link, transmitter, site_frame, places, frames, median, interference)
+                rows, site = row.take(field.places[part]), (transmitter, site_frames[transmitter])
+                powers = as_power(field.median, part), as_power(field.interference, part)
+                _add_links(columns, next_link, *site, rows, frames, *powers)
 
     map_threads(fill_block, range(len(edges) - 1), threads)
+
+
+def _power_converter(fields: Sequence[Field]) -> Callable[[FieldValues, slice], Floats]:
+    """Gives fields in (µV/m)². Those of 16 bits are looked up, where a table of every value pays."""
+    counts: Counter[tuple[float, float]] = Counter()
+    for values in (each for field in fields for each in (field.median, field.interference)):
+        counts[values.scale, values.offset] += len(values.raw) * (values.raw.dtype == np.int16)
+    every = np.arange(1 << 16, dtype=np.uint16).view(np.int16)
+    tables = {
+        key: from_db(FieldValues(every, *key).dbuv_m())
+        for key, count in counts.items()
+        if count > 8 * len(every)
+    }
+
+    def as_power(values: FieldValues, part: slice) -> Floats:
+        table = tables.get((values.scale, values.offset))
+        if table is None or values.raw.dtype != np.int16:
+            return from_db(values.dbuv_m(part))
+        return table.take(values.raw[part].view(np.uint16))
+
+    return as_power
 
 
 def _local_frames(lon: Floats, lat: Floats) -> Floats:
@@ -96,12 +123,40 @@ def _local_frames(lon: Floats, lat: Floats) -> Floats:
 
 
 @bare_kernel()
+def _count_links(places: Indices, counts: Offsets) -> None:
+    for place in places:
+        counts[place] += 1
+
+
+@inlined_kernel(fastmath={"contract"})
+def _arctan2(y: float, x: float) -> float:
+    """To 3e-9 rad, by the series of the arctangent within ±π/8. The library's is slower."""
+    low, high = min(abs(x), abs(y)), max(abs(x), abs(y), 1e-300)
+    is_steep = low > _TAN_PI_OVER_8 * high
+    t = (low - is_steep * high) / (high + is_steep * low)
+    s = t * t
+    series = 1 / 9 + s * (-1 / 11 + s * (1 / 13 + s * (-1 / 15 + s * (1 / 17))))
+    angle = is_steep * (math.pi / 4) + t * (1 + s * (-1 / 3 + s * (1 / 5 + s * (-1 / 7 + s * series))))
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    return math.copysign(math.pi - angle if x < 0 else angle, y)
+
+
+@inlined_kernel(fastmath={"contract"})
+def _arcsin(x: float) -> float:
+    """By its series where that is right to 1e-10, which is for paths of up to 1,200 km."""
+    if x > 0.1:
+        return math.asin(min(x, 1.0))
+    s = x * x
+    return x * (1 + s * (1 / 6 + s * (3 / 40 + s * (15 / 336))))
+
+
+@bare_kernel()
 def _add_links(
-    links: LinkTile,
+    columns: tuple[Any, ...],
     next_link: Offsets,
     transmitter: int,
     site_frame: Floats,
-    places: Indices,
+    rows: Indices,
     frames: Floats,
     median: Floats,
     interference: Floats,
@@ -110,23 +165,22 @@ def _add_links(
 
     That is within a metre of the geodesic at 600 km, at a small part of its cost.
     """
-    for i in range(len(places)):
-        point = places[i]
-        frame = frames[point]
+    transmitters, medians, interferences, travel_us, bearing_deg, azimuth_bin = columns
+    for i in range(len(rows)):
+        row = rows[i]
+        frame = frames[row]
         dx, dy, dz = site_frame[0] - frame[0], site_frame[1] - frame[1], site_frame[2] - frame[2]
         east_m = dx * frame[3] + dy * frame[4]
         north_m = dx * frame[6] + dy * frame[7] + dz * frame[8]
         east_share = east_m * east_m / max(east_m * east_m + north_m * north_m, 1e-12)
         curvature = east_share * frame[9] + (1 - east_share) * frame[10]
-        half_angle = math.asin(min(math.sqrt(dx * dx + dy * dy + dz * dz) * curvature / 2, 1.0))
-        link = next_link[point]
-        next_link[point] += 1
-        links.transmitter[link] = transmitter
-        links.median[link] = median[i]
-        links.interference[link] = interference[i]
-        links.travel_us[link] = 2 * half_angle / curvature / LIGHT_M_PER_US
-        links.bearing_deg[link] = math.degrees(math.atan2(east_m, north_m))
+        half_angle = _arcsin(math.sqrt(dx * dx + dy * dy + dz * dz) * curvature / 2)
+        link = next_link[row]
+        next_link[row] += 1
+        transmitters[link], medians[link], interferences[link] = transmitter, median[i], interference[i]
+        travel_us[link] = half_angle / curvature * (2 / LIGHT_M_PER_US)
+        bearing_deg[link] = math.degrees(_arctan2(east_m, north_m))
         back_east_m = -(dx * site_frame[3] + dy * site_frame[4])
         back_north_m = -(dx * site_frame[6] + dy * site_frame[7] + dz * site_frame[8])
-        turns = math.atan2(back_east_m, back_north_m) / (2 * math.pi) + 1
-        links.azimuth_bin[link] = int(turns * AZIMUTH_BINS + 0.5) % AZIMUTH_BINS
+        turns = _arctan2(back_east_m, back_north_m) * (0.5 / math.pi) + 1
+        azimuth_bin[link] = np.uint32(turns * AZIMUTH_BINS + 0.5) % AZIMUTH_BINS

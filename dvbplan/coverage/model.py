@@ -1,7 +1,7 @@
 """The coverage model: the one place where stored paths and a plan's emission are combined."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,12 +11,15 @@ from scipy.special import ndtri
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.coverage import location_kernels, row_kernels, rule
-from dvbplan.coverage.links import LinkTile, from_db, link_tile
+from dvbplan.coverage.links import BYTES_PER_LINK, LinkTile, from_db, link_tile
 from dvbplan.coverage.parameters import ChannelTable, Emission, RuleParameters, rule_parameters
 from dvbplan.coverage.row_kernels import Detail, Freedom, RowBuffer
 from dvbplan.coverage.rule import Receiver, Verdicts
 from dvbplan.coverage.samples import Samples
+from dvbplan.errors import InputError, command
+from dvbplan.io.limits import check_memory
 from dvbplan.model import Region
+from dvbplan.model.fields import value_counts
 from dvbplan.threads import blocks, map_threads
 
 _BLOCK_SAMPLES = 512, 8192  # least and most, for one thread at a time
@@ -228,6 +231,14 @@ def retunable_model(
 def _build(
     region: Region, parameters: RuleParameters, table: ChannelTable | None, threads: int | None
 ) -> CoverageModel:
+    if len(region.fields) != len(region.transmitters):
+        raise InputError(f"{region.path}: has no field-strength grids. Make them with {command('predict')}.")
     settings = region.settings
     least_probability = settings.locations_percent / 100 if settings.criterion == "probability" else None
+    if region.is_tiled:
+        from dvbplan.coverage.tiled import TiledModel  # which extends the model above
+
+        no_links = link_tile(replace(region, fields=(), outside_fields=()), parameters.band[:0])
+        return TiledModel(no_links, parameters, least_probability, table, region=replace(region))
+    check_memory(sum(value_counts(region.fields)) * BYTES_PER_LINK, f"{region.path}: holding all its fields")
     return CoverageModel(link_tile(region, parameters.band, threads), parameters, least_probability, table)

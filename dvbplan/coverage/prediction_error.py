@@ -15,7 +15,7 @@ from dvbplan.model import Region
 REPORT_DRAWS = 1 << 20  # over all test points: the standard error is then at most 0.05 point
 FEWER_FOR_PROBABILITY = 4  # that criterion costs many times more a draw
 _LEAST_DRAWS = 4  # at one test point
-_BLOCK_POINTS = 1 << 16
+_BLOCK_POINTS = 1 << 18
 _TERRITORY_SHARE = 0.3  # of the draws that go by people
 # Searches draw from streams spawned from the user's seed, which never coincide with this one.
 _REPORT_SEED = 0x5EED_0F_E4404

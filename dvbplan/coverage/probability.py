@@ -10,7 +10,7 @@ from dvbplan.coverage.parameters import emission_of
 from dvbplan.coverage.samples import Samples
 
 
-def location_probability(coverage: Coverage, threads: int | None = 1) -> Floats:
+def location_probability(coverage: Coverage, threads: int | None = None) -> Floats:
     """From 0 to 1 for every test point; 0 where no server is heard. Computed once."""
     if coverage.derived.probability is None:
         region, origin = coverage.region, coverage.origin

@@ -1,6 +1,11 @@
 """The largest inputs that are accepted. Each is tested before the memory for it is taken."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import psutil
 
 from dvbplan.errors import InputError
 
@@ -30,3 +35,23 @@ TABLE_BYTES = Limit(500_000_000, "bytes of a text table or spreadsheet, unpacked
 UNPACKED_BYTES = Limit(4_000_000_000, "bytes of a zipped raster or a vector file, unpacked")
 
 ALL = tuple(value for value in list(globals().values()) if isinstance(value, Limit))
+
+
+def check_memory(
+    needed_bytes: float, subject: str, remedy: str = "Use larger cells, or a part of the region."
+) -> None:
+    """Refuse work that needs more than all the memory of this machine, or of its container."""
+    if needed_bytes > (total_bytes := memory_bytes()):
+        raise InputError(
+            f"{subject} needs about {needed_bytes / 1e9:,.1f} GB of memory, and there are "
+            f"{total_bytes / 1e9:,.1f} GB. {remedy}"
+        )
+
+
+@cache
+def memory_bytes() -> int:
+    total_bytes = int(psutil.virtual_memory().total)
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):  # no container, or no limit
+            total_bytes = min(total_bytes, int(Path("/sys/fs/cgroup", name).read_text("ascii")))
+    return total_bytes

@@ -10,10 +10,13 @@ import numpy as np
 from dvbplan.arrays import Mask
 from dvbplan.coverage.coverage import Coverage, Outcome
 from dvbplan.coverage.evaluator import evaluate, outside_covered, reevaluate
+from dvbplan.coverage.links import BYTES_PER_LINK, BYTES_PER_VALUE
 from dvbplan.coverage.model import coverage_model, retunable_model
 from dvbplan.coverage.parameters import channel_table, emission_of, rule_parameters
 from dvbplan.coverage.prediction_error import under_error
+from dvbplan.io.limits import check_memory
 from dvbplan.model import Assignment, Region
+from dvbplan.model.fields import value_counts
 from dvbplan.optimization.blocks import Context
 from dvbplan.optimization.channels import ChannelChoices, list_channel_choices
 from dvbplan.optimization.constraints import constraint_blocks, list_shortfalls
@@ -84,6 +87,7 @@ def optimize_powers(
     """
     threads = thread_count(threads)
     start = Assignment.today(region) if start is None else start
+    _check_memory(region, demands)
     progress(Progress("Counting today's coverage", 0.0))
     baseline = evaluate(region, start, threads)
     under_error(baseline, threads)
@@ -256,6 +260,14 @@ class _Run:
         except KeyboardInterrupt:
             self.was_interrupted = True
             return None
+
+
+def _check_memory(region: Region, demands: Demands) -> None:
+    """A search samples a region on disk, unless it must guard every place or give every site new fields."""
+    if region.is_tiled and (demands.keep_served or demands.edits_network):
+        reason = "keeping everyone served" if demands.keep_served else "choosing channels or antennas"
+        link_bytes = BYTES_PER_LINK if demands.keep_served else BYTES_PER_VALUE
+        check_memory(sum(value_counts(region.fields)) * link_bytes, f"{region.path}: {reason}")
 
 
 def _merit(context: Context, plan: Solution, threads: int) -> tuple[float, ...]:

@@ -24,6 +24,8 @@ class SampleParameters:
         Annealing works on the larger of these numbers of samples.
     near_db, far_share
         Those are drawn by importance: the odds halve at this margin, and fall no lower than this share.
+    relaxing_near_db
+        The same margin for RTR, which needs such a sample only if the region's fields stay on disk.
     """
 
     pool_draws: int = 1 << 19
@@ -31,6 +33,7 @@ class SampleParameters:
     working_samples: int = 60_000
     working_samples_per_variable: int = 60
     near_db: float = 2.0
+    relaxing_near_db: float = 8.0
     far_share: float = 0.03
 
 

@@ -24,6 +24,7 @@ from dvbplan.coverage.model import CoverageModel
 from dvbplan.coverage.parameters import Emission
 from dvbplan.coverage.row_kernels import Detail
 from dvbplan.coverage.samples import Samples
+from dvbplan.coverage.tiled import TiledModel
 from dvbplan.model import Region
 from dvbplan.optimization.blocks import Block, LinearRows
 from dvbplan.optimization.variables import Variables
@@ -101,6 +102,13 @@ class PlanningProblem:
         activities = self.activities._replace(**_clause_fields(stacked))
         is_uncertain = np.zeros(len(samples.place), np.bool_)
         return replace(self, samples=samples, is_uncertain=is_uncertain, activities=activities)
+
+    def in_memory(self, threads: int) -> "PlanningProblem":
+        """The same problem, with the links of its samples at hand even if the region's stay on disk."""
+        if not isinstance(self.model, TiledModel):
+            return self
+        region, model = self.model.in_memory(self.samples.place, threads)
+        return replace(self, region=region, model=model)
 
     def with_bounds(self, bound: Floats) -> "PlanningProblem":
         return replace(self, activities=self.activities._replace(bound=bound))

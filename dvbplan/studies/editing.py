@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from dvbplan.io.region.transmitters import sfn_codes
-from dvbplan.model import OFF_DBW, Assignment, Field, FieldValues, Network, Region
+from dvbplan.model import OFF_DBW, Assignment, Field, Network, Region
+from dvbplan.model.fields import with_fields
 from dvbplan.model.network import NO_PARENT
 from dvbplan.studies.network_changes import Values
 
 SiteFields = tuple[Field, Field, Field]  # at the test points, the outside points and the protected points
 
-NO_FIELD = Field(np.empty(0, np.int32), FieldValues(np.empty(0)), FieldValues(np.empty(0)))
 _NEW_SITE = {
     "is_own": True,
     "may_serve": True,
@@ -55,18 +55,15 @@ class NetworkEdit:
 def with_sites(region: Region, sites: Network, new_fields: Mapping[int, SiteFields]) -> Region:
     """The region with these transmitters. One that has no field, old or new, is heard nowhere."""
 
-    def layer(old: tuple[Field, ...], which: int) -> tuple[Field, ...]:
-        old += (NO_FIELD,) * (len(sites) - len(old))
-        return tuple(
-            new_fields[site][which] if site in new_fields else old[site] for site in range(len(sites))
-        )
+    def layer(old: Sequence[Field], which: int) -> Sequence[Field]:
+        return with_fields(old, {site: fields[which] for site, fields in new_fields.items()}, len(sites))
 
     return replace(
         region,
         transmitters=sites,
         fields=layer(region.fields, 0),
-        outside_fields=layer(region.outside_fields, 1) if len(region.outside) else (),
-        protected_fields=layer(region.protected_fields, 2),
+        outside_fields=tuple(layer(region.outside_fields, 1)) if len(region.outside) else (),
+        protected_fields=tuple(layer(region.protected_fields, 2)),
     )
 
 

@@ -15,6 +15,7 @@ from dvbplan.io.geometry import distance_km, likely_slips
 from dvbplan.io.local_files import AnyPath
 from dvbplan.io.region.reach import outside_range_km
 from dvbplan.model import Field, FieldValues, Points, Region
+from dvbplan.model.fields import fields_at
 from dvbplan.studies.editing import NetworkEdit
 from dvbplan.studies.sites import label
 
@@ -115,13 +116,8 @@ def as_field(median_dbuv_m: Floats, interference_dbuv_m: Floats, offset_db: floa
 def at_points(region: Region, points: Offsets) -> Region:
     """The region with only these test points, which ascend, and with no outside points."""
 
-    def narrowed(field: Field) -> Field:
-        position = np.searchsorted(field.places, points)
-        is_heard = np.append(field.places, -1)[position] == points
-        values = (
-            replace(each, raw=each.raw[position[is_heard]]) for each in (field.median, field.interference)
-        )
-        return Field(np.flatnonzero(is_heard).astype(np.int32), *values)
+    def renumbered(field: Field) -> Field:
+        return replace(field, places=np.searchsorted(points, field.places).astype(np.int32))
 
     def rows(layer: Layer, chosen: Offsets) -> Layer:
         arrays: dict[str, Any] = {
@@ -133,7 +129,7 @@ def at_points(region: Region, points: Offsets) -> Region:
         region,
         points=rows(region.points, points),
         outside=rows(region.outside, points[:0]),
-        fields=tuple(map(narrowed, region.fields)),
+        fields=tuple(map(renumbered, fields_at(region.fields, points))),
         outside_fields=(),
     )
 

@@ -1,5 +1,6 @@
 """The fields of a network whose channels, polarisations or patterns a plan has changed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from dvbplan.io.field_store.radiation import Targets
 from dvbplan.io.formats.patterns import load_pattern
 from dvbplan.io.local_files import AnyPath
 from dvbplan.model import Field, FieldValues, Network, Region
+from dvbplan.model.fields import NO_FIELD
 from dvbplan.optimization.redesign import NetworkChanges
-from dvbplan.studies.editing import NO_FIELD, NetworkEdit, SiteFields, with_sites, with_values
+from dvbplan.studies.editing import NetworkEdit, SiteFields, with_sites, with_values
 from dvbplan.studies.predicting import predict_edit
 
 _PATTERN_COLUMNS = ("pattern", "bearing_deg")
@@ -91,7 +93,7 @@ def _reshaped(region: Region, shaped: Network, site: int, targets: list[Targets]
             return np.zeros(len(azimuth_deg))
         return load_pattern(text, region.path).horizontal_db(azimuth_deg - network.bearing_deg[site])
 
-    def reshaped(fields: tuple[Field, ...], places: Targets) -> Field:
+    def reshaped(fields: Sequence[Field], places: Targets) -> Field:
         field = fields[site] if fields else NO_FIELD
         if not len(field.places):
             return field

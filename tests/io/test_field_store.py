@@ -9,8 +9,7 @@ import pytest
 
 import dvbplan
 from dvbplan import InputError
-from dvbplan.io.field_store import tiles
-from dvbplan.io.field_store.reading import read_tile_values
+from dvbplan.io.field_store import reading, tiles
 from dvbplan.propagation.predictor import open_predictor
 from tests.propagation.landscapes import bare_region, dense, hills, lattice, write_terrain
 from tests.regions import write_layer
@@ -108,15 +107,15 @@ def test_tiles_hold_nearby_places_and_each_is_read_alone(tmp_path, monkeypatch):
     assert np.array_equal(dense(path), whole, equal_nan=True)
     assert len(rows_of(path, "dvbplan_places")) == 16
 
-    with closing(sqlite3.connect(path)) as database, database:
-        for table in ("dvbplan_places", "dvbplan_field_tiles"):
-            database.execute(f"DELETE FROM {table} WHERE tile != 0")
-    tile, values = read_tile_values(path, 0)
-    assert max(np.ptp(points[axis][tile.places]) for axis in points) <= 15  # of 45 km
-    reached = tile.places[~np.isnan(whole[0, 0, tile.places])]
+    monkeypatch.setattr(reading, "MOST_VALUES_IN_MEMORY", 0)
+    on_disk = dvbplan.read_region(path).fields
+    places = np.flatnonzero(on_disk.tile == 0)
+    assert max(np.ptp(points[axis][places]) for axis in points) <= 15  # of 45 km
+    reached, field = places[~np.isnan(whole[0, 0, places])], on_disk.at(places)[0]
     assert len(reached)
-    assert np.array_equal(values["T0"].places, reached)
-    assert values["T0"].median / 100 == pytest.approx(whole[0, 0, reached])
+    assert np.array_equal(field.places, reached)
+    assert field.median.dbuv_m() == pytest.approx(whole[0, 0, reached])
+    assert np.array_equal(dense(path), whole, equal_nan=True)
 
 
 def test_an_antenna_is_changed_without_a_new_prediction(predicted):

@@ -53,7 +53,7 @@ class PlaceMatch:
 
     def today(self, values: PathValues) -> PathValues:
         """The values at today's places, by their present rows."""
-        if self.source is None:
+        if self.source is None or not len(values.places):
             return values
         position = np.full(self.count, -1)
         position[values.places] = np.arange(len(values.places))

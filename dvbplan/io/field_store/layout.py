@@ -162,6 +162,12 @@ def index_tile_rows(database: sqlite3.Connection) -> None:
     database.execute(f"CREATE UNIQUE INDEX IF NOT EXISTS {TILES_TABLE}_key ON {TILES_TABLE} (path_set, tile)")
 
 
+def value_counts_by_path_set(database: sqlite3.Connection) -> dict[int, int]:
+    """The values that are there, found without reading them."""
+    query = f"SELECT path_set, sum(length(median)) / 2 FROM {TILES_TABLE} GROUP BY path_set"
+    return dict(database.execute(query).fetchall())
+
+
 def tile_rows(
     database: sqlite3.Connection, path_set: int, *, with_takeoff: bool = True, tile: int | None = None
 ) -> list[TileRow]:

@@ -95,6 +95,10 @@ class Radiator:
             FieldValues(values.interference, STEP_DB, offset_db),
         )
 
+    def floor_to_apply(self, floor_dbuv_m: float | None, stored_floor_dbuv_m: float | None) -> float | None:
+        """None if no stored value can fall below this transmitter's floor."""
+        return None if self.pattern is None and floor_dbuv_m == stored_floor_dbuv_m else floor_dbuv_m
+
     def fields(
         self,
         targets: list[Targets],
@@ -103,8 +107,7 @@ class Radiator:
         stored_floor_dbuv_m: float | None,
     ) -> tuple[Field, Field, Field]:
         """The fields at the test points, the outside points and the protected points, which have no floor."""
-        if self.pattern is None and floor_dbuv_m == stored_floor_dbuv_m:
-            floor_dbuv_m = None  # nothing below it was stored
+        floor_dbuv_m = self.floor_to_apply(floor_dbuv_m, stored_floor_dbuv_m)
         return (
             self.field(targets[0], layers[0], floor_dbuv_m),
             self.field(targets[1], layers[1], floor_dbuv_m),

@@ -1,10 +1,12 @@
 """Stored fields as a Region holds them, from either format."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 from dvbplan.databases import open_read_only
 from dvbplan.errors import InputError
@@ -18,34 +20,41 @@ from dvbplan.io.field_store.layout import (
     FieldRow,
     PathValues,
     damaged,
-    decode_tile,
     field_rows,
     place_layers,
     tile_rows,
+    value_counts_by_path_set,
 )
 from dvbplan.io.field_store.radiation import Radiator, Targets
+from dvbplan.io.field_store.streaming import FieldsOnDisk, StoredPoints, StoredSite
 from dvbplan.io.field_store.tiles import (
-    NO_VALUES,
-    PlaceTile,
     by_layer,
     joined,
     layer_counts,
-    read_tile,
     read_tiles,
 )
 from dvbplan.io.formats.patterns import Pattern, load_pattern
 from dvbplan.io.sqlite_tables import has_table
 from dvbplan.model import Field, Region
 
+MOST_VALUES_IN_MEMORY = 32_000_000  # as links they take 1.2 GB
 
-@dataclass(frozen=True)
+
+@dataclass
 class StoredFields:
     """The fields of the transmitters asked for, in that order."""
 
-    fields: list[Field]
+    fields: list[Field | StoredSite]  # at the test points; the latter if they are left in the file
     outside_fields: list[Field]
     protected_fields: list[Field]
     warnings: list[str]
+    points: StoredPoints | None = None  # if fields are left in the file
+
+    def at_test_points(self, all_sites: list[Field], indices: list[int]) -> Sequence[Field]:
+        """The fields of all the region's transmitters, with the stored ones put in at their indices."""
+        stored = dict(zip(indices, self.fields, strict=True))
+        sources = tuple(stored.get(index, field) for index, field in enumerate(all_sites))
+        return FieldsOnDisk(self.points, sources) if self.points else cast(Sequence[Field], sources)
 
 
 class FieldReader:
@@ -72,9 +81,27 @@ class FieldReader:
         rows = tile_rows(self.database, row.path_set, with_takeoff=with_takeoff)
         return joined(rows, self.tiles, row.value_count)
 
+    def values_beyond_test_points(self, row: FieldRow, with_takeoff: bool) -> list[PathValues]:
+        """As `values`, but with none at the test points."""
+        if self._value_counts.get(row.path_set, 0) != row.value_count:
+            raise ValueError("a tile is missing")
+        rows = [
+            found
+            for number, tile in enumerate(self.tiles)
+            if tile.layer != LAYERS[0]
+            for found in tile_rows(self.database, row.path_set, with_takeoff=with_takeoff, tile=number)
+        ]
+        return joined(rows, self.tiles, None)
+
+    @cached_property
+    def _value_counts(self) -> dict[int, int]:
+        return value_counts_by_path_set(self.database)
+
 
 def read_stored_fields(region: Region, indices: Iterable[int]) -> StoredFields:
     """Read the stored fields of some transmitters, and apply their antenna patterns.
+
+    Above `MOST_VALUES_IN_MEMORY`, those at the test points are left in the file.
 
     Parameters
     ----------
@@ -103,17 +130,21 @@ def read_stored_fields(region: Region, indices: Iterable[int]) -> StoredFields:
             reader = FieldReader(database)
             matches = [PlaceMatch(region, layer, reader.tiles) for layer in LAYERS]
             patterns = {} if reader.is_format1 else _patterns(region, indices)
+            value_count = sum(reader.rows[sites.id[index]].value_count for index in indices)
+            if value_count > MOST_VALUES_IN_MEMORY and not reader.is_format1:
+                result.points = StoredPoints(region.path, reader.tiles, matches[0], targets[0])
+            read = reader.values_beyond_test_points if result.points else reader.values
             for index in indices:
                 row = reader.rows[sites.id[index]]
                 audit.compare(index, row, reader.fixed_antennas.get(row.id))
                 antenna = Radiator.of(sites, index, patterns.get(sites.pattern[index]))
-                stored = reader.values(row, antenna.needs_takeoff)
+                stored = read(row, antenna.needs_takeoff)
                 if antenna.needs_takeoff and any(values.takeoff is None for values in stored):
                     audit.outdated.append(f"{row.id!r} (a vertical pattern, on fields from format 1)")
                     continue
                 layers = [match.today(values) for match, values in zip(matches, stored, strict=True)]
                 fields = antenna.fields(targets, layers, row.floor_dbuv_m, row.stored_floor_dbuv_m)
-                result.fields.append(fields[0])
+                result.fields.append(StoredSite(row, antenna) if result.points else fields[0])
                 result.outside_fields.append(fields[1])
                 result.protected_fields.append(fields[2])
     except InputError:
@@ -135,42 +166,6 @@ def _patterns(region: Region, indices: list[int]) -> dict[str | None, Pattern]:
             except InputError as error:
                 raise InputError(f"{sites.id[index]!r}: {error}") from None
     return patterns
-
-
-def read_tile_values(path: Path, tile: int) -> tuple[PlaceTile, dict[str, PathValues]]:
-    """Read one tile of a region in format 2, and nothing else.
-
-    Parameters
-    ----------
-    path : Path
-        The region file.
-    tile : int
-        The tile's number in the table of places, from 0.
-
-    Returns
-    -------
-    PlaceTile
-        Its places.
-    dict of str to PathValues
-        By transmitter id, the values before any pattern, at rows of the tile's layer as it was predicted.
-
-    Raises
-    ------
-    InputError
-        If there is no such tile, or it is damaged.
-    """
-    try:
-        with closing(open_read_only(path)) as database:
-            places = read_tile(database, tile)
-            rows = field_rows(database)
-            found = {
-                path_set: decode_tile(encoded, places.places)
-                for path_set in {row.path_set for row in rows}
-                for encoded in tile_rows(database, path_set, tile=tile)
-            }
-    except DAMAGE as error:
-        raise damaged(path, error) from None
-    return places, {row.id: found.get(row.path_set, NO_VALUES) for row in rows}
 
 
 def stored_ids(path: Path) -> frozenset[str]:

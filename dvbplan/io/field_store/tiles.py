@@ -81,19 +81,20 @@ def cut(layers: Sequence[PathValues], tiles: Sequence[PlaceTile]) -> list[TileRo
     return rows
 
 
-def joined(rows: Sequence[TileRow], tiles: Sequence[PlaceTile], value_count: int) -> list[PathValues]:
+def joined(rows: Sequence[TileRow], tiles: Sequence[PlaceTile], value_count: int | None) -> list[PathValues]:
     """Decode a path set's rows into values for each of LAYERS. Raises one of DAMAGE if any is missing."""
     parts: dict[str, list[PathValues]] = {layer: [] for layer in LAYERS}
     for row in rows:
         tile = tiles[row.tile]
         parts[tile.layer].append(decode_tile(row, tile.places))
-    layers = [_merged(parts[layer]) for layer in LAYERS]
-    if sum(len(values.places) for values in layers) != value_count:
+    layers = [merged(parts[layer]) for layer in LAYERS]
+    if value_count not in (None, sum(len(values.places) for values in layers)):
         raise ValueError("a tile is missing")
     return layers
 
 
-def _merged(parts: list[PathValues]) -> PathValues:
+def merged(parts: list[PathValues]) -> PathValues:
+    """The values of several tiles, in the order of their places."""
     if len(parts) < 2:
         return parts[0] if parts else NO_VALUES
     takeoffs = [part.takeoff for part in parts if part.takeoff is not None]

@@ -19,10 +19,8 @@ from dvbplan.io.region.geopackage import GeoPackage
 from dvbplan.io.region.plausibility import GridSite, check_range, doubt_about
 from dvbplan.io.region.transmitters import TransmitterLayer
 from dvbplan.model import Field, FieldValues, Points, ProtectedPoints
+from dvbplan.model.fields import NO_FIELD
 from dvbplan.threads import map_threads
-
-_NO_SAMPLES = FieldValues(np.empty(0, np.float32))
-NO_FIELD = Field(np.empty(0, np.int32), _NO_SAMPLES, _NO_SAMPLES)
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from dvbplan.io.region.outside import predates_prediction, read_outside, warn_of
 from dvbplan.io.region.surroundings import read_surroundings
 from dvbplan.io.region.transmitters import TransmitterLayer, read_transmitters
 from dvbplan.model import Points, Region
+from dvbplan.model.fields import heard_by, value_counts
 from dvbplan.model.settings import Settings, SettingsError, parse_settings
 
 # "check" is for a region that may be on its way to prediction: it needs sound patterns, but no grids yet.
@@ -305,11 +306,10 @@ def _with_fields(
     grids = read_grids(package, layer, region.points, region.outside, region.protected, findings, threads)
     if findings.errors:
         return region
-    at_points, at_protected = list(grids.fields), list(grids.protected_fields)
-    at_outside = list(grids.outside_fields)
+    at_protected, at_outside = list(grids.protected_fields), list(grids.outside_fields)
     stored = read_stored_fields(region, predicted)
     for position, index in enumerate(predicted):
-        at_points[index], at_protected[index] = stored.fields[position], stored.protected_fields[position]
+        at_protected[index] = stored.protected_fields[position]
         at_outside[index] = stored.outside_fields[position]
     for warning in stored.warnings:
         findings.warn("", warning)
@@ -319,7 +319,7 @@ def _with_fields(
     region = replace(
         region,
         prediction=record,
-        fields=tuple(at_points),
+        fields=stored.at_test_points(list(grids.fields), predicted),
         protected_fields=tuple(at_protected),
         outside_fields=tuple(at_outside) if len(region.outside) else (),
         input_files=region.input_files + grids.files,
@@ -334,16 +334,15 @@ def _with_fields(
 def check_reach(region: Region, has_grid: Mask, findings: Findings) -> None:
     """Report places that no field reaches, and transmitters that reach no place."""
     transmitters, points, protected = region.transmitters, region.points, region.protected
-    heard = np.zeros(len(points), bool)
+    heard = heard_by(region.fields, np.flatnonzero(transmitters.may_serve), len(points))
+    counts = value_counts(region.fields)
     known = np.zeros(len(protected), bool)
-    for index in np.flatnonzero(transmitters.may_serve):
-        heard[region.fields[index].places] = True
     for index in np.flatnonzero(transmitters.is_own):
         field = region.protected_fields[index]
         reached = field.places[~np.isnan(field.interference.dbuv_m())]
         frequency_mhz = protected.frequency_mhz[reached]
         known[reached[np.isnan(frequency_mhz) | (frequency_mhz == transmitters.frequency_mhz[index])]] = True
-    if not any(len(region.fields[index].places) for index in np.flatnonzero(transmitters.is_own)):
+    if not any(counts[index] for index in np.flatnonzero(transmitters.is_own)):
         findings.error("test_points", "no own transmitter's grid has a value at any. Check every CRS.")
     elif not heard.all():
         findings.warn(
@@ -353,7 +352,7 @@ def check_reach(region: Region, has_grid: Mask, findings: Findings) -> None:
         )
     # Far-away sites are expected to be silent. Only a foreign site's grid may be so by mistake.
     suspects = np.flatnonzero(transmitters.is_own | (has_grid & ~transmitters.may_serve))
-    if silent := [transmitters.id[index] for index in suspects if not len(region.fields[index].places)]:
+    if silent := [transmitters.id[index] for index in suspects if not counts[index]]:
         findings.warn(
             "transmitters",
             f"these have no field at any test point, so neither serve nor interfere: {listing(silent, 5)}.",

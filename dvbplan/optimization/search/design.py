@@ -30,7 +30,7 @@ def choose_channels(state: SearchState, time_limit: float | None) -> Solution:
     repeats = stages.repeats_for(state) - 1  # where a search is cheap, it is worth doing in full
     state.chains.start(parameters.turns * (1 + stages.RELAXING) + repeats * stages.ANNEALING, time_limit)
     size = max(parameters.samples, parameters.samples_per_variable * len(state.problem.variables.free_powers))
-    working = thin(state.pool, state.start, size, state.random())
+    working = thin(state.pool, state.start, size, state.random()).in_memory(state.threads)
     opening = Cooling(state.start, 2, sweeps, stages.hottest(state), parameters.detail, moves_powers=False)
     plans = stages.anneal_all(state, working, [opening] * 2, 1) or [state.start]
     for turn in range(parameters.turns):
@@ -57,7 +57,7 @@ def shape_antennas(
     state: SearchState, plan: Solution, patterns: PatternChoices, time_limit: float | None
 ) -> tuple[Floats, Mask]:
     """The ERP of each site at its control bearings, and the sites whose pattern is worth building."""
-    problem, usual = state.problem, stages.relaxation_parameters(state)
+    problem, usual = state.relaxed(plan), stages.relaxation_parameters(state)
     parameters = replace(usual, cycles=round(usual.cycles * state.parameters.shaping_length))
     emission = problem.variables.emission(plan.index)
     source = SectorRows(

@@ -125,9 +125,23 @@ def thin_near(
     odds = _worth(problem, plan) * nearness * influence[problem.samples.place]
     kept, stands_for = _priority_sample(np.where(is_kept, np.inf, odds), size + is_kept.sum(), random)
     sample = problem.with_samples(problem.samples.take(kept), sparse.diags_array(stands_for) @ amounts[kept])
+    sample = replace(sample, is_uncertain=problem.is_uncertain[kept])
     covered = found.covered
     error = clause_activity(sample.activities, covered[kept]) - clause_activity(problem.activities, covered)
     return sample.with_bounds(problem.activities.bound + error)
+
+
+def thin_places(
+    problem: PlanningProblem,
+    plan: Solution,
+    found: Verdicts,
+    influence: Floats,
+    parameters: SampleParameters,
+    random: Generator,
+) -> PlanningProblem:
+    """As `thin_near`, for a problem whose errors are not drawn, and for moves of many decibels."""
+    wide = replace(parameters, near_db=parameters.relaxing_near_db)
+    return thin_near(problem, plan, found, influence, wide, random, None)
 
 
 def thin(

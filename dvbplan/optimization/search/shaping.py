@@ -85,7 +85,9 @@ def useful_patterns(
 ) -> Mask:
     """The sites whose pattern gains something over their own antenna at its old power."""
     patterns, emission = source.patterns, source.emission(x)
-    tracker = Tracker(problem.region, problem.samples, emission, threads, may_approximate=True)
+    tracker = Tracker(
+        problem.region, problem.samples, emission, threads, may_approximate=True, model=problem.model
+    )
     worth = problem.amounts[: problem.sample_count] @ _coverage_multipliers(problem, start)
     is_useful = patterns.is_free.copy()
     for site in np.flatnonzero(is_useful)[

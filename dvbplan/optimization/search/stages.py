@@ -65,14 +65,14 @@ def polish(state: SearchState, last: Solution) -> Solution:
         state.repaired(plan if pool is state.pool else state.count(pool, plan), pool) for plan in contenders
     ]
     plan = best_first(plans if best is not state.start else [*plans, best])[0]
-    if state.has_error and pool.coverage_activity != OBJECTIVE and plan.rank[0] == 0:
+    if state.is_sampled and pool.coverage_activity != OBJECTIVE and plan.rank[0] == 0:
         return plan  # no change to a plan of least cost is needless
-    if not state.has_error and state.parameters.method != "rtr":
+    if not state.is_sampled and state.parameters.method != "rtr":
         plan = quenched(state, pool, plan, state.parameters.annealing.fine)
-    polisher = Polisher(state.near(plan, pool) if state.has_error else pool, plan.index, state.threads)
-    polisher.run(is_sampled=state.has_error)
+    polisher = Polisher(state.near(plan, pool) if state.is_sampled else pool, plan.index, state.threads)
+    polisher.run(is_sampled=state.is_sampled)
     polished = state.repaired(state.count(pool, plan, polisher.index), pool)
-    is_sound = polished.rank[0] >= plan.rank[0] if state.has_error else polished.rank >= plan.rank
+    is_sound = polished.rank[0] >= plan.rank[0] if state.is_sampled else polished.rank >= plan.rank
     return polished if is_sound else plan
 
 
@@ -93,7 +93,7 @@ def relax_all(
     state: SearchState, starts: list[Solution], share: float, parameters: StreamParameters | None = None
 ) -> list[Solution]:
     """RTR from each start. Returns the best plan of each, best first."""
-    problem, settings = state.problem, parameters or relaxation_parameters(state)
+    problem, settings = state.relaxed(starts[0]), parameters or relaxation_parameters(state)
 
     def chain(
         start: Solution, turn: int, random: Generator, time_used: Callable[[], float]
@@ -101,8 +101,7 @@ def relax_all(
         emission = problem.variables.emission(start.index)
         source = CoverageRows(problem, emission, state.influence, state.parameters.relaxation_detail)
         for done, index, dual in relax(problem, start.index, start.dual, source, settings, random, time_used):
-            # Under error one count costs as much as many cycles.
-            is_counted = done >= (1 if state.has_error else _COUNTED_FROM)
+            is_counted = done >= (1 if state.is_sampled else _COUNTED_FROM)
             yield done, state.offer(state.pool.solution(index, dual), turn) if is_counted else None
 
     return (
@@ -220,6 +219,7 @@ def _ascended(state: SearchState, plan: Solution) -> Solution:
         if plan.rank[0] < 0 or state.chains.share_left() <= 0:
             break
         sample = thin(state.pool, plan, parameters.soft_samples, state.random(), keeps_musts=True)
+        sample = sample.in_memory(state.threads)
         # The repair wins back the few samples that rounding has cost.
         moved = state.repaired(state.count(state.pool, plan, ascend(sample, plan.index, parameters)))
         if moved.rank <= plan.rank:

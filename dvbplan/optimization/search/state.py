@@ -14,7 +14,7 @@ from dvbplan.optimization.parameters import SearchParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.chains import ChainRunner
 from dvbplan.optimization.search.polishing import Polisher
-from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near
+from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near, thin_places
 from dvbplan.rtr.ratchet import Ratchet
 
 _MOST_REPAIRS = 3
@@ -31,6 +31,8 @@ class SearchState:
         With its errors drawn. Plans are compared on it.
     start : Solution
         The baseline.
+    is_sampled : bool
+        Whether a count on the pool is so dear that every move is judged on a sample of it.
     """
 
     def __init__(
@@ -45,7 +47,7 @@ class SearchState:
         self.parameters, self.threads, self._seeds = parameters, threads, seeds
         self._as_built, self._baseline, self._turn = problem, baseline, 0
         self._latest: tuple[PlanningProblem, Offsets, Verdicts] | None = None
-        self.has_error = bool(problem.is_uncertain.any())
+        self.is_sampled = bool(problem.is_uncertain.any()) or problem.region.is_tiled
         self.influence = place_influence(problem, threads)
         self.pool = self.draw_pool(None)
         self.problem = problem.with_bounds(self.pool.activities.bound)
@@ -84,7 +86,18 @@ class SearchState:
             found = self._verdicts(pool, plan.index)
         else:
             found = pool.model.verdicts(emission, pool.samples, self.threads)
-        return thin_near(pool, plan, found, self.influence, self.parameters.sampling, self.random(), size)
+        working = thin_near(pool, plan, found, self.influence, self.parameters.sampling, self.random(), size)
+        return working.in_memory(self.threads)
+
+    def relaxed(self, plan: Solution) -> PlanningProblem:
+        """What RTR draws its rows from: for a region on disk, a sample of places around a plan."""
+        if not self.problem.region.is_tiled:
+            return self.problem
+        found = self._verdicts(self.problem, plan.index)
+        sample = thin_places(
+            self.problem, plan, found, self.influence, self.parameters.sampling, self.random()
+        )
+        return sample.in_memory(self.threads)
 
     def repaired(self, plan: Solution, pool: PlanningProblem | None = None) -> Solution:
         """Repair on a sample of the pool, and again whatever the pool itself then shows."""

@@ -15,7 +15,8 @@ from dvbplan.coverage.parameters import emission_of
 from dvbplan.coverage.samples import Samples
 from dvbplan.io.field_store import REFERENCE_ERP_DBW
 from dvbplan.io.geometry import distance_km
-from dvbplan.studies.editing import NO_FIELD, padded, sfn_to_join, with_new_sites, with_sites
+from dvbplan.model.fields import NO_FIELD
+from dvbplan.studies.editing import padded, sfn_to_join, with_new_sites, with_sites
 from dvbplan.studies.gaps.holes import Hole, hole_radius_m
 from dvbplan.studies.network_changes import Values
 from dvbplan.studies.predicting import as_field, at_points
