@@ -73,13 +73,14 @@ class Oracle:
     def scale(self, powers, j):
         return 10 ** ((float(powers.erp_dbw[j]) - float(self.sites.grid_erp_dbw[j])) / 10)
 
-    def servers(self, powers, point):
+    def servers(self, powers, point, multiplex=None):
         """The paths of the strongest own transmitters. The sort is stable: a tie goes to the earlier."""
 
         def strength(path):
             return path.median * self.scale(powers, path.transmitter)
 
         heard = [p for p in self.paths[point] if self.sites.may_serve[p.transmitter] and strength(p) > 0]
+        heard = [p for p in heard if multiplex in (None, self.sites.multiplex[p.transmitter])]
         # Equal decibels must tie, whatever the last bit of their powers.
         return sorted(heard, key=lambda path: -round(10 * math.log10(strength(path)), 9))[:SERVERS_TRIED]
 
@@ -106,8 +107,8 @@ class Oracle:
             terms.append(Term(j, g * w * path.median * x, g * (1 - w) * path.interference * x))
         return terms
 
-    def margin_by_server_db(self, powers, point):
-        margins, tried, sfn = {}, self.servers(powers, point), self.sites.sfn
+    def margin_by_server_db(self, powers, point, multiplex=None):
+        margins, tried, sfn = {}, self.servers(powers, point, multiplex), self.sites.sfn
         for server, timing in itertools.product(tried, tried):
             is_free = (
                 self.region.settings.window == "best" and sfn[timing.transmitter] == sfn[server.transmitter]
@@ -123,9 +124,27 @@ class Oracle:
             margins[server.transmitter] = max(margin_db, margins.get(server.transmitter, -math.inf))
         return margins
 
-    def margins_db(self, powers):
-        """NaN where no own transmitter is heard."""
-        best = [max(self.margin_by_server_db(powers, p).values(), default=math.nan) for p in self.points]
+    def aerial(self, j):
+        """What a viewer must choose in order to receive this transmitter."""
+        is_aimed = self.region.settings.reception == "fixed"
+        return (self.sites.lon[j], self.sites.lat[j], self.sites.is_vertical[j]) if is_aimed else None
+
+    def margins_together_db(self, powers, point):
+        """For each aerial that has a server of every multiplex, the margin of the weakest."""
+        each = [self.margin_by_server_db(powers, point, name) for name in self.sites.multiplexes]
+        for aerial in {self.aerial(j) for j in each[0]}:
+            offers = [[margin for j, margin in own.items() if self.aerial(j) == aerial] for own in each]
+            if all(offers):
+                yield min(map(max, offers))
+
+    def margins_db(self, powers, multiplex=None):
+        """NaN where no own transmitter is heard. Of several multiplexes, by default all together."""
+        if multiplex is None and len(self.sites.multiplexes) > 1:
+            return np.array([max(self.margins_together_db(powers, p), default=math.nan) for p in self.points])
+        best = [
+            max(self.margin_by_server_db(powers, p, multiplex).values(), default=math.nan)
+            for p in self.points
+        ]
         return np.array(best)
 
     def covered(self, powers):

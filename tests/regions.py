@@ -156,6 +156,44 @@ def write_region(
     return path
 
 
+def multiplex_region(
+    folder, seed, *, masts=9, points=60, channels=(30, 31, 33, 34), settings=None, **columns
+):
+    """Masts with the multiplexes A, B and C on channels that they reuse. Some lack C; one is a neighbour."""
+    rng = np.random.default_rng(seed)
+    mast, multiplex = np.divmod(np.arange(3 * masts), 3)
+    is_there = (multiplex < 2) | (mast % 4 != 1)
+    channel = np.concatenate([rng.permutation(channels)[:3] for _ in range(masts)])[is_there]
+    mast, multiplex = mast[is_there], multiplex[is_there]
+    x_km, y_km = np.divmod(np.sort(rng.choice(80**2, points, replace=False)), 80)
+    site_x, site_y = rng.uniform(0, 79, (2, masts))
+    distance_km = np.hypot(site_x[:, None] - x_km, site_y[:, None] - y_km) + 1
+    by_mast = 104 - 32 * np.log10(distance_km) + rng.normal(0, 5, distance_km.shape)
+    median = np.round(by_mast[mast] + rng.normal(0, 2, (len(mast), points)), 3)
+    highest = np.round(rng.uniform(25, 36, masts)[mast] + rng.uniform(0, 4, len(mast)), 1)
+    sites = {
+        "x_km": site_x[mast],
+        "y_km": site_y[mast],
+        "id": [f"{m}{'ABC'[k]}" for m, k in zip(mast, multiplex, strict=True)],
+        "name": [f"Mast {m}" for m in mast],
+        "multiplex": np.array(["A", "B", "C"])[multiplex],
+        "role": np.where(mast == 2, "neighbour", "own"),
+        "erp_max_dbw": highest,
+        "erp_dbw": np.round(highest - rng.uniform(0, 6, len(mast)), 1),
+        "channel": channel,
+        "sfn": np.where(mast % 2, None, "N"),
+        "polarisation": np.where(rng.random(masts) < 0.3, "V", "H")[mast],
+    }
+    return write_region(
+        folder,
+        transmitters=sites | columns,
+        points={"x_km": x_km, "y_km": y_km, "population": np.ceil(rng.lognormal(5, 1.2, points))},
+        fields=median,
+        interference=median + 2,
+        settings={"format_version": 2, "protection_ratio_db": 10, "guard": "1/32"} | (settings or {}),
+    )
+
+
 def random_region(
     folder, seed, *, transmitters=5, points=60, size_km=80, channels=(30,), sfns=2, foreign=1, settings=None
 ):

@@ -19,6 +19,7 @@ from dvbplan.model import Region
 from dvbplan.optimization.demands import check_number
 from dvbplan.progress import Progress, ProgressCallback, ignore_progress
 from dvbplan.studies.budgets import DEFAULT_EFFORT
+from dvbplan.studies.editing import multiplex_of_new_sites
 from dvbplan.studies.network_changes import read_channel_list
 from dvbplan.studies.predicting import predictor_for
 from dvbplan.studies.scenario_files import Sources
@@ -50,6 +51,7 @@ class GapStudy(Study):
 def study_gaps(
     region: Region | AnyPath,
     *,
+    multiplex: str | Iterable[str] | None = None,
     sites: int = 5,
     terrain: AnyPath | None = None,
     channels: str | Iterable[int | str] | None = None,
@@ -69,6 +71,8 @@ def study_gaps(
     ----------
     region : Region or path
         The network, its fields and its people.
+    multiplex : str or iterable of str, optional
+        Count only these multiplexes; the others stay as they are, and interfere. By default all together.
     sites : int, default 5
         The most sites to add.
     terrain : path, optional
@@ -109,8 +113,9 @@ def study_gaps(
     check_number("The highest antenna in m", max_height_m, LOWEST_ANTENNA_M, 3000)
     check_number("The highest ERP in dBW", max_erp_dbw, *ERP_DBW)
     check_number("The effort", effort, 0.001, 1000)
-    sources, progress = Sources(as_region(region), encoding), progress or ignore_progress
+    sources, progress = Sources(as_region(region, multiplex), encoding), progress or ignore_progress
     before, network = given_powers(sources, powers), sources.region.transmitters
+    multiplex_of_new_sites(network)  # so that several are refused before the work
     wanted_mhz = network.frequency_mhz[network.may_serve] if channels is None else read_channel_list(channels)
     if not len(wanted_mhz):
         raise InputError(f"There is no channel in {option('channels')}. Give some, such as 21-28,33.")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from dvbplan.api.given_powers import GivenPowers, given_powers
 from dvbplan.api.interruption import OnInterrupt, check_on_interrupt, report_interruption
 from dvbplan.coverage.coverage import Objective, Outcome
-from dvbplan.errors import InputError, option
+from dvbplan.errors import InputError, command, option
 from dvbplan.io.formats.design_columns import BEARINGS_DEG, horizontal_patterns_db
 from dvbplan.io.region.reading import as_region
 from dvbplan.model import Assignment, Region
@@ -33,6 +33,7 @@ AnyPath = str | os.PathLike[str]
 def optimize(
     region: Region | AnyPath,
     *,
+    multiplex: str | Iterable[str] | None = None,
     objective: Objective = "population",
     step_db: float = 0.1,
     delays: bool = False,
@@ -66,6 +67,8 @@ def optimize(
     ----------
     region : Region or path
         The network, its fields and its people.
+    multiplex : str or iterable of str, optional
+        Count only these multiplexes; the others stay as they are, and interfere. By default all together.
     objective : {"population", "territory"}, default "population"
         What a search covers. A `weight` column takes the place of population.
     step_db : float, default 0.1
@@ -154,7 +157,16 @@ def optimize(
     if time_limit is not None:
         check_number("The time limit in seconds", time_limit, 0)
     check_on_interrupt(on_interrupt)
-    region = as_region(region)
+    region = as_region(region, multiplex)
+    if (
+        polarisations
+        and len(set(region.transmitters.multiplex) - {None}) > 1
+        and region.settings.has_fixed_aerials
+    ):
+        raise InputError(
+            "The multiplexes of a mast reach one aerial, so they must turn together, which the search "
+            f"cannot do. Leave out {option('polarisations')}, or try each mast with {command('whatif')}."
+        )
 
     from dvbplan.api.plan import Plan
     from dvbplan.optimization.optimizer import optimize_powers
@@ -188,6 +200,7 @@ def optimize(
 def evaluate(
     region: Region | AnyPath,
     *,
+    multiplex: str | Iterable[str] | None = None,
     powers: "GivenPowers | None" = None,
     encoding: str | None = None,
     terrain: AnyPath | None = None,
@@ -200,6 +213,8 @@ def evaluate(
     ----------
     region : Region or path
         The network, its fields and its people.
+    multiplex : str or iterable of str, optional
+        Count only these multiplexes; the others stay as they are, and interfere. By default all together.
     powers : Plan, path, DataFrame or dict, optional
         What to count: a plan, its folder, a table with `id`, `erp_dbw` and perhaps `delay_us`,
         or a dict from id to ERP in dBW. An empty ERP is off. Sites that are not listed stay as today.
@@ -225,7 +240,7 @@ def evaluate(
     InputError
         If the region or the powers have a fault, such as an unknown id.
     """
-    sources = Sources(_on_cluster(as_region(region), scheduler), encoding, design_changes={})
+    sources = Sources(_on_cluster(as_region(region, multiplex), scheduler), encoding, design_changes={})
     given = given_powers(sources, powers)
 
     from dvbplan.api.plan import Plan
@@ -258,6 +273,13 @@ def _on_cluster(region: Region, scheduler: str | None) -> Region:
     return replace(region, warnings=(*region.warnings, unused))
 
 
+def check_export(region: Region, multiplex: Iterable[str] | None) -> None:
+    """Refuse, before the search, what `export_inequalities` would refuse after it."""
+    from dvbplan.optimization.export import check_exportable
+
+    check_exportable(as_region(region, multiplex))
+
+
 def export_inequalities(plan: "Plan", path: AnyPath, *, big_m: bool = False) -> None:
     """Write a plan's weighted inequalities, each test point with its server, as an LP or MPS file.
 
@@ -274,6 +296,7 @@ def export_inequalities(plan: "Plan", path: AnyPath, *, big_m: bool = False) -> 
     ------
     InputError
         If the name has another ending, or the file cannot be written or is not dvbplan's to replace.
+        Also if the plan is for several multiplexes together.
     """
     from dvbplan.optimization.export import export_system
 

@@ -1,5 +1,6 @@
 """Reception at one address."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -89,6 +90,7 @@ def point(
     region: Region | AnyPath,
     at: str | tuple[float, float],
     *,
+    multiplex: str | Iterable[str] | None = None,
     terrain: AnyPath | None = None,
     powers: "GivenPowers | None" = None,
     threads: int | None = None,
@@ -102,6 +104,8 @@ def point(
         The network and the settings.
     at : str or (float, float)
         The latitude and then the longitude, in degrees on WGS 84; or the name of a town in the region.
+    multiplex : str or iterable of str, optional
+        Count only these multiplexes; the others stay as they are, and interfere. By default all together.
     terrain : path, optional
         By default the terrain that the region was predicted with.
     powers : Plan, path, DataFrame or dict, optional
@@ -121,7 +125,7 @@ def point(
     InputError
         If the place is unknown, ambiguous or outside the terrain, or no terrain is known.
     """
-    sources = Sources(as_region(region), encoding)
+    sources = Sources(as_region(region, multiplex), encoding)
     given = given_powers(sources, powers)
     place, town = locate(sources.region, at)
     predictor = predictor_for(sources.region, terrain, [place])

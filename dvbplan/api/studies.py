@@ -146,6 +146,7 @@ class Study:
 def whatif(
     region: Region | AnyPath,
     *,
+    multiplex: str | Iterable[str] | None = None,
     off: str | Iterable[str] = (),
     erp_dbw: BySite | None = None,
     change_db: BySite | None = None,
@@ -177,6 +178,8 @@ def whatif(
     ----------
     region : Region or path
         The network, its fields and its people.
+    multiplex : str or iterable of str, optional
+        Count only these multiplexes; the others stay as they are, and interfere. By default all together.
     off : str or iterable of str, optional
         Sites to switch off. Their relays go off with them.
     erp_dbw : dict, optional
@@ -242,7 +245,7 @@ def whatif(
     changes = read_changes(off, {"erp_dbw": erp_dbw, "change_db": change_db, "delay_us": delay_us})
     changes += read_changes(None, {"add": add, "channel": channel, "polarisation": polarisation})
     changes += read_changes(None, {"height_m": height_m, "bearing_deg": bearing_deg, "pattern": pattern})
-    sources = Sources(as_region(region), encoding)
+    sources = Sources(as_region(region, multiplex), encoding)
     before = given_powers(sources, powers)
     base = Scenario("", ()) if scenario is None else sources.only_scenario(scenario)
     asked = replace(
@@ -275,6 +278,7 @@ def whatif(
 def study_outages(
     region: Region | AnyPath,
     *,
+    multiplex: str | Iterable[str] | None = None,
     hold_aerials: bool = False,
     powers: "GivenPowers | None" = None,
     threads: int | None = None,
@@ -291,6 +295,8 @@ def study_outages(
     ----------
     region : Region or path
         The network, its fields and its people.
+    multiplex : str or iterable of str, optional
+        Count only these multiplexes; the others stay as they are, and interfere. By default all together.
     hold_aerials : bool, default False
         Rank by the loss with aerials held, which is the larger.
     powers : Plan, path, DataFrame or dict, optional
@@ -315,7 +321,7 @@ def study_outages(
     InputError
         If every own transmitter is off already, or the region or the powers have a fault.
     """
-    sources = Sources(as_region(region), encoding)
+    sources = Sources(as_region(region, multiplex), encoding)
     before = given_powers(sources, powers)
     if not np.isfinite(before.erp_dbw[sources.region.transmitters.is_own]).any():
         raise InputError(
@@ -334,6 +340,7 @@ def study_outages(
 def study_tradeoff(
     region: Region | AnyPath,
     *,
+    multiplex: str | Iterable[str] | None = None,
     budgets_kw: Iterable[float] | None = None,
     points: int = DEFAULT_POINTS,
     powers: "GivenPowers | None" = None,
@@ -353,6 +360,8 @@ def study_tradeoff(
     ----------
     region : Region or path
         The network, its fields and its people.
+    multiplex : str or iterable of str, optional
+        Count only these multiplexes; the others stay as they are, and interfere. By default all together.
     budgets_kw : iterable of float, optional
         The budgets, in kW. By default they run from a thousandth of what the limits allow to all of it,
         and one is the least found to match the baseline.
@@ -388,7 +397,7 @@ def study_tradeoff(
     """
     check_search(objective, seed)
     check_number("The effort", effort, 0.001, 1000)
-    sources = Sources(as_region(region), encoding)
+    sources = Sources(as_region(region, multiplex), encoding)
     before = given_powers(sources, powers)
     if budgets_kw is None:
         budgets = choose_budgets(sources.region, before, points)
@@ -409,6 +418,7 @@ def study_scenarios(
     region: Region | AnyPath,
     scenarios: AnyPath | Mapping[str, Mapping[str, Any]],
     *,
+    multiplex: str | Iterable[str] | None = None,
     terrain: AnyPath | None = None,
     powers: "GivenPowers | None" = None,
     objective: Objective = "population",
@@ -427,6 +437,8 @@ def study_scenarios(
     scenarios : path or dict
         A TOML file, a table, or a dict from each name to the keywords of `whatif` that make the scenario:
         `off` to `add`, `hold_aerials`, `reoptimize` and `powers`.
+    multiplex : str or iterable of str, optional
+        Count only these multiplexes; the others stay as they are, and interfere. By default all together.
     terrain : path, optional
         For changes that need new fields. By default the terrain that the region was predicted with.
     powers : Plan, path, DataFrame or dict, optional
@@ -456,7 +468,7 @@ def study_scenarios(
         If a scenario has an unknown key or site, two share a name, or the region or the powers have a fault.
     """
     check_search(objective, seed)
-    sources = Sources(as_region(region), encoding)
+    sources = Sources(as_region(region, multiplex), encoding)
     before = given_powers(sources, powers)
     if isinstance(scenarios, Mapping):
         scenarios = with_plans_as_powers(sources, scenarios)

@@ -51,6 +51,13 @@ output_option = click.option(
 threads_option = click.option(
     "--threads", type=click.IntRange(min=1), metavar="N", help="Threads to use.  [default: all cores]"
 )
+multiplex_option = click.option(
+    "--multiplex",
+    multiple=True,
+    metavar="NAME",
+    callback=lambda ctx, param, names: names or None,
+    help="Count only this multiplex. May be repeated.  [default: all together]",
+)
 seed_option = click.option(
     "--seed",
     type=click.IntRange(min=0),
@@ -94,6 +101,6 @@ def print_plan(plan: "Plan") -> None:
     for table in lines.tables:
         print_table(table.header, table.rows)
     for note in lines.notes:
-        click.echo(note)
+        click.echo(printable(note))
     for alert in lines.alerts:
         click.secho(printable(alert), fg="red", bold=True, err=True)

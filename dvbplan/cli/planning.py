@@ -38,6 +38,7 @@ def _checked_export(ctx: click.Context, param: click.Parameter, path: Path | Non
 @click.command("optimize")
 @common.region_argument
 @common.output_option
+@common.multiplex_option
 @click.option(
     "--objective",
     type=click.Choice(["population", "territory"]),
@@ -110,6 +111,10 @@ def optimize_command(
     output = output or Path(f"{region.stem}-plan")
     with common.progress_bar() as progress:
         loaded = _read(region, settings, output, threads, progress)
+        if export or export_big_m:
+            from dvbplan.api.planning import check_export
+
+            check_export(loaded, options["multiplex"])
         plan = dvbplan.optimize(loaded, threads=threads, progress=progress, **options)
         progress(dvbplan.Progress("Writing the results", 0.0))
         with outputs.together():
@@ -130,6 +135,7 @@ def optimize_command(
     "--powers", type=_FILE, metavar="CSV", help="Powers to score: a powers.csv, or a plan's folder."
 )
 @common.output_option
+@common.multiplex_option
 @common.encoding_option
 @_terrain_option
 @_save_region_option
@@ -141,6 +147,7 @@ def evaluate_command(
     region: Path,
     powers: Path | None,
     output: Path | None,
+    multiplex: tuple[str, ...] | None,
     encoding: str | None,
     terrain: Path | None,
     save_region: Path | None,
@@ -157,7 +164,13 @@ def evaluate_command(
         loaded = _read(region, settings, output, threads, progress)
         progress(dvbplan.Progress("Counting coverage", 0.0))
         plan = dvbplan.evaluate(
-            loaded, powers=powers, encoding=encoding, terrain=terrain, threads=threads, scheduler=scheduler
+            loaded,
+            multiplex=multiplex,
+            powers=powers,
+            encoding=encoding,
+            terrain=terrain,
+            threads=threads,
+            scheduler=scheduler,
         )
         with outputs.together():
             if output is not None:

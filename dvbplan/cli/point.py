@@ -22,6 +22,7 @@ from dvbplan.cli.terminal import printable
     help="A saved plan's folder, or a table of powers.  [default: today]",
 )
 @common.output_option
+@common.multiplex_option
 @common.set_option
 @common.encoding_option
 @common.threads_option

@@ -59,6 +59,7 @@ _shared_options = _all_of(
         help="The baseline: a saved plan's folder, or a table of powers.  [default: today]",
     ),
     common.output_option,
+    common.multiplex_option,
     common.set_option,
     common.encoding_option,
     common.threads_option,

@@ -26,6 +26,7 @@ class Reason(IntEnum):
     OWN_ECHOES = 2  # most of the interference comes from the server's SFN
     ANOTHER_NETWORK = 3  # most of it comes from transmitters outside that SFN
     NO_DATA = 4  # no own transmitter's grid has a value here
+    NO_COMMON_MAST = 5  # of several multiplexes: no mast is among the servers tried for every one
 
     @property
     def label(self) -> str:
@@ -39,6 +40,7 @@ class Derived:
     probability: Floats | None = None
     outside_covered: Mask | None = None
     under_error: "UnderError | None" = None
+    by_multiplex: "dict[str, Coverage] | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Coverage:
     powers: Assignment
     covered: Mask
     margin_db: Floats  # NaN where no own transmitter is heard
-    server: Indices  # the one with the best margin, or NO_TRANSMITTER
+    server: Indices  # with the best margin, or NO_TRANSMITTER; of several multiplexes, the weakest one's
     reason: NDArray[np.uint8]
     worst_interferer: Indices  # for that server, or NO_TRANSMITTER
     last_tried_field: Floats  # (µV/m)² of the weakest server tried; 0 if there was room for another

@@ -76,6 +76,8 @@ def _columns(
         [Reason.COVERED, Reason.NO_DATA, Reason.TOO_WEAK, Reason.OWN_ECHOES],
         Reason.ANOTHER_NETWORK,
     ).astype(np.uint8)
+    if model.joint is not None:
+        reason[found.has_data & (found.server == NO_TRANSMITTER)] = Reason.NO_COMMON_MAST
     if servers is not None:  # an aerial on a silent mast has no signal, which is no lack of data
         reason[(servers != NO_TRANSMITTER) & (found.server == NO_TRANSMITTER)] = Reason.TOO_WEAK
     return [found.covered, margin_db, found.server, reason, found.worst_interferer, found.bar, found.channels]

@@ -3,7 +3,8 @@
 The rule records what each verdict depends on: the frequencies that it was tuned to, the field `bar` at which
 the servers tried would change, and the `room` by which C − (N + I) may move. A transmitter whose signal does
 not cross the bar, and is on another frequency, changes nothing at all. One that is on such a frequency, but
-moves the sums by less than the room, changes no verdict.
+moves the sums by less than the room, changes no verdict. Several multiplexes have a bar each and record the
+lowest, so there every signal that reaches it counts as crossing.
 """
 
 import math
@@ -119,7 +120,8 @@ class Tracker:
         count = len(hearers.sample)
         doubtful, swing = np.empty(count, np.int64), np.empty(count)
         change = hearers, self._model.parameters.band_bit[hearers.site], self.emission, new
-        count = _list_doubts(*change, self._found, self._is_linear, self._room_share, doubtful, swing)
+        rule = self._is_linear, self._model.joint is None, self._room_share
+        count = _list_doubts(*change, self._found, *rule, doubtful, swing)
         return Doubts(doubtful[:count], hearers, swing)
 
     def evaluate(self, new: Emission, chosen: Offsets) -> Verdicts:
@@ -164,6 +166,7 @@ def _list_doubts(
     new: Emission,
     found: Verdicts,
     is_linear: bool,
+    has_one_bar: bool,
     room_share: float,
     doubtful: Offsets,
     swing: Floats,
@@ -186,7 +189,7 @@ def _list_doubts(
             is_covered = found.carrier[i] >= found.noise_and_interference[i]
             by_direction = harm if is_covered == is_rising else median
             swing[k] = (by_direction if is_linear else median + harm) * (high - low)
-            crosses_bar &= median * low * (1 - _CAUTION) <= found.bar[i]
+            crosses_bar &= not has_one_bar or median * low * (1 - _CAUTION) <= found.bar[i]
         if not found.channels[i] & band_bit:
             swing[k] = 0.0
         doubtful[count] = i

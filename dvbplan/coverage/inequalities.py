@@ -9,7 +9,7 @@ from dvbplan.arrays import Offsets
 from dvbplan.coverage.row_kernels import (
     RowBuffer,
 )
-from dvbplan.rtr.discrete.problem import Rows
+from dvbplan.rtr.discrete.problem import NO_BUNDLES, Rows
 
 _LENIENCE = 1 + 1e-6  # as for the test points: float32 must not deny a tie
 
@@ -32,7 +32,7 @@ class Inequalities:
 
 
 def for_engine(
-    by_row: RowBuffer, limits: sparse.csr_array, point_count: int, variable_count: int
+    by_row: RowBuffer, limits: sparse.csr_array, point_count: int, variable_count: int, bundle_rows: int = 1
 ) -> Inequalities:
     """Clauses are the points asked for, then the rows `limits @ power <= 1`. Only powers have entries."""
     limit_count = limits.shape[0]
@@ -44,6 +44,7 @@ def for_engine(
     shape = (len(row_end) - 1, variable_count)
     index_type = np.int32 if len(values) < 2**31 else np.int64
     by_column = sparse.csr_array((carried, columns, row_end.astype(index_type)), shape).tocsc()
+    sizes = np.repeat([bundle_rows, 1], [len(by_row.rhs) // bundle_rows, limit_count])
     rows = Rows(
         start=by_column.indptr.astype(np.int64),
         row=by_column.indices.astype(np.int32, copy=False),
@@ -52,5 +53,6 @@ def for_engine(
         clause=np.concatenate([by_row.point, point_count + np.arange(limit_count)], dtype=np.int32),
         gate_variable=np.concatenate([by_row.server, np.full(limit_count, -1)], dtype=np.int32),
         gate_value=np.concatenate([by_row.gate, np.zeros(limit_count)]),
+        bundle=np.repeat(np.arange(len(sizes), dtype=np.int32), sizes) if bundle_rows > 1 else NO_BUNDLES,
     )
     return Inequalities(by_row, rows, by_column.data if may_change else np.empty(0, np.int64))

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.coverage import location_kernels, row_kernels, rule
 from dvbplan.coverage.links import BYTES_PER_LINK, LinkTile, from_db, link_tile
+from dvbplan.coverage.multiplexes.joint import JointRule
 from dvbplan.coverage.parameters import ChannelTable, Emission, RuleParameters, rule_parameters
 from dvbplan.coverage.row_kernels import Detail, Freedom, RowBuffer
 from dvbplan.coverage.rule import Receiver, Verdicts
@@ -55,6 +56,12 @@ class CoverageModel:
     parameters: RuleParameters
     least_probability: float | None  # the location probability that covers; None: the margin decides
     channel_table: ChannelTable | None = None  # if each emission has its own channels
+    joint: JointRule | None = None  # with several multiplexes, it stands in for the kernels
+
+    @property
+    def bundle_rows(self) -> int:
+        """So many inequalities in a row must hold together: one for each multiplex."""
+        return 1 if self.joint is None else len(self.joint.carries)
 
     def verdicts(
         self,
@@ -97,7 +104,8 @@ class CoverageModel:
 
         def find(block: slice, receiver: Receiver) -> None:
             out = location_kernels.new_scratch(), probability[block], spread_db[block]
-            location_kernels.find_probabilities(*inputs, samples.take(block), servers[block], receiver, *out)
+            kernels = self.joint or location_kernels
+            kernels.find_probabilities(*inputs, samples.take(block), servers[block], receiver, *out)
 
         self._in_blocks(find, len(servers), threads)
         return probability, spread_db
@@ -120,7 +128,7 @@ class CoverageModel:
         """
         if self.least_probability is not None:
             samples = self._with_shifted_thresholds(emission, samples, threads)
-        inputs = *self._inputs(emission), freedom, detail
+        inputs, kernels = (*self._inputs(emission), freedom, detail), self.joint or row_kernels
 
         def write(block: slice) -> list[RowBuffer]:
             buffer = RowBuffer.empty(len(emission.power))
@@ -131,7 +139,7 @@ class CoverageModel:
                 samples.take(slice(block.stop)),
             )
             while position < block.stop:
-                position, row_count = row_kernels.write_rows(*inputs, so_far, position, *scratch, buffer)
+                position, row_count = kernels.write_rows(*inputs, so_far, position, *scratch, buffer)
                 parts.append(buffer.filled(row_count, freedom))
             return parts
 
@@ -147,7 +155,7 @@ class CoverageModel:
 
         def mark(block: slice, receiver: Receiver) -> None:
             scratch = receiver, np.zeros(self.parameters.sfn.max() + 1)
-            row_kernels.mark_reachable(
+            (self.joint or row_kernels).mark_reachable(
                 self.links, self.parameters, emission, freedom, *scratch, others[block], reachable
             )
 
@@ -180,7 +188,7 @@ class CoverageModel:
 
         def apply(block: slice, receiver: Receiver) -> None:
             out = Verdicts._make(column[block] for column in found)
-            rule.apply_rule(*inputs, samples.take(block), held[block], in_full, receiver, out)
+            (self.joint or rule).apply_rule(*inputs, samples.take(block), held[block], in_full, receiver, out)
 
         self._in_blocks(apply, len(samples.place), threads)
         return found
@@ -221,6 +229,12 @@ def coverage_model(region: Region, threads: int | None = None) -> CoverageModel:
     return _model_by_region[region]
 
 
+def share_links(whole: Region, part: Region, threads: int | None) -> None:
+    """Give a region's links to a copy of it in which only the roles differ."""
+    model = coverage_model(whole, threads)
+    _model_by_region[part] = replace(model, parameters=rule_parameters(part), joint=JointRule.of(part))
+
+
 def retunable_model(
     region: Region, table: ChannelTable, tuning: Indices, threads: int | None
 ) -> CoverageModel:
@@ -235,10 +249,11 @@ def _build(
         raise InputError(f"{region.path}: has no field-strength grids. Make them with {command('predict')}.")
     settings = region.settings
     least_probability = settings.locations_percent / 100 if settings.criterion == "probability" else None
+    rules = parameters, least_probability, table, JointRule.of(region)
     if region.is_tiled:
         from dvbplan.coverage.tiled import TiledModel  # which extends the model above
 
         no_links = link_tile(replace(region, fields=(), outside_fields=()), parameters.band[:0])
-        return TiledModel(no_links, parameters, least_probability, table, region=replace(region))
+        return TiledModel(no_links, *rules, region=replace(region))
     check_memory(sum(value_counts(region.fields)) * BYTES_PER_LINK, f"{region.path}: holding all its fields")
-    return CoverageModel(link_tile(region, parameters.band, threads), parameters, least_probability, table)
+    return CoverageModel(link_tile(region, parameters.band, threads), *rules)

@@ -151,7 +151,7 @@ def channel_table(region: Region, frequencies_mhz: Floats, offered: Mask | None 
         coupling=coupling,
         window=Window(*map(float, astuple(settings.echo_window()))),
         has_free_window=settings.window == "best" and is_directional,
-        errors=ErrorModel.of(settings),
+        errors=ErrorModel.of(region),
         fading=Fading(
             sigma_db=OUTDOOR_SIGMA_DB,
             min_field=from_db(_each(budgets, "min_field_dbuv_m") - _each(budgets, "location_correction_db")),

@@ -15,13 +15,12 @@ def location_probability(coverage: Coverage, threads: int | None = None) -> Floa
     if coverage.derived.probability is None:
         region, origin = coverage.region, coverage.origin
         due, probability = np.arange(len(coverage.server)), np.zeros(len(coverage.server))
-        if origin is not None and not coverage_model(region).parameters.has_free_window:
+        model = coverage_model(region)
+        if origin is not None and not model.parameters.has_free_window and model.joint is None:
             due = points_on_changed_frequency(origin, coverage)
             probability[:] = location_probability(origin, threads)
         emission, samples = emission_of(region, coverage.powers), Samples.exact(due)
-        probability[due], _ = coverage_model(region).probabilities(
-            emission, samples, coverage.server[due], threads
-        )
+        probability[due], _ = model.probabilities(emission, samples, coverage.server[due], threads)
         probability.flags.writeable = False
         coverage.derived.probability = probability
     return coverage.derived.probability

@@ -6,6 +6,7 @@ At a place, the field of transmitter j is off by
 
 for both time percentages, with z and z_j standard normal. A sample stores the shared part and a key. Each
 z_j is computed from the key and j when it is needed, so a sample is small and the same for every plan.
+The multiplexes of one mast take one path, and so have one z_j.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from scipy.special import ndtri
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets, Singles
 from dvbplan.compiled import inlined_kernel
-from dvbplan.model.settings import Settings
+from dvbplan.model import Region
 
 _QUANTILE_BITS = 13
 _TINY = 1e-12  # keeps a quantile away from 0 and 1
@@ -50,13 +51,17 @@ class ErrorModel(NamedTuple):
     sigma_db: float
     shared_sigma_db: float
     separate_error: Singles  # equally likely values of σ·√(1 − ρ)·z_j, as ratios of powers
+    path: Indices  # by transmitter: those with one code have one error
 
     @classmethod
-    def of(cls, settings: Settings) -> "ErrorModel":
+    def of(cls, region: Region) -> "ErrorModel":
+        settings, sites = region.settings, region.transmitters
+        has_several = len(set(sites.multiplex) - {None}) > 1
+        path = sites.masts() if has_several else np.arange(len(sites), dtype=np.int32)
         sigma_db, correlation = float(settings.prediction_error_db), settings.prediction_error_correlation
         count = 1 << _QUANTILE_BITS
         separate_db = sigma_db * np.sqrt(1 - correlation) * ndtri((np.arange(count) + 0.5) / count)
-        return cls(sigma_db, sigma_db * correlation**0.5, (10 ** (separate_db / 10)).astype(np.float32))
+        return cls(sigma_db, sigma_db * correlation**0.5, (10 ** (separate_db / 10)).astype(np.float32), path)
 
     def draw(self, places: Indices, random: Generator, quantile: Floats | None = None) -> Samples:
         """One sample with error for each entry of `places`. `quantile` sets z, which is otherwise random."""
@@ -76,9 +81,9 @@ class ErrorModel(NamedTuple):
 def field_error(model: ErrorModel, key: np.uint64, shared_error: float, transmitter: int | np.int32) -> float:
     """The error of one transmitter's field in a sample whose key is not 0, as a ratio of powers.
 
-    The key and the transmitter are hashed with the mixing steps of SplitMix64.
+    The key and the path are hashed with the mixing steps of SplitMix64.
     """
-    bits = key + np.uint64(transmitter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = key + np.uint64(model.path[np.uint32(transmitter)]) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return shared_error * model.separate_error[bits >> np.uint64(64 - _QUANTILE_BITS)]

@@ -82,7 +82,9 @@ class TiledModel(CoverageModel):
             outside_fields=fields_at(region.outside_fields, outside - len(region.points)),
         )
         links = link_tile(region, self.parameters.band, threads)
-        return region, CoverageModel(links, self.parameters, self.least_probability, self.channel_table)
+        return region, CoverageModel(
+            links, self.parameters, self.least_probability, self.channel_table, self.joint
+        )
 
     @property
     def _fields(self) -> TiledFields:

@@ -1,7 +1,8 @@
 """The transmitters of a region, with their limits."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,7 @@ class Network:
     sfn: Indices  # equal codes are synchronised, and on one frequency; one that stands alone has its own
     channels: tuple[str | None, ...]  # as typed, and read only if a plan chooses channels
     site: tuple[str | None, ...]
+    multiplex: tuple[str | None, ...]  # all None if the region names none
     delay_us: Floats
     delay_min_us: Floats  # NaN when not given
     delay_max_us: Floats  # NaN when not given
@@ -49,6 +51,24 @@ class Network:
 
     def __len__(self) -> int:
         return len(self.id)
+
+    @cached_property
+    def multiplexes(self) -> tuple[str, ...]:
+        """Those that are counted and planned: the own transmitters', in the order of the file."""
+        return tuple(
+            dict.fromkeys(name for name, own in zip(self.multiplex, self.is_own, strict=True) if own and name)
+        )
+
+    def carriers(self) -> Mask:
+        """By multiplex and transmitter: whether it may serve that one."""
+        return self.may_serve & (
+            np.array(self.multiplexes, object)[:, None] == np.array(self.multiplex, object)
+        )
+
+    def only(self, multiplexes: Collection[str]) -> "Network":
+        """The network in which the transmitters of all other multiplexes are foreign."""
+        is_kept = np.array([name in multiplexes for name in self.multiplex])
+        return replace(self, is_own=self.is_own & is_kept, may_serve=self.may_serve & is_kept)
 
     def relays_of(self, site: int, fed_otherwise: Mask | bool = False) -> list[int]:
         """The transmitters that this one feeds, directly or through others."""
@@ -81,6 +101,16 @@ class Network:
             if len(earlier := np.flatnonzero((apart_km < _SAME_POSITION_KM) | is_labelled_alike)):
                 mast[j] = mast[earlier[0]]
         return mast
+
+    def aerials(self, are_aimed: bool) -> Indices:
+        """A code that is equal for those that one aerial receives together: of one mast and polarisation."""
+        codes = 2 * self.masts() + self.is_vertical if are_aimed else np.zeros(len(self))
+        return codes.astype(np.int32)
+
+    def has_all_multiplexes(self, are_aimed: bool) -> Mask:
+        """By transmitter: whether an aerial that receives it can receive every multiplex."""
+        aerial = self.aerials(are_aimed)
+        return np.asarray(np.all([np.isin(aerial, aerial[each]) for each in self.carriers()], axis=0))
 
     @property
     def role(self) -> NDArray[np.str_]:

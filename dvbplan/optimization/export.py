@@ -9,7 +9,8 @@ from dvbplan import rtr
 from dvbplan.coverage.coverage import Outcome, objective_weights
 from dvbplan.coverage.model import coverage_model
 from dvbplan.coverage.parameters import emission_of
-from dvbplan.model import Assignment
+from dvbplan.errors import InputError, option
+from dvbplan.model import Assignment, Region
 from dvbplan.optimization.blocks import Block, Covering
 from dvbplan.optimization.constraints.field_limits import protected_fields
 from dvbplan.optimization.demands import Demands
@@ -19,12 +20,21 @@ from dvbplan.optimization.variables import list_variables
 _NEGLIGIBLE = 1e-9  # solvers drop coefficients not far below this
 
 
+def check_exportable(region: Region) -> None:
+    if len(names := region.transmitters.multiplexes) > 1:
+        raise InputError(
+            "With several multiplexes a test point needs several inequalities at once, which a weighted "
+            f"system cannot say. Export one multiplex, as with {option('multiplex', names[0])}."
+        )
+
+
 def export_system(outcome: Outcome, path: str | os.PathLike[str], big_m: bool) -> None:
     """Variables are powers over their maximum, and rows are divided by their right-hand side.
 
     A field limit is a row that weighs more than all test points together.
     """
     region, powers, demands = outcome.region, outcome.result.powers, Demands(outcome.objective)
+    check_exportable(region)
     start = Assignment(region.transmitters.erp_dbw, powers.delay_us)
     variables = list_variables(region, demands, start, np.zeros(len(region.transmitters), np.bool_))
     weights, limits = objective_weights(region, outcome.objective), protected_fields(region).rows

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from dvbplan.arrays import Mask
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.evaluator import covers
+from dvbplan.coverage.multiplexes.each import each_outcome
 from dvbplan.coverage.samples import Samples
 from dvbplan.io.formats.design_columns import horizontal_patterns_db, msi_text
 
@@ -27,10 +29,23 @@ def viewer_figures(outcome: Outcome) -> dict[str, float]:
         new.masts(),
     )
     must_turn = (mast[now] != mast[was]) | (new.is_vertical[now] != old.is_vertical[was])
+    must_retune = new.frequency_mhz[now] != old.frequency_mhz[was]
+    if len(new.multiplexes) > 1 and after.region.settings.has_fixed_aerials:
+        # A verdict names only the weakest multiplex's server, and any of the mast's may have moved.
+        moved = np.flatnonzero(new.may_serve & (new.frequency_mhz != old.frequency_mhz))
+        must_retune = (mast[now] != mast[was]) | np.isin(mast[was], mast[moved])
+    elif len(new.multiplexes) > 1:
+        must_retune = np.any([_is_retuned(part)[kept] for part in each_outcome(outcome).values()], axis=0)
     return {
-        "retune": people[new.frequency_mhz[now] != old.frequency_mhz[was]].sum(),
+        "retune": people[must_retune].sum(),
         "turn_aerial": people[must_turn].sum() * after.region.settings.has_fixed_aerials,
     }
+
+
+def _is_retuned(outcome: Outcome) -> Mask:
+    before, after = outcome.baseline, outcome.result
+    old_mhz, new_mhz = (side.region.transmitters.frequency_mhz[side.server] for side in (before, after))
+    return np.asarray(old_mhz != new_mhz)
 
 
 def pattern_files(outcome: Outcome) -> dict[str, int]:

@@ -37,7 +37,7 @@ class Headlines:
 
 
 def headlines(summary: Summary, *, with_advice: bool = True) -> Headlines:
-    tables = [_comparison(summary), _holding_back(summary)]
+    tables = [_comparison(summary), _multiplexes(summary), _holding_back(summary)]
     return Headlines(
         [table for table in tables if table.rows], _notes(summary, with_advice), _alerts(summary)
     )
@@ -90,6 +90,20 @@ def _comparison(summary: Summary) -> TextTable:
     if _shows_only_today(summary):
         return TextTable(("", "Today"), [row[:2] for row in rows])
     return TextTable(("", *_COLUMN_NAMES[summary["command"]], "Change"), rows)
+
+
+def _multiplexes(summary: Summary) -> TextTable:
+    """People covered by each multiplex alone, where there are several."""
+    whole, rows = summary["total"]["population"], list[tuple[str, ...]]()
+    keys = {"population": None} | ({"population_under_error": "  under error"} if _error_db(summary) else {})
+    for name, figures in summary["multiplexes"].items() if len(summary["multiplexes"]) > 1 else ():
+        for key, label in keys.items():
+            old, new = (figures[side][key] for side in ("baseline", "plan"))
+            shown = (f"{people:,.0f} ({percent(people, whole)})" for people in (old, new))
+            rows.append((label or name, *shown, figure(round(new) - round(old), "+")))
+    if _shows_only_today(summary):
+        return TextTable(("People covered, by multiplex", "Today"), [row[:2] for row in rows])
+    return TextTable(("People covered, by multiplex", *_COLUMN_NAMES[summary["command"]], "Change"), rows)
 
 
 def _holding_back(summary: Summary) -> TextTable:
@@ -186,6 +200,8 @@ def _notes(summary: Summary, with_advice: bool) -> list[str]:
             f"{under_error_meaning(_error_db(summary))} Standard error: {math.ceil(spread):,} people.",
             "* From location probabilities, with no prediction error: an estimate beside the count.",
         ]
+    if summary["counted"]:
+        notes.insert(0, summary["counted"])
     if not _shows_only_today(summary):
         notes += _change_notes(summary, with_advice)
     if summary["ceiling"] is not None:

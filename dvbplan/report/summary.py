@@ -7,11 +7,13 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Mask
 from dvbplan.coverage.coverage import Coverage, Objective, Outcome, Reason, Shortfall
+from dvbplan.coverage.multiplexes.each import each_outcome
 from dvbplan.coverage.prediction_error import UnderError, under_error
 from dvbplan.coverage.probability import expected_population
 from dvbplan.model import Region
 from dvbplan.radio.units import dbw_to_kw
 from dvbplan.report.design import viewer_figures
+from dvbplan.report.multiplexes import counted_sentence, multiplex_warnings
 from dvbplan.report.outside import outside_figures
 from dvbplan.report.provenance import prediction_summary
 from dvbplan.report.study.changes import aerial_figures, network_changes, unfed_relays
@@ -44,6 +46,8 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "plan": _covered(after),
         "gained": amount(region, after.covered & ~before.covered),
         "lost": amount(region, before.covered & ~after.covered),
+        "multiplexes": _multiplexes(outcome),
+        "counted": counted_sentence(region),
         "aerials": aerial_figures(outcome),
         "viewers": viewer_figures(outcome) if outcome.network_changes else None,
         "network_changes": network_changes(outcome),
@@ -57,7 +61,11 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "link_budgets": _link_budgets(region),
         "prediction": prediction_summary(region),
         "input_hashes": {**region.input_hashes, **(more_hashes or {})},
-        "warnings": list(dict.fromkeys([*region.warnings, *outcome.warnings, *unfed_relays(after)])),
+        "warnings": list(
+            dict.fromkeys(
+                [*region.warnings, *outcome.warnings, *multiplex_warnings(outcome), *unfed_relays(after)]
+            )
+        ),
     }
     return {key: plain(value) for key, value in summary.items()}
 
@@ -144,6 +152,20 @@ def _covered(coverage: Coverage) -> dict[str, Any]:
     if sites.cost_per_site is not None and sites.cost_per_kw is not None:
         figures["cost"] = (sites.cost_per_site + sites.cost_per_kw * dbw_to_kw(erp_dbw))[is_on].sum()
     return figures
+
+
+def _multiplexes(outcome: Outcome) -> dict[str, Any]:
+    """Empty if the region names none."""
+    parts = each_outcome(outcome) or dict.fromkeys(outcome.region.transmitters.multiplexes, outcome)
+    return {
+        name: {
+            "baseline": _covered(part.baseline),
+            "plan": _covered(part.result),
+            "gained": amount(part.region, part.result.covered & ~part.baseline.covered),
+            "lost": amount(part.region, part.baseline.covered & ~part.result.covered),
+        }
+        for name, part in parts.items()
+    }
 
 
 def _holding_back(outcome: Outcome) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from dvbplan.arrays import Floats, Indices, Mask
 from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage, Outcome, Reason
+from dvbplan.coverage.multiplexes.each import each_multiplex, each_outcome
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.coverage.probability import location_probability
 from dvbplan.io.formats import saved_changes
@@ -59,8 +60,8 @@ def transmitter_table(outcome: Outcome) -> pd.DataFrame:
             "change_db": np.round(erp_dbw - baseline_erp_dbw, 6),
             "erp_min_dbw": _nan_if_off(sites.erp_min_dbw),
             "erp_max_dbw": _nan_if_off(sites.erp_max_dbw),
-            "population_served": _population_served(after),
-            "baseline_population_served": _population_served(before),
+            "population_served": population_served(after),
+            "baseline_population_served": population_served(before),
             "frequency_mhz": sites.frequency_mhz,
             "role": sites.role,
             **saved_changes.change_column(
@@ -68,6 +69,7 @@ def transmitter_table(outcome: Outcome) -> pd.DataFrame:
             ),
             "plan_meets_demands": not outcome.shortfalls,
             **design_columns(outcome.region),
+            **({"multiplex": sites.multiplex} if sites.multiplexes else {}),
         }
     )
 
@@ -115,6 +117,11 @@ def area_table(outcome: Outcome) -> pd.DataFrame:
             "baseline_population_under_error": people(under_error(outcome.baseline).probability),
             "plan_population_under_error": people(under_error(outcome.result).probability),
             "plan_meets_demands": not outcome.shortfalls,
+            **{
+                f"{side}_population {name}": people(coverage.covered)
+                for name, part in each_outcome(outcome).items()
+                for side, coverage in (("baseline", part.baseline), ("plan", part.result))
+            },
         }
     )
 
@@ -214,7 +221,10 @@ def _percent_not_rounded_up(percent: Floats) -> Floats:
     return np.floor(np.round(percent * 1e4, 6)) / 1e4
 
 
-def _population_served(coverage: Coverage) -> Floats:
+def population_served(coverage: Coverage) -> Floats:
+    """With several multiplexes, those whom each transmitter brings its own."""
+    if parts := each_multiplex(coverage):
+        return np.asarray(np.sum([population_served(part) for part in parts.values()], axis=0))
     population, covered = coverage.region.points.population, coverage.covered
     served = np.bincount(coverage.server[covered], population[covered], len(coverage.region.transmitters))
     return served.astype(np.float64)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dvbplan.errors import InputError, option
+from dvbplan.io.findings import listing
 from dvbplan.io.region.transmitters import sfn_codes
 from dvbplan.model import OFF_DBW, Assignment, Field, Network, Region
 from dvbplan.model.fields import with_fields
@@ -67,9 +69,20 @@ def with_sites(region: Region, sites: Network, new_fields: Mapping[int, SiteFiel
     )
 
 
+def multiplex_of_new_sites(sites: Network) -> str | None:
+    """The only one that is counted, if it has a name."""
+    if len(sites.multiplexes) > 1:
+        raise InputError(
+            f"A new site carries one multiplex, and there are {listing(sites.multiplexes)}. Choose one, "
+            f"as with {option('multiplex', sites.multiplexes[0])}."
+        )
+    return next(iter(sites.multiplexes), None)
+
+
 def with_new_sites(sites: Network, new: Sequence[Values]) -> Network:
     """Append own transmitters that are off today. Each needs an id, a position, a height and a frequency."""
-    rows = [_NEW_SITE | {"name": values["id"]} | _as_attributes(values) for values in new]
+    usual = _NEW_SITE | {"multiplex": multiplex_of_new_sites(sites)}
+    rows = [usual | {"name": values["id"]} | _as_attributes(values) for values in new]
     columns: dict[str, Any] = {}
     for name in (each.name for each in fields(sites)):
         old = getattr(sites, name)
@@ -115,4 +128,4 @@ def _as_attributes(values: Values) -> Values:
 
 
 def _regrouped(sites: Network) -> Network:
-    return replace(sites, sfn=sfn_codes(sites.sfn_name, sites.frequency_mhz))
+    return replace(sites, sfn=sfn_codes(sites.sfn_name, sites.frequency_mhz, sites.multiplex))

@@ -47,8 +47,9 @@ class HeldAerials:
         model, emission = coverage_model(region), emission_of(region, powers)
         found = model.verdicts(emission, Samples.exact(np.arange(len(region.points))), threads, in_full=True)
         spare = found.carrier * (1 - _ROUNDING) - found.noise_and_interference
-        if model.least_probability is not None or model.parameters.has_free_window:
-            spare[:] = 0.0  # a weak signal can move the probability's spread, or time the receiver
+        if model.least_probability is not None or model.parameters.has_free_window or model.joint:
+            # A weak signal can move the probability's spread, time the receiver, or carry another multiplex.
+            spare[:] = 0.0
         return cls(region, emission, found.server, np.where(found.covered, spare, np.inf))
 
     def lost(self, sites: Sequence[int]) -> Indices:
@@ -57,7 +58,7 @@ class HeldAerials:
         channel, taken = model.parameters.channel, np.full(len(self.server), np.nan)
         for site in sites:
             field = self.region.fields[site]
-            is_tuned = channel[self.server[field.places]] == channel[site]
+            is_tuned = (channel[self.server[field.places]] == channel[site]) | (model.joint is not None)
             places, median = field.places[is_tuned], from_db(field.median.dbuv_m()[is_tuned])
             taken[places] = np.nan_to_num(taken[places]) + median * self.emission.power[site]
         is_server_off = np.isin(self.server, sites) & np.isfinite(self.spare)

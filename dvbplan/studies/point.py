@@ -11,6 +11,7 @@ from dvbplan.arrays import Floats, Indices
 from dvbplan.coverage.coverage import NO_TRANSMITTER, Coverage
 from dvbplan.coverage.evaluator import covers, evaluate, signals
 from dvbplan.coverage.model import coverage_model
+from dvbplan.coverage.multiplexes.each import each_multiplex
 from dvbplan.coverage.parameters import emission_of
 from dvbplan.coverage.rule import SERVERS_TRIED
 from dvbplan.coverage.samples import ErrorModel, Samples
@@ -89,11 +90,16 @@ def examine_spot(
     median_dbuv_m = fields.median_dbuv_m[:, 0] + gain_db
     here = np.full(len(sites), place.lon), np.full(len(sites), place.lat)
     bearing_deg, _, distance_m = Geod(ellps="WGS84").inv(*here, sites.lon, sites.lat)
-    margin_db = _margins_by_server(coverage, median_dbuv_m)
+    # Of several multiplexes, the signals shown are those behind the verdict: the weakest one's.
+    weakest = (
+        each_multiplex(coverage).get(sites.multiplex[server] or "") if server != NO_TRANSMITTER else None
+    )
+    shown = coverage if weakest is None else replace(weakest, server=coverage.server)
+    margin_db = _margins_by_server(shown, median_dbuv_m)
     echo_delay_us, useful_share = np.full((2, len(sites)), np.nan)
     if server != NO_TRANSMITTER:
         terms, arrival_us = (
-            signals(coverage, np.zeros(1, np.int32)),
+            signals(shown, np.zeros(1, np.int32)),
             distance_m / LIGHT_M_PER_US + powers.delay_us,
         )
         echo_delay_us[terms.transmitter] = arrival_us[terms.transmitter] - arrival_us[server]
@@ -167,7 +173,7 @@ def _best_other(margin_db: Floats, server: int) -> int:
 
 
 def _share_under_error(coverage: Coverage) -> float:
-    errors = ErrorModel.of(coverage.region.settings)
+    errors = ErrorModel.of(coverage.region)
     if not errors.sigma_db:
         return float(coverage.covered[0])
     samples = errors.draw_stratified(

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -161,6 +161,7 @@ def apply_scenario(region: Region, baseline: Assignment, scenario: Scenario) -> 
             f"The search plans for viewers who turn their aerials. Give {option('reoptimize')} or "
             f"{option('hold_aerials')}, not both."
         )
+    scenario = replace(scenario, changes=tuple(_for_each_multiplex(region.transmitters, scenario.changes)))
     transmitters, columns = _edited_network(region, scenario.changes)
     index, powers = SiteIndex(transmitters), padded(scenario.powers or baseline, len(transmitters))
     told = [scenario.powers_origin] if scenario.powers_origin else []
@@ -200,6 +201,18 @@ def apply_scenario(region: Region, baseline: Assignment, scenario: Scenario) -> 
     description = ("; ".join(told) or "no change") + "; aerials held" * scenario.hold_aerials
     edit = _checked_edit(region, transmitters, columns) if columns else None
     return Applied(powers, is_named, description, flags, edit, scenario.hold_aerials)
+
+
+def _for_each_multiplex(sites: Network, changes: Iterable[Change]) -> Iterator[Change]:
+    """A change to a mast, by its name, is made to every multiplex on it. A channel is one transmitter's."""
+    for change in changes:
+        if len(sites.multiplexes) < 2 or change.action in ("add", "channel"):
+            yield change
+            continue
+        with _located(change):
+            yield from [
+                replace(change, site=sites.id[each]) for each in SiteIndex(sites).find_on_mast(change.site)
+            ]
 
 
 @contextmanager

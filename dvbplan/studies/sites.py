@@ -22,6 +22,24 @@ class SiteIndex:
 
     def find(self, site: object) -> int:
         """The position of the transmitter that `site` names. Of several, an own one comes first."""
+        found = self._named(site)
+        if len(found) > 1:
+            listed = ", ".join(self._with_frequency(index) for index in found[:_MOST_LISTED])
+            more = f" and {len(found) - _MOST_LISTED} more" if len(found) > _MOST_LISTED else ""
+            raise InputError(
+                f"'{text_of(site)}' names {len(found)} transmitters. Give one of the ids: {listed}{more}."
+            )
+        return found[0]
+
+    def find_on_mast(self, site: object) -> list[int]:
+        """As `find`, but a name may stand for several multiplexes on one mast."""
+        found, sites = self._named(site), self._transmitters
+        is_one_each = len({sites.multiplex[index] for index in found}) == len(found)
+        if len(found) > 1 and is_one_each and len(set(sites.masts()[found])) == 1:
+            return found
+        return [self.find(site)]
+
+    def _named(self, site: object) -> list[int]:
         text = text_of(site)
         if text is None:
             raise InputError("A site is empty; give a transmitter's id or name.")
@@ -30,12 +48,7 @@ class SiteIndex:
             found = self._matches(text[1:])
         if not found:
             raise InputError(f"No transmitter has the id or name '{text}'. {self._suggestion(text)}")
-        own = [index for index in found if self._transmitters.is_own[index]] or found
-        if len(own) > 1:
-            listed = ", ".join(self._with_frequency(index) for index in own[:_MOST_LISTED])
-            more = f" and {len(own) - _MOST_LISTED} more" if len(own) > _MOST_LISTED else ""
-            raise InputError(f"'{text}' names {len(own)} transmitters. Give one of the ids: {listed}{more}.")
-        return own[0]
+        return [index for index in found if self._transmitters.is_own[index]] or found
 
     def _matches(self, text: str) -> list[int]:
         transmitters = self._transmitters

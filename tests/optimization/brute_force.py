@@ -1,7 +1,10 @@
 """Tiny regions with demands, and every plan of them, counted with the oracle's terms."""
 
 import itertools
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import reduce
+from operator import and_
 
 import numpy as np
 
@@ -15,12 +18,16 @@ DELAYS_US = (0.0, 40.0, 80.0)
 DEMANDS = ("delays", "least_power", "costs", "keep_served", "floors", "protected", "budget", "changes")
 
 
-def tiny_region(folder, seed, demands=(), sites=4, points=24):
-    """The region's path, and the options of `optimize` that ask for these demands."""
+def tiny_region(folder, seed, demands=(), sites=4, points=24, multiplexes=1):
+    """The region's path, and the options of `optimize` that ask for these demands.
+
+    With several `multiplexes`, each mast has them all, and each is an SFN on a channel of its own.
+    """
     rng = np.random.default_rng(seed)
     size_km = 60
     x_km, y_km = np.divmod(np.sort(rng.choice(size_km**2, points + 1, replace=False)), size_km)
-    site_x, site_y = rng.uniform(0, size_km - 1, (2, sites + 1))
+    mast, multiplex = np.divmod(np.arange(sites + 1), multiplexes)
+    site_x, site_y = rng.uniform(0, size_km - 1, (2, sites + 1))[:, mast]
     distance_km = np.hypot(site_x[:, None] - x_km, site_y[:, None] - y_km) + 1
     fields = np.round(102 - 30 * np.log10(distance_km) + rng.normal(0, 6, distance_km.shape), 2) + 0.003
     fields[-1] -= 25
@@ -38,6 +45,8 @@ def tiny_region(folder, seed, demands=(), sites=4, points=24):
         "delay_min_us": DELAYS_US[0],
         "delay_max_us": DELAYS_US[-1],
     }
+    if multiplexes > 1:
+        transmitters |= {"multiplex": [f"M{k}" for k in multiplex], "channel": 30 + 3 * multiplex}
     if "costs" in demands:
         transmitters |= {
             "cost_per_site": rng.uniform(0, 5, sites + 1),
@@ -57,7 +66,12 @@ def tiny_region(folder, seed, demands=(), sites=4, points=24):
         points={"x_km": x_km[:-1], "y_km": y_km[:-1], "population": np.ceil(rng.lognormal(5, 1, points))},
         fields=fields[:, :-1],
         interference=fields[:, :-1] + 2,
-        settings={"guard": "1/16", "fft": "2k", "protection_ratio_db": 12},
+        settings={
+            "guard": "1/16",
+            "fft": "2k",
+            "protection_ratio_db": 12,
+            "format_version": min(multiplexes, 2),
+        },
         areas=areas,
         **guarded,
     )
@@ -90,13 +104,17 @@ def score(region, options, erp_dbw, delay_us, before=None):
     rule, unit = oracle.Oracle(region), Assignment(sites.grid_erp_dbw, delay_us)
     covered = np.zeros((len(erp_dbw), len(people)), bool)
     for point in range(len(people)):
+        works = defaultdict(bool)  # by aerial and multiplex
         for server in rule.servers(unit, point):
             budget, row = rule.budget[server.transmitter], np.zeros(len(sites))
             ratio = 10 ** ((budget.protection_ratio_db + budget.location_margin_db) / 10)
             for term in rule.terms(unit, point, server):
                 row[term.transmitter] = term.useful - ratio * term.interfering
             is_on = power[:, server.transmitter] > 0
-            covered[:, point] |= is_on & (power @ row >= 10 ** (budget.min_field_dbuv_m / 10))
+            key = rule.aerial(server.transmitter), sites.multiplex[server.transmitter]
+            works[key] |= is_on & (power @ row >= 10 ** (budget.min_field_dbuv_m / 10))
+        for aerial in {aerial for aerial, _ in works}:
+            covered[:, point] |= reduce(and_, (works[aerial, name] for name in sites.multiplexes or [None]))
 
     is_feasible, objective = np.ones(len(erp_dbw), bool), covered @ people
     for area, percent in enumerate(np.nan_to_num(region.areas.min_coverage_percent)):

@@ -1,20 +1,19 @@
 """Frequencies from channels or megahertz, and if they are one service. Only equal ones are co-channel."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from contextlib import suppress
 
 import numpy as np
 
 from dvbplan.arrays import Floats
-from dvbplan.errors import InputError, command, option
+from dvbplan.errors import InputError
 from dvbplan.io.findings import Findings, listing, quoted
-from dvbplan.io.names import list_spellings, name_key, rival_spellings
+from dvbplan.io.names import list_spellings, rival_spellings
 from dvbplan.io.region.columns import Columns
 from dvbplan.model import Network
 from dvbplan.model.settings import Settings, parse_settings
 from dvbplan.radio.channels import DAB_BLOCKS_MHZ, channel_at, channel_to_mhz
 
-_MAST_DECIMALS = 3  # of a degree, which is about 100 m
 _BAND_III_WIDTH_MHZ = 7.0
 _BAND_III_CENTRES_MHZ = np.array([channel_to_mhz(number) for number in range(5, 13)])
 _BANDS_MHZ = ((174, 240), (470, 862))  # III with DAB's channel 13; IV and V
@@ -117,9 +116,8 @@ def suit_bands(settings: Settings, sites: Network, is_width_stated: bool, findin
 
 
 def warn_of_mixed_services(sites: Network, settings: Settings, columns: Columns) -> None:
-    """Warn of several multiplexes, another system's frequencies, and SFNs that are spelt in two ways."""
+    """Warn of another system's frequencies, and of SFNs that are spelt in two ways."""
     layer, findings = columns.rows.layer, columns.findings
-    _warn_of_multiplexes(sites, columns)
     own_mhz = sites.frequency_mhz[sites.is_own]
     on_blocks = np.isin(own_mhz, list(DAB_BLOCKS_MHZ.values())).sum()
     if settings.system != "dab" and settings.bandwidth_mhz != 1.7 and on_blocks:
@@ -138,29 +136,4 @@ def warn_of_mixed_services(sites: Network, settings: Settings, columns: Columns)
         findings.warn(
             layer,
             f"these count as different SFNs: {list_spellings(groups)}. If one is meant, spell it alike.",
-        )
-
-
-def _warn_of_multiplexes(sites: Network, columns: Columns) -> None:
-    own = np.flatnonzero(sites.is_own & np.isfinite(sites.lon + sites.frequency_mhz)).tolist()
-    site_names, multiplex_names = columns.texts("site"), columns.texts("multiplex")
-    masts: dict[object, dict[float, str]] = defaultdict(dict)  # a transmitter for each frequency
-    for index in own:
-        position = tuple(np.round([sites.lon[index], sites.lat[index]], _MAST_DECIMALS))
-        name = site_names[index]
-        masts[name_key(name) if name else position].setdefault(sites.frequency_mhz[index], sites.id[index])
-    shared = [" + ".join(ids.values()) for ids in masts.values() if len(ids) > 1]
-    multiplexes = list({name_key(name): name for index in own if (name := multiplex_names[index])}.values())
-    facts = []
-    if shared:
-        facts.append(f"own transmitters share a mast on different frequencies ({listing(shared, 3)})")
-    if len(multiplexes) > 1:
-        facts.append(f"there are {len(multiplexes)} multiplexes ({listing(multiplexes, 6)})")
-    if facts:
-        condition = f"multiplex={multiplexes[0]}" if len(multiplexes) > 1 else "HEADER=VALUE"
-        columns.findings.warn(
-            columns.rows.layer,
-            f"{', and '.join(facts)}. A viewer counts as covered by any one of them, so a plan may switch a "
-            "whole multiplex off. Unless they carry the same programmes, make a region for each (in "
-            f"{command('init')}: {option('where', [condition])}).",
         )

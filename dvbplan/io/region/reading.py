@@ -1,7 +1,7 @@
 """From a region file to a Region, with every check on the way."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -24,6 +24,7 @@ from dvbplan.io.region.frequencies import suit_bands
 from dvbplan.io.region.geopackage import GeoPackage, open_geopackage
 from dvbplan.io.region.grids import file_digest, read_grids
 from dvbplan.io.region.outside import predates_prediction, read_outside, warn_of_unknown_fields
+from dvbplan.io.region.services import choose_multiplexes
 from dvbplan.io.region.surroundings import read_surroundings
 from dvbplan.io.region.transmitters import TransmitterLayer, read_transmitters
 from dvbplan.model import Points, Region
@@ -74,8 +75,18 @@ def read_without_grids(path: AnyPath, *, settings: Mapping[str, object] | None =
     return _read_or_raise(path, settings, "no-grids", None)
 
 
-def as_region(region: Region | AnyPath) -> Region:
-    return region if isinstance(region, Region) else read_region(region)
+def as_region(region: Region | AnyPath, multiplex: str | Iterable[str] | None = None) -> Region:
+    """The region, read if need be. With `multiplex`, the transmitters of all others are foreign."""
+    region = region if isinstance(region, Region) else read_region(region)
+    if multiplex is None:
+        return region
+    wanted = (
+        list(multiplex) if isinstance(multiplex, Iterable) and not isinstance(multiplex, str) else [multiplex]
+    )
+    sites = choose_multiplexes(region.transmitters, wanted or [""])
+    if sites.multiplexes == region.transmitters.multiplexes:
+        return region
+    return replace(region, transmitters=sites)
 
 
 def _read_or_raise(

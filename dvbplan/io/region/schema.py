@@ -79,7 +79,11 @@ TRANSMITTERS = Layer(
             "no column: own and neighbour transmitters on a frequency form one SFN. Empty cell: not in "
             "an SFN",
         ),
-        Column("multiplex", "The multiplex that it carries. A region should hold one", "not known"),
+        Column(
+            "multiplex",
+            "The [multiplex](multiplexes.md) that it carries. Those of another only interfere. Format 2 only",
+            "all carry the same",
+        ),
         Column(
             "site",
             "Transmitters that share this value, within 1 km, are on one mast",

@@ -1,5 +1,6 @@
 """The transmitters layer, checked and with its defaults filled in."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from dvbplan.io.geometry import positions
 from dvbplan.io.region import schema
 from dvbplan.io.region.columns import Columns
 from dvbplan.io.region.frequencies import merge_offsets, read_frequencies, warn_of_mixed_services
-from dvbplan.io.region.relays import read_parents
+from dvbplan.io.region.services import read_multiplexes, read_parents, warn_of_masts
 from dvbplan.model import OFF_DBW, Network
 from dvbplan.model.settings import Settings
 
@@ -48,7 +49,8 @@ def read_transmitters(
     frequency_mhz = merge_offsets(read_frequencies(columns, settings, required=True), settings, findings)
     has_costs = "cost_per_site" in columns or "cost_per_kw" in columns
     names = tuple(name or ident for name, ident in zip(columns.texts("name"), ids, strict=True))
-    sfn_names = _sfn_names(columns, frequency_mhz, may_serve)
+    multiplex = read_multiplexes(columns, is_own, may_serve, settings)
+    sfn_names = _sfn_names(columns, frequency_mhz, may_serve, multiplex)
     transmitters = Network(
         id=tuple(ids),
         name=names,
@@ -60,9 +62,10 @@ def read_transmitters(
         erp_min_dbw=erp_min_dbw,
         erp_max_dbw=erp_max_dbw,
         frequency_mhz=frequency_mhz,
-        sfn=sfn_codes(sfn_names, frequency_mhz),
+        sfn=sfn_codes(sfn_names, frequency_mhz, multiplex),
         channels=tuple(columns.texts("channels")),
         site=tuple(columns.texts("site")),
+        multiplex=multiplex,
         delay_us=delay_us,
         delay_min_us=delay_min_us,
         delay_max_us=delay_max_us,
@@ -79,7 +82,10 @@ def read_transmitters(
         sfn_name=sfn_names,
         default_sfn_name=None if "sfn" in columns else _ONE_SFN,
     )
+    if transmitters.multiplexes:
+        transmitters = transmitters.only(transmitters.multiplexes)
     _warn_of_oddities(transmitters, settings, columns)
+    warn_of_masts(transmitters, settings, columns)
     warn_of_mixed_services(transmitters, settings, columns)
     return TransmitterLayer(
         transmitters, columns.rows, columns.texts("grid"), columns.texts("interference_grid")
@@ -158,13 +164,15 @@ def _delays(columns: Columns) -> tuple[Floats, Floats, Floats]:
     return today, lowest, highest
 
 
-def _sfn_names(columns: Columns, frequency_mhz: Floats, may_serve: Mask) -> tuple[str | None, ...]:
+def _sfn_names(
+    columns: Columns, frequency_mhz: Floats, may_serve: Mask, multiplex: Sequence[str | None]
+) -> tuple[str | None, ...]:
     labels = columns.texts("sfn")
     if "sfn" not in columns:
         labels = [_ONE_SFN if serves else None for serves in may_serve]
-        used, counts = np.unique(frequency_mhz[may_serve], return_counts=True, equal_nan=False)
-        if (counts > 1).any():
-            shared = listing((f"{mhz:g}" for mhz in used[counts > 1]), 4)
+        uses = Counter((frequency_mhz[j], multiplex[j]) for j in np.flatnonzero(may_serve).tolist())
+        if shared_mhz := sorted({mhz for (mhz, _), count in uses.items() if count > 1}):
+            shared = listing((f"{mhz:g}" for mhz in shared_mhz), 4)
             columns.findings.warn(
                 columns.rows.layer,
                 f"there is no sfn column, so own transmitters on one frequency ({shared} MHz) are taken as "
@@ -174,11 +182,11 @@ def _sfn_names(columns: Columns, frequency_mhz: Floats, may_serve: Mask) -> tupl
     return tuple(labels)
 
 
-def sfn_codes(labels: Sequence[str | None], frequency_mhz: Floats) -> Indices:
-    """One code for all that share a label and a frequency, and one for each transmitter with no label."""
-    keys = [
-        (label, mhz) if label else i for i, (label, mhz) in enumerate(zip(labels, frequency_mhz, strict=True))
-    ]
+def sfn_codes(
+    labels: Sequence[str | None], frequency_mhz: Floats, multiplex: Sequence[str | None]
+) -> Indices:
+    """One code for all that share a label, a frequency and a multiplex, and one for each with no label."""
+    keys = [key if key[0] else i for i, key in enumerate(zip(labels, frequency_mhz, multiplex, strict=True))]
     codes: dict[object, int] = {}
     return np.array([codes.setdefault(key, len(codes)) for key in keys], np.int32)
 

@@ -115,7 +115,8 @@ class Stepper:
         region, variables = problem.region, problem.variables
         emission = variables.emission(index)
         by_row = problem.model.inequalities(emission, variables.freedom, detail, problem.samples, threads)
-        system = for_engine(by_row, problem.rows.at(emission), problem.sample_count, len(index))
+        sizes = problem.sample_count, len(index), problem.model.bundle_rows
+        system = for_engine(by_row, problem.rows.at(emission), *sizes)
         self.chain = Chain(system.rows, variables.domains, problem.activities, index, random)
         self._powers, self._delays = variables.free_powers, variables.free_delays
         if len(self._delays):

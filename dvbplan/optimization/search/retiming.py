@@ -11,7 +11,7 @@ from dvbplan.coverage.parameters import Emission, Window
 from dvbplan.coverage.row_kernels import RowBuffer
 from dvbplan.coverage.rule import echo_weight
 from dvbplan.rtr.discrete.chain import Chain
-from dvbplan.rtr.discrete.kernels import Events, Multipliers, State
+from dvbplan.rtr.discrete.kernels import Events, Multipliers, State, is_decisive
 from dvbplan.rtr.discrete.problem import Rows
 
 
@@ -103,6 +103,8 @@ def _mark_row(
 @inlined_kernel()
 def _may_flip(rows: Rows, state: State, timing: _Timing, site: int, power: float, entry: int) -> bool:
     row = np.uint32(rows.row[entry])
+    if not is_decisive(rows, state, np.int64(row)):
+        return False
     if rows.gate_variable[row] >= 0 and timing.by_row.timing[row] == site:
         return state.is_open[row]
     k, by_row = np.uint64(timing.to_row_entry[entry]), timing.by_row

@@ -41,6 +41,7 @@ class _Work(NamedTuple):
     clauses: Indices
     by_channel: Floats
     holds: Mask  # by value
+    bundle_holds: Mask  # likewise, for the bundle in hand and for any before it
     shifted: Indices
     changes: Floats
 
@@ -81,6 +82,7 @@ class Retuner:
             clauses=np.empty(clause_count, np.int32),
             by_channel=np.empty((len(table.by_channel.min_field), 2)),
             holds=np.empty(2 * len(table.by_channel.min_field), np.bool_),
+            bundle_holds=np.empty((2, 2 * len(table.by_channel.min_field)), np.bool_),
             shifted=np.empty(row_count, np.int32),
             changes=np.empty(row_count),
         )
@@ -151,6 +153,36 @@ def _mark_disturbed(
 
 
 @bare_kernel()
+def _mark_bundles(
+    rows: Rows,
+    table: _Interference,
+    work: _Work,
+    power: Floats,
+    site: int,
+    state: State,
+    codes: Offsets,
+    clause: int,
+) -> None:
+    """Mark the values at which all the rows of some bundle of a clause hold."""
+    together, any_before = work.bundle_holds[0], work.bundle_holds[1]
+    together[:], any_before[:] = True, False
+    end = table.clause_start[clause + 1]
+    for row in range(table.clause_start[clause], end):
+        work.holds[: len(codes)], always = False, False
+        if state.is_open[row] and table.group[table.receiver[row]] == table.group[site]:
+            _mark_served(table, work, power, state.slack[row], row, codes)
+        elif state.is_open[row]:
+            always = _mark_disturbed(table, work, state.slack[row], row, site, codes)
+        is_last = row + 1 == end or rows.bundle[row + 1] != rows.bundle[row]
+        for i in range(len(codes)):
+            together[i] &= always or work.holds[i]
+            any_before[i] |= is_last and together[i]
+            together[i] |= is_last
+    for i in range(len(codes)):
+        work.holds[i] = any_before[i]
+
+
+@bare_kernel()
 def _find_events(
     rows: Rows,
     table: _Interference,
@@ -177,14 +209,17 @@ def _find_events(
         first, end = table.clause_start[clause], table.clause_start[clause + 1]
         is_settled = count + len(codes) > len(events.clause)
         work.holds[: len(codes)] = False
-        for row in range(first, end):
+        if len(rows.bundle):
+            _mark_bundles(rows, table, work, power, sites[0], state, codes, clause)
+        single_end = first if len(rows.bundle) else end
+        for row in range(first, single_end):
             if (
                 state.is_open[row]
                 and not is_settled
                 and table.group[table.receiver[row]] != table.group[sites[0]]
             ):
                 is_settled = _mark_disturbed(table, work, state.slack[row], row, sites[0], codes)
-        for row in range(first, end):
+        for row in range(first, single_end):
             if (
                 state.is_open[row]
                 and not is_settled

@@ -25,7 +25,7 @@ _TOTALS = {
 }
 _ABOUT = (
     *("region", "command", "version", "format_version", "objective", "seed", "interrupted", "demands_met"),
-    *("settings", "prediction", "input_hashes", "warnings"),
+    *("counted", "settings", "prediction", "input_hashes", "warnings"),
 )
 
 
@@ -49,6 +49,11 @@ def _totals(summary: Mapping[str, Any]) -> pd.DataFrame:
             before, after = (round(summary[side][key], decimals) for side in ("baseline", "plan"))
             whole = summary["total"].get("population" if "population" in key else key, np.nan)
             rows.append((name, before, after, round(after - before, decimals), round(whole, decimals)))
+    for name, figures in summary["multiplexes"].items() if len(summary["multiplexes"]) > 1 else ():
+        for key in ("population", "population_under_error"):
+            before, after = (round(figures[side][key]) for side in ("baseline", "plan"))
+            whole = round(summary["total"]["population"])
+            rows.append((f"{_TOTALS[key]}, {name} alone", before, after, after - before, whole))
     places = {"": summary} | (
         {" outside": summary["outside"]} if summary["outside"]["total"]["test_points"] else {}
     )

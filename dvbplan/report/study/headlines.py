@@ -10,6 +10,7 @@ from dvbplan.coverage.prediction_error import under_error
 from dvbplan.errors import command, option
 from dvbplan.io.gazetteer import TOWNS_CREDIT
 from dvbplan.report.headlines import Headlines, TextTable, percent
+from dvbplan.report.multiplexes import counted_sentence
 from dvbplan.report.outside import describe_belt
 from dvbplan.report.sentences import under_error_meaning
 from dvbplan.report.study.gaps import hole_table
@@ -171,8 +172,9 @@ def baseline_sentence(comparison: Comparison) -> str:
 
 
 def explanations(comparison: Comparison) -> list[str]:
-    """What the figures under error and outside the region are, where the study has any."""
-    region, notes = comparison.region, []
+    """Who counts as covered, and what the figures under error and outside are, where that needs saying."""
+    region = comparison.region
+    notes = list(filter(None, [counted_sentence(region)]))
     if region.settings.prediction_error_db:
         notes.append(under_error_meaning(region.settings.prediction_error_db))
         if comparison.kind == "outages":

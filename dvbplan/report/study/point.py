@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.coverage.coverage import NO_TRANSMITTER, Reason
+from dvbplan.coverage.multiplexes.each import each_multiplex
 from dvbplan.coverage.probability import location_probability
 from dvbplan.radio.channels import channel_at
 from dvbplan.report.headlines import Headlines, TextTable
@@ -72,6 +73,10 @@ def summarise_spot(spot: SpotCoverage) -> dict[str, Any]:
         "reason": None if coverage.covered[0] else Reason(coverage.reason[0]).label,
         "worst_interferer": ids[coverage.worst_interferer[0]],
         "explanation": " ".join(_explanation(spot)),
+        "multiplexes": {
+            name: {"covered": each.covered[0], "margin_db": each.margin_db[0], "server": ids[each.server[0]]}
+            for name, each in each_multiplex(coverage).items()
+        },
         "probability": location_probability(coverage)[0],
         "covered_under_error": spot.share_under_error,
         "best_other_server": None if other == NO_TRANSMITTER else best_other,
@@ -127,11 +132,14 @@ def _verdict(spot: SpotCoverage) -> str:
 def _explanation(spot: SpotCoverage) -> list[str]:
     coverage, sites = spot.coverage, spot.coverage.region.transmitters
     server, worst, reason = int(coverage.server[0]), int(coverage.worst_interferer[0]), coverage.reason[0]
+    if reason == Reason.NO_COMMON_MAST:
+        return ["No mast is among the strongest for every multiplex.", *_each_multiplex(spot)]
     if server == NO_TRANSMITTER:
         return ["No transmitter that may serve is on the air and in range."]
     least_dbuv_m = coverage.region.settings.link_budget(float(sites.frequency_mhz[server])).min_field_dbuv_m
     sentences = [
-        f"The best server is {_aim(spot, server)}.",
+        f"The {'weakest multiplex from the best mast' if len(sites.multiplexes) > 1 else 'best server'} is "
+        f"{_aim(spot, server)}.",
         f"Its field is {spot.median_dbuv_m[server]:.1f} dB(µV/m), where {least_dbuv_m:.1f} is needed with no "
         "interference.",
     ]
@@ -145,7 +153,15 @@ def _explanation(spot: SpotCoverage) -> list[str]:
         )
     elif reason == Reason.ANOTHER_NETWORK:
         sentences.append(f"Other transmitters on that channel spoil it. The worst is {label(sites, worst)}.")
-    return [*sentences, _path_sentence(spot.profiles[0])]
+    return [*sentences, _path_sentence(spot.profiles[0]), *_each_multiplex(spot)]
+
+
+def _each_multiplex(spot: SpotCoverage) -> list[str]:
+    margins = [
+        f"{name} {'no signal' if np.isnan(db := each.margin_db[0]) else f'{_rounded_down(db):+.1f} dB'}"
+        for name, each in each_multiplex(spot.coverage).items()
+    ]
+    return [f"Margins with an aerial for each multiplex: {', '.join(margins)}."] if margins else []
 
 
 def _outlook(spot: SpotCoverage) -> list[str]:

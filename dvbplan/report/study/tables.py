@@ -8,12 +8,13 @@ import pandas as pd
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.io.formats import saved_changes
 from dvbplan.io.formats.powers import sites_to_list
+from dvbplan.report.multiplexes import counted_sentence
 from dvbplan.report.outside import describe_belt
 from dvbplan.report.provenance import prediction_summary
 from dvbplan.report.study.gaps import SITE_COLUMNS, new_site_columns
 from dvbplan.report.study.recounts import lost_outside_by_outage, recount
 from dvbplan.report.summary import amount, amount_under_error, plain
-from dvbplan.report.tables import AreaSums
+from dvbplan.report.tables import AreaSums, population_served
 from dvbplan.studies.budgets import total_erp_kw
 from dvbplan.studies.studies import Case, Comparison
 from dvbplan.version import __version__
@@ -101,9 +102,7 @@ def _outage_row(comparison: Comparison, case: Case) -> dict[str, Any]:
 
 
 def _outage_context(comparison: Comparison) -> pd.DataFrame:
-    region, baseline = comparison.region, comparison.baseline
-    servers, people = baseline.server[baseline.covered], region.points.population[baseline.covered]
-    served = np.bincount(servers, people, len(region.transmitters))
+    region, served = comparison.region, population_served(comparison.baseline)
     sums, rows = AreaSums(region), []
     for case in comparison.cases:
         lost = sums.people(case.lost)
@@ -217,6 +216,7 @@ def summarise(comparison: Comparison, hashes: dict[str, str]) -> dict[str, Any]:
             **amount_under_error(region, under_error(baseline)),
             "erp_kw": baseline.erp_kw,
         },
+        "counted": counted_sentence(region),
         "matching_erp_kw": comparison.matching_kw,
         "aerials_held_in": [
             name

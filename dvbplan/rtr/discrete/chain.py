@@ -101,7 +101,11 @@ def _count(
     kernels.add_products(rows, x, slack)
     is_open = (rows.gate_variable < 0) | (x[rows.gate_variable] >= rows.gate_value)
     clause_count = len(activities.clause_start) - 1
-    holding = np.bincount(rows.clause[(slack >= 0) & is_open], minlength=clause_count).astype(np.int32)
+    holds, failing = (slack >= 0) & is_open, np.empty(0, np.int32)
+    if len(rows.bundle):
+        failing = np.bincount(rows.bundle, ~holds).astype(np.int32)
+        holds = (failing[rows.bundle] == 0) & (np.diff(rows.bundle, prepend=-1) > 0)
+    holding = np.bincount(rows.clause[holds], minlength=clause_count).astype(np.int32)
     activity = value_activity(domains, activities, index) + clause_activity(activities, holding > 0)
     violation = np.maximum(activities.bound - activity, 0) / activities.unit
     return State(
@@ -110,6 +114,7 @@ def _count(
         is_open=is_open,
         away=_away(domains, index),
         holding=holding,
+        failing=failing,
         activity=activity,
         violations=np.array([np.count_nonzero(violation), violation.sum()]),
         best_index=index.copy(),

@@ -21,7 +21,8 @@ class State(NamedTuple):
     slack: Floats  # of each row
     is_open: Mask  # each row's gate
     away: Offsets  # for each owner, its variables that are away from their baselines
-    holding: Indices  # rows of each clause
+    holding: Indices  # rows of each clause, or its bundles
+    failing: Indices  # rows of each bundle
     activity: Floats
     violations: Floats  # the number of activities below their bound, and their summed violation in units
     best_index: Offsets
@@ -76,6 +77,36 @@ def _first_reaching(values: Floats, low: int, high: int, threshold: float) -> in
     return low + (values[low] < threshold)
 
 
+@inlined_kernel()
+def is_decisive(rows: Rows, state: State, row: Integer) -> bool:
+    """Whether all the other rows of its bundle hold."""
+    if len(rows.bundle) == 0:
+        return True
+    return state.failing[rows.bundle[row]] == (not (state.slack[row] >= 0 and state.is_open[row]))
+
+
+@inlined_kernel()
+def _bundle_range(
+    rows: Rows, state: State, variable: int, now: float, entries: Indices, first: int
+) -> tuple[int, float, float]:
+    """For the bundle of `entries[first]`: where its entries end, and the values between which it holds."""
+    column = rows.start[variable]
+    bundle, end = rows.bundle[rows.row[column + entries[first]]], first
+    failing, least, most = state.failing[bundle], -np.inf, np.inf
+    while end < len(entries) and rows.bundle[rows.row[column + entries[end]]] == bundle:
+        row, value = rows.row[column + entries[end]], rows.value[column + entries[end]]
+        failing -= not (state.slack[row] >= 0 and state.is_open[row])
+        threshold = now - state.slack[row] / value
+        if value < 0:
+            most = min(most, threshold)
+        else:
+            least = max(
+                least, threshold, rows.gate_value[row] if rows.gate_variable[row] == variable else threshold
+            )
+        end += 1
+    return (end, least, most) if failing == 0 else (end, np.inf, -np.inf)
+
+
 @bare_kernel()
 def find_events(
     rows: Rows, domains: Domains, state: State, scratch: Scratch, variable: int, low: int, high: int
@@ -98,6 +129,16 @@ def find_events(
     while i < varying_count:
         clause = rows.clause[column_row[varying[i]]]
         steady, holds_to, holds_from = state.holding[clause], -np.inf, np.inf
+        while len(rows.bundle) and i < varying_count and rows.clause[column_row[varying[i]]] == clause:
+            steady -= state.failing[rows.bundle[column_row[varying[i]]]] == 0
+            i, least, most = _bundle_range(
+                rows, state, variable, now, varying[:varying_count], int(np.int64(i))
+            )
+            # Seldom does a variable both help and harm a bundle. Then only the nearer end is scored.
+            if least <= most and (least == -np.inf or (most < np.inf and now * now > least * most)):
+                holds_to = max(holds_to, most)
+            elif least <= most:
+                holds_from = min(holds_from, least)
         while i < varying_count and rows.clause[column_row[varying[i]]] == clause:
             row, value = np.uint32(column_row[varying[i]]), column_value[varying[i]]
             steady -= (state.slack[row] >= 0) & state.is_open[row]
@@ -239,6 +280,10 @@ def _flip_row(
     rows: Rows, activities: Activities, state: State, scratch: Scratch, row: Integer, holds: bool
 ) -> None:
     clause, sign = rows.clause[row], 1 if holds else -1
+    if len(rows.bundle):
+        state.failing[rows.bundle[row]] -= sign
+        if state.failing[rows.bundle[row]] != int(not holds):
+            return
     state.holding[clause] += sign
     if state.holding[clause] == int(holds):
         for k in range(activities.clause_start[clause], activities.clause_start[clause + 1]):

@@ -2,15 +2,19 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dvbplan.arrays import Floats, Indices, Offsets, Singles
 
 OBJECTIVE = 0  # the activity that is maximised
+NO_BUNDLES = np.empty(0, np.int32)
 
 
 class Rows(NamedTuple):
     """`A x >= rhs`, stored by columns with rows ascending. A clause holds if any of its rows does.
 
     A row also needs its gate variable, whose coefficient in it is positive, to reach the gate value.
+    If the rows come in bundles, a clause holds if all the rows of any of its bundles do.
     """
 
     start: Offsets
@@ -20,6 +24,7 @@ class Rows(NamedTuple):
     clause: Indices  # ascending
     gate_variable: Indices  # -1: none
     gate_value: Floats
+    bundle: Indices = NO_BUNDLES  # ascending
 
 
 class Domains(NamedTuple):

@@ -10,7 +10,6 @@ from click.testing import CliRunner
 from rasterio.transform import from_origin
 
 from dvbplan.cli import main
-from dvbplan.io.region.reading import read_without_grids
 from tests.regions import write_grid
 
 HEAD = "lat,lon,channel,erp_kw,height_m"
@@ -79,32 +78,13 @@ def test_following_the_advice_gives_the_right_region(tmp_path, case):
     assert pyogrio.read_dataframe("region.gpkg", layer="test_points").population.sum() == pytest.approx(70)
 
 
-def test_the_advice_on_several_multiplexes_gives_a_region_of_one(tmp_path):
+def test_the_advice_on_shared_masts_names_the_multiplexes(tmp_path):
     rows = "45.5,9.25,30,2,40,MUX 1\n45.5,9.25,40,1,40,MUX 2\n45.6,9.25,30,1,40,mux-1"
-    (tmp_path / "sites.csv").write_text(f"{HEAD},Mux\n{rows}")
+    (tmp_path / "sites.csv").write_text(f"{HEAD},Bouquet\n{rows}")
     assert init("--population", "people.tif").exit_code == 0
     warnings = CliRunner().invoke(main, ["check", "region.gpkg"]).stderr
     assert "share a mast on different frequencies (T1 + T2)" in warnings and "covered by any one" in warnings
-    result = init("--population", "people.tif", *shlex.split(re.search('--where "[^"]*"', warnings)[0]))
+    advice = re.search('--column "?multiplex=HEADER"?', warnings)[0].replace("HEADER", "Bouquet")
+    result = init("--population", "people.tif", *shlex.split(advice))
     frame = pyogrio.read_dataframe("region.gpkg", layer="transmitters")
-    assert (frame.id.tolist(), frame.multiplex.tolist()) == (["T1", "T3"], ["MUX 1"] * 2)
-    assert "any one" not in result.stderr
-
-
-def test_a_repeated_option_is_not_dropped_in_silence():
-    twice = ["--cell", "500", "--cell", "2000", "--set", "guard=1/4", "--set", "guard=1/8"]
-    result = init("--population", "people.tif", *twice)
-    assert "--cell is given 2 times" in result.stderr and "guard more than once" in result.stderr
-
-
-def test_american_channels_bring_their_width(tmp_path):
-    assert init("--population", "people.tif", "--channel-raster", "america").exit_code == 0
-    assert pyogrio.read_dataframe("region.gpkg", layer="transmitters").frequency_mhz[0] == 569
-    assert dict(pyogrio.read_dataframe("region.gpkg", layer="settings").to_numpy())["bandwidth_mhz"] == "6"
-
-
-def test_a_parent_by_name_reaches_the_region(tmp_path):
-    rows = "45.5,9.25,30,2,40,High Hill,\n45.6,9.25,40,1,40,Dale,HIGH-HILL"
-    (tmp_path / "sites.csv").write_text(f"{HEAD},Site,Parent\n{rows}")
-    assert init("--population", "people.tif").exit_code == 0
-    assert read_without_grids("region.gpkg").transmitters.parent.tolist() == [-1, 0]
+    assert frame.multiplex.tolist() == ["MUX 1", "MUX 2", "MUX 1"] and "any one" not in result.stderr

@@ -15,7 +15,7 @@ from dvbplan.io import limits
 from dvbplan.io.findings import Findings, RowLabels, listing
 from dvbplan.io.formats.tabular.tables import plain
 from dvbplan.io.importing.headers import AXES, POWER_OF, meaning_of
-from dvbplan.io.importing.sites import identities, services
+from dvbplan.io.importing.sites import identities, services, side_by_side
 from dvbplan.io.importing.sites.column_reader import ColumnReader, text_column
 from dvbplan.io.importing.sites.filters import parse_condition, selected_rows
 from dvbplan.io.importing.sources import Source, has_column, label, read_source
@@ -55,7 +55,7 @@ def read_site_list(
     raster: str | None = None,
     system: str | None = None,
 ) -> SiteList:
-    """Read the transmitters of one service from a table or a vector file.
+    """Read the transmitters of television, or of DAB, from a table or a vector file.
 
     Parameters
     ----------
@@ -77,6 +77,7 @@ def read_site_list(
         With all that the user has to settle or correct.
     """
     source = _read_rows(path, stated, where, sheet, crs, encoding, findings)
+    source, multiplexes = side_by_side.one_row_each(source, stated)
     ordinals = selected_rows(source.table, where, stated)
     limits.TRANSMITTERS.check(len(ordinals), f"{path} has", f"Choose rows with {option('where')}.")
     passed_on = _not_for_sites(source, stated)
@@ -88,7 +89,14 @@ def read_site_list(
     findings.raise_errors(path)
 
     listed_ids = identities.texts_of(frame, "id")
-    ids, remark = identities.make_ids(listed_ids, reader.matches.get("id"), ordinals)
+    own_ids = listed_ids
+    if multiplexes:
+        own_ids = [
+            text and f"{text}-{name}" for text, name in zip(listed_ids, frame["multiplex"], strict=True)
+        ]
+        reader.reading["multiplex"] = f"the headers, which have {listing(multiplexes, 8)} side by side"
+    ids, remark = identities.make_ids(own_ids, reader.matches.get("id"), ordinals)
+    remark += ", and the multiplex" * bool(multiplexes and any(listed_ids))
     frame["id"], reader.reading["id"] = text_column(ids), reader.reading.get("id", "") + remark
     rows = replace(reader.source.rows, ids=ids)
     raster = raster or services.choose_raster(frame, findings)

@@ -11,6 +11,9 @@ from pyproj import CRS, Transformer
 
 from dvbplan import InputError
 from dvbplan.io.formats.patterns import load_pattern
+from dvbplan.io.formats.tabular.tables import read_table
+from dvbplan.io.importing.sites.side_by_side import one_row_each
+from dvbplan.io.importing.sources import Source
 from tests.io.site_lists import read_sites, saved
 
 # One site, Alpha: 10.5° E, 47.25° N, 2 kW, channel 30, vertical, 60 m high on ground at 800 m.
@@ -111,8 +114,11 @@ def test_multiplexes_side_by_side_and_a_repeated_header(tmp_path):
         "Site No,Grid,Grid,A Channel,A ERP (kW),B Channel,B ERP (kW),Height (m)\n"
         "01,500000,5000000,21,1,22,10,9\n02,510000,5000000,,,23,0.1,10\n03,520000,5000000,24,0,25,1,10\n",
     )
-    with pytest.raises(InputError, match=r"(?s)channel could be in any.*erp_dbw could be.*positions"):
+    with pytest.raises(InputError, match=r"positions"):
         read_sites(path)
+    both, warnings = read_sites(path, {"x": "#2", "y": "#3"}, crs=CRS(32632))
+    assert both.id == ("01-A", "01-B", "02-B", "03-B") and "with a power of 0: row 4" in warnings
+    assert both.frequency_mhz.tolist() == [474, 482, 490, 506] and both.erp_dbw.tolist() == [30, 40, 20, 30]
     columns = {"channel": "a channel", "erp_kw": "A ERP (kW)"}
     with pytest.raises(InputError, match=r"'Grid' more than once. Write #2 or #3"):
         read_sites(path, columns | {"x": "Grid"})
@@ -122,6 +128,22 @@ def test_multiplexes_side_by_side_and_a_repeated_header(tmp_path):
     sites, warnings = read_sites(path, columns, crs=CRS(32632))
     assert (sites.id, sites.lon[0], sites.frequency_mhz[0]) == (("01",), pytest.approx(9), 474)
     assert "with no power: row 3" in warnings and "with a power of 0: row 4" in warnings
+
+
+@pytest.mark.parametrize(
+    ("headers", "names"),
+    [
+        ("Channel MUX 1,Channel MUX 2", ["MUX 1", "MUX 2"]),
+        ("r1_channel,r6_channel", ["r1", "r6"]),
+        ("Old channel,New channel", None),
+        ("Channel 2019,Channel 2020", None),
+        ("Phase 1 channel,Phase 2 channel", None),
+    ],
+)
+def test_only_names_of_multiplexes_are_read_side_by_side(tmp_path, headers, names):
+    source = read_table(saved(tmp_path, f"lon,lat,erp_kw,{headers}\n9,45,1,21,22\n"))
+    table, found = one_row_each(Source(source), {})
+    assert found == (names or []) and len(table.table) == (2 if names else 1)
 
 
 def test_a_position_given_by_number_does_not_make_a_row_of_data_the_header(tmp_path):
