@@ -13,7 +13,8 @@ from measuring import Table
 from prediction_scenes import scene_and_sites
 
 from dvbplan.arrays import Floats
-from dvbplan.propagation.site import Scene, Site, predict_site
+from dvbplan.propagation.scene import Scene, Site
+from dvbplan.propagation.site import predict_site
 
 SITES, RADIALS = 8, 24
 NEAREST_STEP = 10  # pycraf gives no result for the first few
@@ -58,7 +59,7 @@ def beside_pycraf(data: Path, every: int) -> Table:
         lon, lat = wales.terrain.lattice.lon_lat_of(*np.hstack([radial[:, NEAREST_STEP:] for radial in fan]))
         scene = Scene.of(wales.terrain, lon, lat, len(lon), wales.receiver_height_m)
         started = time.process_time()
-        ours = predict_site(scene, replace(site, floor_dbuv_m=None)).median_dbuv_m
+        ours = predict_site(scene, replace(site, floor_dbuv_m=None, full_from_dbuv_m=-np.inf)).median_dbuv_m
         our_s += time.process_time() - started
         theirs, seconds = zip(*(pycraf_field(scene, site, radial) for radial in fan), strict=True)
         their_s += sum(seconds)

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from dvbplan.io.region.reading import read_without_grids
-from dvbplan.propagation.site import Scene, Site, predict_site
+from dvbplan.propagation.scene import Scene, Site
+from dvbplan.propagation.site import predict_site
 from dvbplan.propagation.tasks import sites_of
 from dvbplan.propagation.terrain.ground import BARE, load_terrain
 from dvbplan.propagation.terrain.tiles import find_tiles
@@ -21,7 +22,7 @@ def scene_and_sites(
     terrain, _ = load_terrain(region, find_tiles(data / TERRAIN, None), BARE, step_m, "auto")
     points = region.points
     scene = Scene.of(terrain, points.lon, points.lat, len(points), region.settings.receiver_height_m)
-    every = sites_of(region, terrain, keep_weak=False)
+    every = sites_of(region, terrain, keep_weak=False, full_paths=False)
     sites = [every[index] for index in np.random.default_rng(0).choice(len(every), count, replace=False)]
     predict_site(scene, sites[0])
     return scene, sites

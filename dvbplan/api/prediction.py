@@ -70,6 +70,7 @@ def predict(
     step_m: float | None = None,
     voids: Treatment = "auto",
     keep_weak: bool = False,
+    full_paths: bool = False,
     calibration: AnyPath | None = None,
     settings: Mapping[str, object] | None = None,
     threads: int | None = None,
@@ -104,7 +105,10 @@ def predict(
     voids : {"auto", "sea", "fill"}, default "auto"
         Whether gaps in the terrain are sea, or land to fill.
     keep_weak : bool, default False
-        Also store fields too weak to matter.
+        Also store fields too weak to matter. It implies `full_paths`.
+    full_paths : bool, default False
+        Work out every path from its whole profile, which takes several times as long. By default weak,
+        distant fields are estimated from radials that the paths share.
     calibration : Calibration or path, optional
         The result of `calibrate`, or its file. It corrects the fields, and sets `prediction_error_db`.
     settings : dict, optional
@@ -163,7 +167,7 @@ def predict(
 
     # Only now, so that bad input is refused without the wait for numba.
     from dvbplan.propagation.predict import run_prediction
-    from dvbplan.propagation.site import Scene
+    from dvbplan.propagation.scene import Scene
     from dvbplan.propagation.tasks import buried_antenna_warnings
 
     warnings += buried_antenna_warnings(source.transmitters, surface)
@@ -177,7 +181,7 @@ def predict(
             f"{option('clutter')}, or {option('settings', {'grid_height_m': ROOFTOP_M})} to use the planning "
             "height loss instead."
         )
-    record = ground.record(surface, keep_weak, height_m, applied, warnings)
+    record = ground.record(surface, keep_weak, full_paths or keep_weak, height_m, applied, warnings)
     scene = Scene.of_region(source, surface, height_m, mapped, record.calibration)
     predicted = run_prediction(
         source, scene, patterns, record, changes, Path(output), inputs, threads, scheduler, progress

@@ -49,7 +49,10 @@ _PATH = click.Path(path_type=Path)
     show_default=True,
     help="Gaps in the terrain are sea, or land to fill from around; auto goes by the height of their rim.",
 )
-@click.option("--keep-weak", is_flag=True, help="Also store fields too weak to matter.")
+@click.option("--keep-weak", is_flag=True, help="Also store fields too weak to matter. Implies --full-paths.")
+@click.option(
+    "--full-paths", is_flag=True, help="Estimate no weak, distant field: slower, and follows every profile."
+)
 @click.option(
     "--calibration",
     type=_PATH,

@@ -32,3 +32,4 @@ class PredictionRecord:
     clutter_kind: str | None = None  # what the clutter's values were taken for
     clutter_table: dict[str, float] | None = None  # the user's height in metres for each class
     sea: InputRecord | None = None  # the user's mask
+    full_paths: bool = True  # no field was estimated from radials

@@ -78,6 +78,7 @@ class GroundInputs:
         self,
         terrain: Terrain,
         keep_weak: bool,
+        full_paths: bool,
         receiver_height_m: float,
         calibration: dict[str, Any] | None,
         warnings: Sequence[str],
@@ -103,6 +104,7 @@ class GroundInputs:
             if table is None
             else {str(code): height_m for code, height_m in table.items()},
             sea=records.get("sea"),
+            full_paths=full_paths,
         )
 
     def _without_folders(self, warning: str) -> str:

@@ -17,8 +17,8 @@ from dvbplan.outputs import staged_file
 from dvbplan.progress import Progress, ProgressCallback
 from dvbplan.propagation.cache import FieldCache
 from dvbplan.propagation.output import write_predicted
-from dvbplan.propagation.site import Scene
-from dvbplan.propagation.tasks import run_task, tasks_for
+from dvbplan.propagation.scene import Scene
+from dvbplan.propagation.tasks import by_mast, run_task, tasks_for
 
 
 def run_prediction(
@@ -35,17 +35,21 @@ def run_prediction(
 ) -> tuple[str, ...]:
     """Write `output`, and return the ids of the transmitters whose fields could not be reused."""
     tiles = tiles_of(region)
-    tasks = tasks_for(region, scene, tiles, patterns, record.keep_weak)
+    tasks = tasks_for(region, scene, tiles, patterns, record)
     with closing(FieldCache(output, (output, region.path), tasks, tiles)) as cache:
         missing = [task for task in tasks if task.row.recipe not in cache]
         distinct = list({task.row.recipe: task for task in missing}.values())
         if distinct:
             progress(Progress("Predicting", 0.0, f"0 of {len(distinct):,} transmitters"))
             sites = [task.site for task in distinct]
-            results = map_as_done(run_task, (scene, tiles), sites, threads=threads, scheduler=scheduler)
+            masts, done = by_mast(sites), 0
+            work = ([sites[index] for index in mast] for mast in masts)
+            results = map_as_done(run_task, (scene, tiles), work, threads=threads, scheduler=scheduler)
             with closing(results):
-                for done, (index, path_set) in enumerate(results, 1):
-                    cache.add(distinct[index].row, path_set)
+                for number, path_sets in results:
+                    for index, path_set in zip(masts[number], path_sets, strict=True):
+                        cache.add(distinct[index].row, path_set)
+                    done += len(path_sets)
                     detail = f"{done:,} of {len(distinct):,} transmitters"
                     progress(Progress("Predicting", done / len(distinct), detail))
 

@@ -1,6 +1,6 @@
 """Fields of any sites at any places, in memory, exactly as `predict` would store them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,10 @@ from dvbplan.propagation.belt import on_terrain
 from dvbplan.propagation.inputs import GroundInputs, find_inputs, input_record
 from dvbplan.propagation.limits import checked_patterns
 from dvbplan.propagation.model_version import MODEL_VERSION
-from dvbplan.propagation.site import Scene, Site, predict_site, rays_to
-from dvbplan.propagation.tasks import shared_sites, sites_of
+from dvbplan.propagation.paths.rays import rays_to
+from dvbplan.propagation.scene import Scene, Site
+from dvbplan.propagation.site import SiteField, predict_mast
+from dvbplan.propagation.tasks import by_mast, shared_sites, sites_of
 from dvbplan.propagation.terrain.ground import Terrain
 from dvbplan.propagation.terrain.tiles import TileSet
 from dvbplan.radio.units import free_space_dbuv_m
@@ -76,6 +78,7 @@ class Predictor:
         *,
         which: Sequence[int] | None = None,
         receiver_height_m: float | None = None,
+        full_paths: bool = False,
         threads: int | None = None,
     ) -> SpotFields:
         """Predict fields at any places, however weak.
@@ -90,6 +93,8 @@ class Predictor:
             The sites to predict, in the order of the result. By default all.
         receiver_height_m : float, optional
             Above the ground. By default that of the region's fields.
+        full_paths : bool, default False
+            Estimate no field, even where `predict` did.
         threads : int, optional
             By default all cores.
 
@@ -104,7 +109,7 @@ class Predictor:
         """
         lon, lat = np.atleast_1d(lon).astype(float), np.atleast_1d(lat).astype(float)
         inside = np.flatnonzero(self.terrain.contains(self.terrain.lattice.cell_of(lon, lat)))
-        chosen = self._chosen(sites, which, keep_weak=True)
+        chosen = self._chosen(sites, which, keep_weak=True, full_paths=full_paths or self.full_paths)
         results = np.full((5, len(chosen), len(lon)), np.nan)
         if not len(inside):
             return SpotFields(*results)
@@ -112,13 +117,13 @@ class Predictor:
         scene = Scene.of(
             self.terrain, lon[inside], lat[inside], len(inside), height_m, None, self.calibration
         )
-        targets = Targets(lon[inside], lat[inside])
+        targets, every = Targets(lon[inside], lat[inside]), np.arange(len(inside), dtype=np.int32)
         median, interference, free_space, length_km, azimuth_deg = results
-        for row, field in map_as_done(predict_site, scene, [site for site, _, _ in chosen], threads=threads):
+        for row, field in _predicted(scene, [site for site, _, _ in chosen], threads):
             site, antenna, _ = chosen[row]
-            rays = rays_to(scene, site, slice(0, len(inside)))
+            rays = rays_to(scene, site, np.arange(len(inside)))
             length_km[row, inside[rays.place]] = rays.length_km
-            azimuth_deg[row, inside[rays.place]] = rays.azimuth_deg % 360
+            azimuth_deg[row, inside] = targets.azimuth_deg(site.lon, site.lat, every) % 360
             places, pattern_db = inside[field.kept], antenna.attenuation_db(targets, field.rounded())
             median[row, places] = field.median_dbuv_m - pattern_db
             interference[row, places] = field.interference_dbuv_m - pattern_db
@@ -155,12 +160,13 @@ class Predictor:
         scene = Scene.of_region(
             region, self.terrain, self.receiver_height_m, self.outside_on_terrain, self.calibration
         )
-        chosen = self._chosen(sites, which, region.prediction is not None and region.prediction.keep_weak)
+        keep_weak = region.prediction is not None and region.prediction.keep_weak
+        chosen = self._chosen(sites, which, keep_weak, self.full_paths)
         distinct = list(dict.fromkeys(site for site, _, _ in chosen))
         counts = [len(layer) for layer in place_layers(region)]
         values = {
             distinct[index]: by_layer(field.rounded(), counts)
-            for index, field in map_as_done(predict_site, scene, distinct, threads=threads)
+            for index, field in _predicted(scene, distinct, threads)
         }
         targets = [Targets(layer.lon, layer.lat) for layer in place_layers(region)]
         return [
@@ -176,8 +182,14 @@ class Predictor:
             return region.prediction.receiver_height_m
         return float(region.settings.grid_height_m if region.fields else region.settings.receiver_height_m)
 
+    @property
+    def full_paths(self) -> bool:
+        """Whether the region's fields hold no estimates, as is so for grids and format 1."""
+        region = self.region
+        return bool(region.fields) if region.prediction is None else region.prediction.full_paths
+
     def _chosen(
-        self, sites: Network, which: Sequence[int] | None, keep_weak: bool
+        self, sites: Network, which: Sequence[int] | None, keep_weak: bool, full_paths: bool
     ) -> list[tuple[Site, Radiator, float | None]]:
         """Each chosen transmitter's paths, its antenna and its own floor."""
         region = replace(self.region, transmitters=sites)
@@ -188,12 +200,20 @@ class Predictor:
                 f"{self.tiles.path} does not reach {listing([sites.id[index] for index in beyond])}. Check "
                 "the position, or give terrain that covers it."
             )
-        own = sites_of(region, self.terrain, keep_weak)
+        own = sites_of(region, self.terrain, keep_weak, full_paths)
         shared = shared_sites(own)
         return [
             (shared[index], Radiator.of(sites, index, patterns[index]), own[index].floor_dbuv_m)
             for index in (range(len(sites)) if which is None else which)
         ]
+
+
+def _predicted(scene: Scene, sites: Sequence[Site], threads: int | None) -> Iterator[tuple[int, SiteField]]:
+    """Each site's index with its field, in no order."""
+    masts = by_mast(sites)
+    work = ([sites[index] for index in mast] for mast in masts)
+    for number, fields in map_as_done(predict_mast, scene, work, threads=threads):
+        yield from zip(masts[number], fields, strict=True)
 
 
 def open_predictor(

@@ -3,12 +3,12 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from dvbplan.io.field_store.floors import needed_floor_dbuv_m
+from dvbplan.io.field_store.floors import NEGLIGIBLE_DB, needed_floor_dbuv_m
 from dvbplan.io.field_store.layout import FieldRow
 from dvbplan.io.field_store.radiation import Radiator
 from dvbplan.io.field_store.tiles import PlaceTile, by_layer, cut, layer_counts
@@ -17,10 +17,16 @@ from dvbplan.io.findings import listing
 from dvbplan.io.formats.patterns import Pattern
 from dvbplan.io.region.reach import outside_range_km
 from dvbplan.model import Network, Region
+from dvbplan.model.prediction import PredictionRecord
 from dvbplan.propagation.model_version import MODEL_VERSION
 from dvbplan.propagation.p1812.loss import Wave
-from dvbplan.propagation.site import Scene, Site, predict_site
+from dvbplan.propagation.paths.screening import ASIDE_SHARE
+from dvbplan.propagation.scene import Scene, Site
+from dvbplan.propagation.site import predict_mast
 from dvbplan.propagation.terrain.ground import Terrain
+
+# This far above its floor, a signal at full power on the wanted channel can harm as much as the noise does.
+FULL_PATH_ABOVE_FLOOR_DB = NEGLIGIBLE_DB
 
 
 @dataclass(frozen=True)
@@ -33,14 +39,24 @@ class Task:
     format1_recipe: str | None  # that of a row in format 1 which holds the same values
 
 
-def run_task(shared: tuple[Scene, Sequence[PlaceTile]], site: Site) -> PathSet:
-    """Predict one path set, and encode it for the store."""
+def run_task(shared: tuple[Scene, Sequence[PlaceTile]], sites: Sequence[Site]) -> list[PathSet]:
+    """Predict the path sets of one mast, and encode them for the store."""
     scene, tiles = shared
-    field = predict_site(scene, site)
-    return PathSet(round(field.range_km, 1), cut(by_layer(field.rounded(), layer_counts(tiles)), tiles))
+    return [
+        PathSet(round(field.range_km, 1), cut(by_layer(field.rounded(), layer_counts(tiles)), tiles))
+        for field in predict_mast(scene, sites)
+    ]
 
 
-def sites_of(region: Region, terrain: Terrain, keep_weak: bool) -> list[Site]:
+def by_mast(sites: Sequence[Site]) -> list[list[int]]:
+    """The indices of the sites, in groups that `predict_mast` can take."""
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for index, site in enumerate(sites):
+        groups[site.mast].append(index)
+    return list(groups.values())
+
+
+def sites_of(region: Region, terrain: Terrain, keep_weak: bool, full_paths: bool) -> list[Site]:
     """Each transmitter as far as its paths depend on it."""
     sites, settings = region.transmitters, region.settings
     cells = terrain.lattice.cell_of(sites.lon, sites.lat)
@@ -48,6 +64,7 @@ def sites_of(region: Region, terrain: Terrain, keep_weak: bool) -> list[Site]:
     is_limited = len(region.outside) > 0 and not keep_weak
     ranges_km = outside_range_km(sites, settings) if is_limited else np.full(len(sites), np.inf)
     clutter_m = terrain.local_clutter_m(cells)
+    floors_dbuv_m = [float(needed_floor_dbuv_m(region, index)) for index in range(len(sites))]
     return [
         Site(
             lon=float(sites.lon[index]),
@@ -61,9 +78,10 @@ def sites_of(region: Region, terrain: Terrain, keep_weak: bool) -> list[Site]:
                 float(settings.refractivity_gradient),
                 float(settings.surface_refractivity),
             ),
-            floor_dbuv_m=None if keep_weak else float(needed_floor_dbuv_m(region, index)),
+            floor_dbuv_m=None if keep_weak else floors_dbuv_m[index],
             outside_range_km=float(ranges_km[index]),
             local_clutter_m=float(clutter_m[index]),
+            full_from_dbuv_m=-np.inf if full_paths else floors_dbuv_m[index] + FULL_PATH_ABOVE_FLOOR_DB,
         )
         for index in range(len(sites))
     ]
@@ -71,7 +89,9 @@ def sites_of(region: Region, terrain: Terrain, keep_weak: bool) -> list[Site]:
 
 def shared_sites(sites: Sequence[Site]) -> list[Site]:
     """Give sites with equal paths the lowest floor and longest range among them, which makes them equal."""
-    paths = [replace(site, floor_dbuv_m=None, outside_range_km=np.inf) for site in sites]
+    paths = [
+        replace(site, floor_dbuv_m=None, outside_range_km=np.inf, full_from_dbuv_m=-np.inf) for site in sites
+    ]
     sharers = defaultdict(list)
     for path, site in zip(paths, sites, strict=True):
         sharers[path].append(site)
@@ -82,13 +102,18 @@ def shared_sites(sites: Sequence[Site]) -> list[Site]:
                 (s.floor_dbuv_m for s in sharers[path] if s.floor_dbuv_m is not None), default=None
             ),
             outside_range_km=max(site.outside_range_km for site in sharers[path]),
+            full_from_dbuv_m=min(site.full_from_dbuv_m for site in sharers[path]),
         )
         for path in paths
     ]
 
 
 def tasks_for(
-    region: Region, scene: Scene, tiles: Sequence[PlaceTile], patterns: list[Pattern | None], keep_weak: bool
+    region: Region,
+    scene: Scene,
+    tiles: Sequence[PlaceTile],
+    patterns: list[Pattern | None],
+    record: PredictionRecord,
 ) -> list[Task]:
     """A task for each transmitter. Those with equal paths have one recipe."""
     sites, terrain = region.transmitters, scene.terrain
@@ -101,13 +126,14 @@ def tasks_for(
     is_first_model = terrain.clutter is None and scene.calibration is None
 
     tasks = []
-    own_sites = sites_of(region, terrain, keep_weak)
+    own_sites = sites_of(region, terrain, record.keep_weak, record.full_paths)
     for index, site in enumerate(shared_sites(own_sites)):
-        ground = terrain.digest(np.c_[corners, site.cell])
-        recipe = _digest(json.dumps([common, ground, astuple(site)]))
+        ends = np.c_[corners, site.cell]
+        aside = 0.0 if record.full_paths else ASIDE_SHARE * float(np.hypot(*np.ptp(ends, axis=1)))
+        recipe = _digest(json.dumps([common, terrain.digest(ends, aside), astuple(site)]))
         row = _blank_row(sites, index, site, recipe, scene.receiver_height_m, own_sites[index].floor_dbuv_m)
         antenna = Radiator.of(sites, index, patterns[index])
-        old_recipe = _format1_recipe(site, antenna, places, ground) if is_first_model else None
+        old_recipe = _format1_recipe(site, antenna, places, terrain.digest(ends)) if is_first_model else None
         tasks.append(Task(site, row, antenna.needs_takeoff, old_recipe))
     return tasks
 

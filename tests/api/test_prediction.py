@@ -127,7 +127,7 @@ def test_only_fields_that_cannot_matter_are_left_out(tmp_path, monkeypatch):
     ground = write_terrain(tmp_path / "t.tif", hills(4, (900, 900)), 500)
     guarded = {"x_km": [400], "y_km": [400], "name": "far", "max_field_dbuv_m": 20}
     region = bare_region(tmp_path, points=lattice(35, 12), protected=guarded, erp_max_dbw=[0.0, 20.0, 40.0])
-    short = dvbplan.read_region(dvbplan.predict(region, ground, tmp_path / "short.gpkg"))
+    short = dvbplan.read_region(dvbplan.predict(region, ground, tmp_path / "short.gpkg", full_paths=True))
     whole = dense(dvbplan.predict(region, ground, tmp_path / "whole.gpkg", keep_weak=True))
     floors = np.array([needed_floor_dbuv_m(short, index) for index in range(3)])
     assert floors == pytest.approx([28, 18, -2])  # 54 - 20 - 26, at 10, 20 and 40 dBW

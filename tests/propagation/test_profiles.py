@@ -8,10 +8,13 @@ import pytest
 from pyproj import Geod
 from scipy import ndimage
 
+from dvbplan.io.field_store.radiation import Targets
 from dvbplan.io.region.reading import read_without_grids
 from dvbplan.propagation.p1812 import analysis as row
 from dvbplan.propagation.p1812.loss import Wave
-from dvbplan.propagation.site import COARSE_STEPS, Scene, Site, rays_to, trace
+from dvbplan.propagation.paths.rays import rays_to
+from dvbplan.propagation.paths.tracing import trace
+from dvbplan.propagation.scene import Scene, Site
 from tests.propagation.landscapes import bare_region, hills, lattice, terrain_of, write_terrain
 from tests.propagation.p1812.validation import analysed
 
@@ -102,7 +105,7 @@ def traced(folder, ground_m, clutter_m, cell_m, spacing_km):
     lon, lat = region.transmitters.lon, region.transmitters.lat
     cell = tuple(terrain.lattice.cell_of(lon, lat)[:, 0])
     site = Site(lon[0], lat[0], cell, 333.0, 50.0, WAVE, None)
-    return region, scene, site, rays_to(scene, site, slice(0, len(region.points)))
+    return region, scene, site, rays_to(scene, site, np.arange(len(region.points)))
 
 
 @pytest.mark.parametrize("sea_share", [0.3, 0])
@@ -112,7 +115,7 @@ def test_profiles_are_those_of_the_raster(tmp_path, sea_share):
     ground_m[ndimage.binary_fill_holes(ground_m > 0) & (ground_m == 0)] = 1
     clutter_m = np.random.default_rng(2).integers(0, 30, ground_m.shape)
     _, scene, site, rays = traced(tmp_path, ground_m, clutter_m, 233.1, 3)
-    table = trace(replace(scene, local_clutter_m=0 * scene.local_clutter_m), site, rays).table
+    table = trace(scene, site, replace(rays, clutter_m=0 * rays.clutter_m))
     for path, place in enumerate(rays.place):
         cells = np.linspace(site.cell, scene.cells[:, place], rays.steps[path] + 1).T[::-1]
         assert np.hypot(*np.diff(cells)).max() <= 1.001
@@ -129,22 +132,6 @@ def test_lengths_bearings_and_middles_are_those_of_the_geodesic(tmp_path):
     start = np.full(len(rays), site.lon), np.full(len(rays), site.lat)
     azimuth_deg, _, length_m = geod.inv(*start, *ends)
     assert rays.length_km == pytest.approx(length_m / 1000, rel=2e-5)
-    assert rays.azimuth_deg == pytest.approx(azimuth_deg, abs=0.01)
+    targets = Targets(region.points.lon, region.points.lat)
+    assert targets.azimuth_deg(site.lon, site.lat, rays.place) == pytest.approx(azimuth_deg, abs=0.01)
     assert rays.middle_lat == pytest.approx(geod.fwd(*start, azimuth_deg, length_m / 2)[1], abs=0.01)
-
-
-def test_a_coarse_profile_never_has_a_higher_horizon_than_the_whole_one(tmp_path):
-    ground_m = hills(3, (500, 500))
-    _, scene, site, rays = traced(tmp_path, ground_m, 0 * ground_m, 100, 6)
-    whole, coarse = trace(scene, site, rays), trace(scene, site, rays, COARSE_STEPS)
-    assert (coarse.angle_mrad <= whole.angle_mrad + 1e-3).all()
-    assert (coarse.angle_mrad < whole.angle_mrad - 1e-3).any()
-    assert np.median(whole.angle_mrad - coarse.angle_mrad) < 0.5
-
-
-def test_a_coarse_profile_that_steps_over_inlets_does_not_make_ducts_rarer(tmp_path):
-    ground_m = np.full((500, 500), 150.0)
-    ground_m[:, ::60] = ground_m[:, 1::60] = 0
-    _, scene, site, rays = traced(tmp_path, ground_m, 0 * ground_m, 100, 6)
-    whole, coarse = trace(scene, site, rays), trace(scene, site, rays, 33)
-    assert (coarse.log_anomalous >= whole.log_anomalous).all()

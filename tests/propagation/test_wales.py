@@ -7,6 +7,7 @@ import pytest
 import dvbplan
 from dvbplan.coverage.evaluator import evaluate
 from dvbplan.model import Assignment
+from dvbplan.propagation.predictor import open_predictor
 from tests.propagation.landscapes import dense
 
 
@@ -27,3 +28,17 @@ def test_fields_and_margins_agree_with_those_of_crc_covlib(predicted, shared_dat
     errors_db = np.abs(evaluate(region, Assignment.today(region)).margin_db - expected_db)
     assert np.median(errors_db) <= 0.3
     assert np.mean(errors_db <= 2) >= 0.95
+
+
+@pytest.mark.slow
+def test_estimated_fields_agree_with_those_of_the_full_paths(predicted):
+    region, some = dvbplan.read_region(predicted), slice(None, None, 40)
+    lon, lat = region.points.lon[some], region.points.lat[some]
+    whole = open_predictor(region).at(region.transmitters, lon, lat, full_paths=True)
+    for ours, full in zip(
+        dense(predicted)[..., some], (whole.median_dbuv_m, whole.interference_dbuv_m), strict=True
+    ):
+        errors_db = np.abs(ours - full)
+        assert np.nanmax(errors_db) > 0.1
+        assert np.nanquantile(errors_db, 0.5) < 0.1
+        assert np.nanquantile(errors_db, 0.95) < 1

@@ -79,6 +79,7 @@ def predict_cells(
             part["lat"],
             which=[sites.id.index(str(ident))],
             receiver_height_m=measurements.receiver_height_m,
+            full_paths=True,
             threads=threads,
         )
         median_dbuv_m, excess_db = (

@@ -69,6 +69,11 @@ _PER_AHEAD, _PER_BEHIND, _TX_SLOPE, _RX_SLOPE, _LEVEL, _PROFILE_ROWS = range(5, 
 PATH_ROWS = 21
 NO_COAST_KM = 500.0
 
+# In km so far: the sea, the longest land and inland, where this land and this zone began, and the first sea.
+ZoneRuns = tuple[Single, ...]
+NO_RUNS: ZoneRuns = tuple(np.array([0, 0, 0, 0, 0, NO_COAST_KM], np.float32))
+
+_SMOOTH_POINTS = 16
 _LINE_POINTS = 16  # in one cache line
 _HUGE = np.float32(1e30)
 _FLAT_CURVE = np.float32(500 / ANOMALOUS_RADIUS_KM)
@@ -128,6 +133,25 @@ def analyse(
     path : int
         The column of `paths` to fill.
     """
+    areas, moments = line_sums(profile, 1, last, same(0), same(0))
+    fit = fitted_line(total(areas), total(moments), profile[AHEAD_KM, 1], profile, last)
+    analyse_heights(profile, last, tx_height_m, rx_height_m, fit, radius_km, paths, path)
+    _smooth_edges(profile, last, radius_km, paths, path)
+    close_zones(profile, last, follow_zones(profile, 0, last - 1, NO_RUNS), paths, path)
+
+
+@inlined_kernel()
+def analyse_heights(
+    profile: Singles,
+    last: int,
+    tx_height_m: Single,
+    rx_height_m: Single,
+    fit: tuple[Single, Single],
+    radius_km: Single,
+    paths: Singles,
+    path: int,
+) -> None:
+    """The part of `analyse` that only a profile's peaks decide, given the ends of its least-squares line."""
     ahead, behind, ground = profile[AHEAD_KM], profile[BEHIND_KM], profile[GROUND_M]
     length = ahead[last]
     tx_altitude, rx_altitude = ground[0] + tx_height_m, ground[last] + rx_height_m
@@ -135,7 +159,7 @@ def analyse(
     curve = np.float32(500) / radius_km
 
     tx_slope, rx_slope, obstacle, tx_share, rx_share = _survey(profile, last, tx_altitude, climb, curve)
-    tx_fit, rx_fit = _fitted_line(profile, last)
+    tx_fit, rx_fit = fit
     if tx_slope > climb - curve * length:
         tx_horizon = _first_with(profile[_TX_SLOPE], last, tx_slope)
         rx_horizon = _last_with(profile[_RX_SLOPE], last, rx_slope)
@@ -164,10 +188,31 @@ def analyse(
     paths[MEDIAN_EDGE, path], paths[ANOMALOUS_EDGE, path] = _edges(
         profile, profile[SURFACE_M], last, tx_altitude, rx_altitude, curve
     )
+
+
+@inlined_kernel()
+def _smooth_edges(profile: Singles, last: int, radius_km: Single, paths: Singles, path: int) -> None:
+    """Bullington's edges of the smooth Earth, at the distances of this profile."""
+    tx_smooth, rx_smooth = paths[TX_ABOVE_SMOOTH_M, path], paths[RX_ABOVE_SMOOTH_M, path]
     paths[MEDIAN_SMOOTH_EDGE, path], paths[ANOMALOUS_SMOOTH_EDGE, path] = _edges(
-        profile, profile[_LEVEL], last, tx_smooth, rx_smooth, curve
+        profile, profile[_LEVEL], last, tx_smooth, rx_smooth, np.float32(500) / radius_km
     )
-    _zone_lengths(ahead, profile[ZONE], last, paths, path)
+
+
+@inlined_kernel()
+def estimate_smooth_edges(profile: Singles, radius_km: Single, paths: Singles, path: int) -> None:
+    """The smooth edges from a few points, closest at the ends. It overwrites the profile's distances."""
+    length, last = paths[LENGTH_KM, path], _SMOOTH_POINTS + 1
+    for i in range(1, last, SIMD_WIDTH):
+        way = ramp(i, 1) * (1 / last)
+        ahead = length * way * way * (3 - 2 * way)
+        behind = length - ahead
+        store(profile[AHEAD_KM], i, ahead)
+        store(profile[BEHIND_KM], i, behind)
+        store(profile[_PER_AHEAD], i, 1 / ahead)
+        store(profile[_PER_BEHIND], i, 1 / behind)
+    profile[AHEAD_KM, last] = length
+    _smooth_edges(profile, last, radius_km, paths, path)
 
 
 @inlined_kernel()
@@ -194,19 +239,28 @@ def _survey(
 
 
 @inlined_kernel()
-def _fitted_line(profile: Singles, last: int) -> tuple[Single, Single]:
-    """The heights at both ends of the least-squares line through the ground (83 to 86)."""
+def line_sums(
+    profile: Singles, first: int, stop: int, areas: SimdVector, moments: SimdVector
+) -> tuple[SimdVector, SimdVector]:
+    """Add some inner points to the two sums of the least-squares line (83 and 84)."""
     ahead, ground = profile[AHEAD_KM], profile[GROUND_M]
-    areas = moments = same(0)
-    for i in range(1, last, SIMD_WIDTH):
+    for i in range(first, stop, SIMD_WIDTH):
         before, after = load(ahead, i - 1), load(ahead, i + 1)
         strip = load(ground, i) * (after - before)
         areas += strip
         moments += strip * (before + load(ahead, i) + after)
-    length = ahead[last]
-    first_strip, last_strip = ground[0] * ahead[1], ground[last] * (length - ahead[last - 1])
-    area = (total(areas) + first_strip + last_strip) / length
-    moment = total(moments) + first_strip * ahead[1] + last_strip * (length + length + ahead[last - 1])
+    return areas, moments
+
+
+@inlined_kernel()
+def fitted_line(
+    area: Single, moment: Single, first_km: Single, profile: Singles, last: int
+) -> tuple[Single, Single]:
+    """The heights at both ends of the least-squares line (85 and 86), from the sums of all inner points."""
+    length, before = profile[AHEAD_KM, last], profile[AHEAD_KM, last - 1]
+    first_strip, last_strip = profile[GROUND_M, 0] * first_km, profile[GROUND_M, last] * (length - before)
+    area = (area + first_strip + last_strip) / length
+    moment = moment + first_strip * first_km + last_strip * (length + length + before)
     moment /= length * length
     return area + area - moment, moment - area
 
@@ -283,30 +337,44 @@ def _edge(extremes: tuple[SimdVector, ...]) -> Single:
 
 
 @inlined_kernel()
-def _zone_lengths(ahead: Singles, zones: Singles, last: int, paths: Singles, path: int) -> None:
-    """The sea's share, the longest runs of land, and the coasts. Zones change midway between points."""
-    length = ahead[last]
-    sea = longest_land = longest_inland = land_began = began = np.float32(0)
-    tx_coast = rx_coast = np.float32(NO_COAST_KM)
-    for i in range(0, last, SIMD_WIDTH):
-        # A bit for each point that ends a run. The receiver always does.
+def follow_zones(profile: Singles, first: int, stop: int, runs: ZoneRuns) -> ZoneRuns:
+    """Count the zones that end after the points from `first` to before `stop`, midway to the next."""
+    ahead, zones = profile[AHEAD_KM], profile[ZONE]
+    for i in range(first, stop, SIMD_WIDTH):
         ends = ~equal_bits(load(zones, i), load(zones, i + 1)) & (2**SIMD_WIDTH - 1)
-        if i + 1 == last:
-            ends = ends & 1 | 2
         while ends:
             point = np.uint64(i + lowest_bit(ends))
             ends &= ends - 1
-            is_last = point == np.uint64(last)
-            ended = length if is_last else np.float32(0.5) * (ahead[point] + ahead[point + np.uint64(1)])
-            if zones[point] == SEA:
-                sea += ended - began
-                tx_coast, rx_coast = min(tx_coast, began), length - ended
-                land_began = ended
-            else:
-                longest_land = max(longest_land, ended - land_began)
-                if zones[point] == INLAND:
-                    longest_inland = max(longest_inland, ended - began)
-            began = ended
+            runs = _end_run(
+                runs, zones[point], np.float32(0.5) * (ahead[point] + ahead[point + np.uint64(1)])
+            )
+    return runs
+
+
+@inlined_kernel()
+def close_zones(profile: Singles, last: int, runs: ZoneRuns, paths: Singles, path: int) -> None:
+    """The sea's share, the longest runs of land and the coasts, from the runs up to the last inner point."""
+    ahead, zones, length = profile[AHEAD_KM], profile[ZONE], profile[AHEAD_KM, last]
+    if zones[last - 1] != zones[last]:
+        runs = _end_run(runs, zones[last - 1], np.float32(0.5) * (ahead[last - 1] + length))
+    sea, longest_land, longest_inland, land_began, _, tx_coast = _end_run(runs, zones[last], length)
     paths[SEA_SHARE, path] = sea / length
     paths[LONGEST_LAND_KM, path], paths[LONGEST_INLAND_KM, path] = longest_land, longest_inland
-    paths[TX_COAST_KM, path], paths[RX_COAST_KM, path] = tx_coast, rx_coast
+    paths[TX_COAST_KM, path] = tx_coast
+    paths[RX_COAST_KM, path] = length - land_began if sea > 0 else NO_COAST_KM
+
+
+@inlined_kernel()
+def _end_run(runs: ZoneRuns, zone: Single, ended: Single) -> ZoneRuns:
+    sea, longest_land, longest_inland, land_began, began, tx_coast = runs
+    if zone == SEA:
+        return sea + (ended - began), longest_land, longest_inland, ended, ended, min(tx_coast, began)
+    inland = ended - began if zone == INLAND else np.float32(0)
+    return (
+        sea,
+        max(longest_land, ended - land_began),
+        max(longest_inland, inland),
+        land_began,
+        ended,
+        tx_coast,
+    )

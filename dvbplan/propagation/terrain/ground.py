@@ -68,9 +68,9 @@ class Terrain:
             return np.zeros(cells.shape[1], np.float32)
         return self.clutter.local_m(self.lattice, cells)
 
-    def digest(self, cells: Floats) -> str:
-        """Changes when anything changes that a path between these places could meet."""
-        part = Extent.around(cells, 2)
+    def digest(self, cells: Floats, aside: float = 0.0) -> str:
+        """Changes with anything on a path between these places, or so many cells `aside` of one."""
+        part = Extent.around(cells, 2 + min(aside, NEAR_SEA_M / self.lattice.step_m))
         row, column = (part.row - self.extent.row) // BLOCK, (part.column - self.extent.column) // BLOCK
         blocks = self.block_digests[row : row + part.height // BLOCK, column : column + part.width // BLOCK]
         place = f"{self.lattice.crs.to_wkt()} {self.lattice.transform[:6]} {part}"

@@ -1,5 +1,7 @@
 """Terrain profiles from one transmitter to many receivers, read from the packed grid and analysed."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,7 @@ from dvbplan.propagation.p1812.analysis import (
     ZONE,
     Single,
     analyse,
+    empty_profile,
 )
 from dvbplan.propagation.simd import (
     SIMD_WIDTH,
@@ -43,129 +46,127 @@ _LEAST_EDGE_STEP = 0.01  # a point any nearer to the transmitter would divide by
 _JUST_UNDER = np.float32(0.99)  # keeps the clutter on the edge's own point, whatever the rounding
 
 
+class Launch(NamedTuple):
+    """The packed terrain, and a transmitter on it."""
+
+    cells: NDArray[np.uint16]  # as in `Terrain`, flattened
+    sea_level_units: Single
+    clutter_m: NDArray[np.uint8]  # likewise; empty on open land
+    strip_cells: int  # in one strip of those arrays
+    origin: int  # the index of the transmitter's cell
+    across: Single  # its position within that cell, from 0 to 1
+    down: Single
+    ground_m: Single  # above the sea
+    height_m: Single  # of its antenna above the ground
+    own_clutter_m: Single
+    near_km: Single  # within this distance of an antenna, only clutter that is higher than its own counts
+    radius_km: Single  # the median effective Earth radius
+
+
+class ProfileRoom(NamedTuple):
+    """Work space for one profile."""
+
+    profile: Singles
+    indices: Indices  # each point's cell, counted from the transmitter's
+    cover_m: Singles
+
+    @classmethod
+    def of(cls, steps: int) -> "ProfileRoom":
+        profile = empty_profile(steps)
+        return cls(profile, np.zeros(profile.shape[1], np.int32), np.zeros(profile.shape[1], np.float32))
+
+
 @bare_kernel()
 def analyse_paths(
-    cells: NDArray[np.uint16],
-    sea_level_units: Single,
-    clutter_m: NDArray[np.uint8],
-    strip_cells: int,
-    origin: int,
-    start: Singles,
+    launch: Launch,
     offsets: Singles,
     length_km: Singles,
     steps: Indices,
-    most_steps: int,
-    transmitter_m: Singles,
     receivers_m: Singles,
-    near_km: Single,
-    radius_km: Single,
-    profile: Singles,
-    indices: Indices,
-    cover_m: Singles,
+    room: ProfileRoom,
     paths: Singles,
 ) -> None:
     """Read the straight profile to each receiver from the packed terrain, and analyse it.
 
     Parameters
     ----------
-    cells, sea_level_units, clutter_m
-        As in `Terrain`, flattened. `clutter_m` is empty on open land.
-    strip_cells : int
-        The number of cells in one strip of those arrays.
-    origin : int
-        The index of the transmitter's cell.
-    start : ndarray, shape (2,)
-        The transmitter's column and row within that cell, from 0 to 1.
+    launch : Launch
     offsets : ndarray, shape (2, paths)
         The columns and rows from the transmitter to each receiver.
     length_km, steps : ndarray, shape (paths,)
         Each path's length, and its number of equal steps.
-    most_steps : int
-        A path with more steps keeps only so many, which makes it a coarse profile.
-    transmitter_m : ndarray, shape (3,)
-        The transmitter's ground above the sea; its antenna and its own clutter above the ground.
     receivers_m : ndarray, shape (3, paths)
         Above the ground: the two heights of `receiver_heights_m`, and the receiver's own clutter.
-    near_km : float
-        Within this distance of an antenna, only clutter that is higher than its own counts.
-    radius_km : float
-        The median effective Earth radius.
-    profile, indices, cover_m : ndarray
-        Room to work in, for one step more than the longest path keeps.
-    paths : ndarray, shape (PATH_ROWS, paths)
+    room : ProfileRoom
+        For one step more than the longest path has.
+    paths : ndarray, shape (PATH_ROWS, paths or more)
         Filled with the results.
     """
-    ground_m, height_m, own_cover_m = transmitter_m[0], transmitter_m[1], transmitter_m[2]
-    is_coastal = cells[origin] & 1 and ground_m <= COASTAL_HEIGHT_M
-    is_at_sea = ground_m <= 0 and cells[origin] >> 1 == sea_level_units
+    profile = room.profile
+    put_transmitter(launch, profile)
+    for path in range(len(steps)):
+        count, inner = np.float32(steps[path]), steps[path] - 1
+        # The receiver's own clutter ends at a point of its own, so that no step moves that edge.
+        edge_step = count * (np.float32(1) - launch.near_km / length_km[path])
+        has_edge = receivers_m[2, path] > 0 and edge_step > _LEAST_EDGE_STEP
+        last = (inner + has_edge + SIMD_WIDTH - 1) // SIMD_WIDTH * SIMD_WIDTH + 1
+        stride = offsets[0, path] / count, offsets[1, path] / count, length_km[path] / count
+        for i in range(1, last, SIMD_WIDTH):
+            step = smaller(ramp(i, 1), inner)
+            if has_edge:
+                step = larger(smaller(ramp(i, 1), edge_step), smaller(ramp(i - 1, 1), inner))
+            locate(launch, room, i, step, stride, count)
+        locate(launch, room, last, same(count), stride, count)
+        if len(launch.clutter_m):
+            read_cover(launch, room, 1, last)
+            lift_m = receivers_m[1, path] - receivers_m[0, path]
+            clear_ends(room, last, launch.near_km, launch.own_clutter_m, receivers_m[2, path], lift_m)
+        interpolate(launch, room, 1, last + 1)
+        analyse(profile, last, launch.height_m, receivers_m[0, path], launch.radius_km, paths, path)
+
+
+@inlined_kernel()
+def put_transmitter(launch: Launch, profile: Singles) -> None:
+    """Fill a profile's first point."""
+    cell, ground_m = launch.cells[launch.origin], launch.ground_m
+    is_coastal = cell & 1 and ground_m <= COASTAL_HEIGHT_M
+    is_at_sea = ground_m <= 0 and cell >> 1 == launch.sea_level_units
     profile[ZONE, 0] = SEA if is_at_sea else COASTAL if is_coastal else INLAND
     profile[GROUND_M, 0] = ground_m
-    for path in range(len(steps)):
-        kept = min(steps[path], most_steps)
-        # The receiver's own clutter ends at a point of its own, so that no step moves that edge.
-        edge_step = np.float32(steps[path]) * (np.float32(1) - near_km / length_km[path])
-        has_edge = receivers_m[2, path] > 0 and kept == steps[path] and edge_step > _LEAST_EDGE_STEP
-        extra_step = edge_step if has_edge else np.float32(0)
-        last = (kept + has_edge + SIMD_WIDTH - 2) // SIMD_WIDTH * SIMD_WIDTH + 1
-        ray = start, offsets[:, path], length_km[path], steps[path]
-        _place(profile, indices, strip_cells, origin % _ROW_CELLS, *ray, kept, extra_step, last)
-        if len(clutter_m):
-            for i in range(1, last):
-                nearest = indices[i] + (profile[_ACROSS, i] > 0.5) + _ROW_CELLS * (profile[_DOWN, i] > 0.5)
-                cover_m[i] = clutter_m[np.uint64(origin + nearest)]
-            lift_m = receivers_m[1, path] - receivers_m[0, path]
-            _clear_ends(profile, cover_m, last, near_km, own_cover_m, receivers_m[2, path], lift_m)
-        _interpolate(profile, cells, sea_level_units, origin, indices, cover_m, last)
-        analyse(profile, last, height_m, receivers_m[0, path], radius_km, paths, path)
 
 
 @inlined_kernel()
-def _place(
-    profile: Singles,
-    indices: Indices,
-    strip_cells: int,
-    first_column: int,
-    start: Singles,
-    offset: Singles,
-    length_km: Single,
-    steps: int,
-    kept: int,
-    extra_step: Single,
-    last: int,
+def locate(
+    launch: Launch, room: ProfileRoom, i: int, step: SimdVector, stride: tuple[Single, ...], count: Single
 ) -> None:
-    """Each point's distances, its cell counted from the transmitter's, and its position within that.
+    """Give the points from `i` on their distances, their cells, and their positions within those.
 
-    An `extra_step` above 0 puts one more point at that fractional number of steps.
+    They lie at `step` of a path's `count` steps, each of which has the columns, rows and km of `stride`.
     """
-    count, per_kept = np.float32(steps), np.float32(1) / np.float32(kept)
-    step_km, across, down = length_km / count, offset[0] / count, offset[1] / count
-    start_across, start_down = start[0], start[1]
-    for i in range(1, last + 1, SIMD_WIDTH):
-        step = smaller(ramp(i, 1), kept - 1)
-        if i == last:
-            step = same(count)
-        elif extra_step > 0:
-            step = larger(smaller(ramp(i, 1), extra_step), smaller(ramp(i - 1, 1), kept - 1))
-        elif kept < steps:
-            # Points are skipped mostly in the middle, since horizons tend to lie near the ends.
-            # The share of them that is skipped so far follows the smooth step 10 w³ − 15 w⁴ + 6 w⁵.
-            way = step * per_kept
-            skipped = (steps - kept) * way * way * way * (10 + way * (6 * way - 15))
-            step = smaller(step + floor(skipped + 0.5), steps - 1)
-        store(profile[AHEAD_KM], i, step * step_km)
-        store(profile[BEHIND_KM], i, (count - step) * step_km)
-        column, row = start_across + step * across, start_down + step * down
-        whole_column, whole_row = floor(column), floor(row)
-        store(profile[_ACROSS], i, column - whole_column)
-        store(profile[_DOWN], i, row - whole_row)
-        strip = floor((whole_column + (first_column + 0.5)) * (1 / STRIP_COLUMNS))
-        store_indices(indices, i, strip, strip_cells - STRIP_COLUMNS, whole_row * _ROW_CELLS + whole_column)
+    profile, (across, down, step_km) = room.profile, stride
+    store(profile[AHEAD_KM], i, step * step_km)
+    store(profile[BEHIND_KM], i, (count - step) * step_km)
+    column, row = launch.across + step * across, launch.down + step * down
+    whole_column, whole_row = floor(column), floor(row)
+    store(profile[_ACROSS], i, column - whole_column)
+    store(profile[_DOWN], i, row - whole_row)
+    strip = floor((whole_column + (launch.origin % _ROW_CELLS + 0.5)) * (1 / STRIP_COLUMNS))
+    within = whole_row * _ROW_CELLS + whole_column
+    store_indices(room.indices, i, strip, launch.strip_cells - STRIP_COLUMNS, within)
 
 
 @inlined_kernel()
-def _clear_ends(
-    profile: Singles,
-    cover_m: Singles,
+def read_cover(launch: Launch, room: ProfileRoom, first: int, stop: int) -> None:
+    """The clutter of the nearest cell, for located points."""
+    profile = room.profile
+    for i in range(first, stop):
+        nearest = room.indices[i] + (profile[_ACROSS, i] > 0.5) + _ROW_CELLS * (profile[_DOWN, i] > 0.5)
+        room.cover_m[i] = launch.clutter_m[np.uint64(launch.origin + nearest)]
+
+
+@inlined_kernel()
+def clear_ends(
+    room: ProfileRoom,
     last: int,
     near_km: Single,
     tx_cover_m: Single,
@@ -177,6 +178,7 @@ def _clear_ends(
     Lowering the clutter by lift · ahead / length changes its clearance just as lifting the receiver would,
     and leaves that of the bare ground alone.
     """
+    profile, _, cover_m = room
     lift_per_km = lift_m / profile[AHEAD_KM, last]
     within_km = near_km * _JUST_UNDER
     for i in range(1, last, SIMD_WIDTH):
@@ -186,17 +188,11 @@ def _clear_ends(
 
 
 @inlined_kernel()
-def _interpolate(
-    profile: Singles,
-    cells: NDArray[np.uint16],
-    sea_level_units: Single,
-    origin: int,
-    indices: Indices,
-    cover_m: Singles,
-    last: int,
-) -> None:
+def interpolate(launch: Launch, room: ProfileRoom, first: int, stop: int) -> None:
     """Heights, bilinear between the four cells around each point, and zones."""
-    for i in range(1, last + 1, SIMD_WIDTH):
+    (profile, indices, cover_m), cells = room, launch.cells
+    origin, sea_level_units = launch.origin, launch.sea_level_units
+    for i in range(first, stop, SIMD_WIDTH):
         above = gather_pairs(cells, origin, indices, i)
         below = gather_pairs(cells, origin + _ROW_CELLS, indices, i)
         across, down = load(profile[_ACROSS], i), load(profile[_DOWN], i)
