@@ -1,5 +1,6 @@
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,24 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("needs the real data sets in ../shared/data, beside the checkout")
     return SHARED_DATA
+
+
+@pytest.fixture
+def brief_searches(monkeypatch):
+    """A tenth of the work on fewer draws, for tests of what a plan promises rather than how good it is."""
+    from dvbplan.optimization import optimizer
+
+    def brief_state(problem, baseline, parameters, *others, state=optimizer.SearchState):
+        sampling = replace(parameters.sampling, pool_draws=1 << 16, working_samples=10_000)
+        return state(problem, baseline, replace(parameters, effort=0.1, sampling=sampling), *others)
+
+    monkeypatch.setattr(optimizer, "SearchState", brief_state)
+
+
+@pytest.fixture
+def few_draws(monkeypatch):
+    """Coverage under error is reported from a sixteenth of the draws."""
+    monkeypatch.setattr("dvbplan.coverage.prediction_error.REPORT_DRAWS", 1 << 16)
 
 
 @pytest.fixture(scope="module")

@@ -50,6 +50,7 @@ def snapshot(folder):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("brief_searches", "few_draws")
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_full_disk_fails_the_command_and_keeps_earlier_results(name, inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))

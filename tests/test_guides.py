@@ -25,7 +25,7 @@ def test_the_notebook_is_current():
 
 
 @pytest.mark.slow
-def test_the_notebook_runs(tmp_path):
+def test_the_notebook_runs(tmp_path, brief_searches, few_draws):
     found, figures = tutorial.run_notebook(tmp_path)
     assert len(figures) == len(tutorial.plot_names())
     today, plan, timed = (found[name].summary["plan"]["population"] for name in ("today", "plan", "timed"))

@@ -153,6 +153,8 @@ class SearchParameters:
         With no annealing to follow, RTR runs this many times as long.
     shaping_length
         RTR runs this many times as long on antenna patterns as on powers.
+    cool_shaping
+        With no prediction error, every second run on patterns has this share of the step and temperature.
     sampling, annealing, ascent, channels
         See their classes.
     """
@@ -165,6 +167,7 @@ class SearchParameters:
     relaxation_detail: Detail = Detail(negligible=0.01, entries=0, least_rows=1)
     lone_length: float = 3.0
     shaping_length: float = 4.0
+    cool_shaping: float = 0.25
     sampling: SampleParameters = SampleParameters()
     annealing: AnnealingParameters = AnnealingParameters()
     ascent: AscentParameters = AscentParameters()

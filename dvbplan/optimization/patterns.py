@@ -56,6 +56,11 @@ class PatternChoices:
         columns, shares = self._bin_neighbours
         return site[:, None] * np.int32(self.control_count) + columns[azimuth_bin], shares[azimuth_bin]
 
+    def as_licensed(self, power: Floats) -> Floats:
+        """The variables for these peaks, with the antennas that the sites have now."""
+        at_controls = np.arange(self.control_count) * 360 // self.control_count
+        return (power[:, None] * from_db(-self.licensed_db[:, at_controls] * self.is_free[:, None])).ravel()
+
     def split(self, x: Floats) -> tuple[Floats, Floats]:
         """Each site's peak, and its attenuation in dB at the control bearings."""
         by_site = x.reshape(-1, self.control_count)

@@ -97,7 +97,7 @@ def test_the_help_gives_the_real_defaults():
     assert f"[default: {DEFAULT_POINTS}]" in text and f"[default: {DEFAULT_EFFORT}]" in text
 
 
-def test_the_manual_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
+def test_the_manual_runs_and_prints_what_it_shows(tmp_path, monkeypatch, brief_searches, few_draws):
     """Searches are cut short, and the curve of eight budgets is left out."""
     run_optimizer = studies.run_optimizer
 
@@ -107,5 +107,5 @@ def test_the_manual_runs_and_prints_what_it_shows(tmp_path, monkeypatch):
     for module in (studies, tradeoff):
         monkeypatch.setattr(module, "run_optimizer", briefly)
     ran = run_page("docs/whatif.md", tmp_path, only=lambda line: not line.endswith("tradeoff region.gpkg"))
-    assert len(ran) == 9
+    assert len(ran) == 10
     assert (tmp_path / "abruzzo" / "worst-outage" / "map.html").is_file()

@@ -67,7 +67,7 @@ def test_least_power_for_one_site_is_that_of_the_normal_quantile(tmp_path):
     assert plan.transmitters.erp_dbw[0] == pytest.approx(24 + 5 * stats.norm.ppf(0.9) + 0.1, abs=0.15)
 
 
-def test_a_target_holds_by_the_exact_count_too(tmp_path):
+def test_a_target_holds_by_the_exact_count_too(tmp_path, brief_searches):
     """Under error 30 % takes a margin below 0, which the exact count would deny."""
     path = write_region(tmp_path, transmitters=ONE_SITE, fields=[[60.05] * 4], settings=ERROR)
     plan = dvbplan.optimize(path, least_power=30)
@@ -79,7 +79,7 @@ def test_least_power_with_no_error_warns_that_nothing_is_to_spare(tmp_path):
     assert any("nothing to spare" in warning for warning in plan.summary["warnings"])
 
 
-def test_an_obligation_that_only_the_exact_count_meets_is_missed(tmp_path):
+def test_an_obligation_that_only_the_exact_count_meets_is_missed(tmp_path, brief_searches):
     areas = [{"name": "All", "box_km": (0, 0, 4, 1), "min_coverage_percent": 95}]
     sites = {"x_km": [0], "y_km": [1]}
     path = write_region(tmp_path, transmitters=sites, fields=[[56] * 4], settings=ERROR, areas=areas)
@@ -101,7 +101,7 @@ def test_a_gain_under_error_is_not_bought_with_the_exact_count(tmp_path):
     assert percent(plan) > percent(plan, "baseline") and plan.transmitters.erp_dbw[1] == pytest.approx(19.9)
 
 
-def test_keep_served_guards_the_margins(tmp_path):
+def test_keep_served_guards_the_margins(tmp_path, brief_searches):
     settings = ERROR | {"guard": "1/16", "protection_ratio_db": 12}
     region = dvbplan.read_region(random_region(tmp_path, 4, transmitters=7, points=120, settings=settings))
     before_db = oracle.margins_db(region, Assignment.today(region))
@@ -121,7 +121,7 @@ def test_keep_served_guards_the_margins(tmp_path):
 @pytest.mark.parametrize(
     "demands", [("floors", "budget"), ("least_power", "protected"), ("changes", "delays")]
 )
-def test_demands_under_error_hold_in_a_separate_monte_carlo(tmp_path, demands):
+def test_demands_under_error_hold_in_a_separate_monte_carlo(tmp_path, demands, brief_searches):
     path, options = brute_force.tiny_region(tmp_path, 5, demands)
     options |= {"least_power": 60} if "least_power" in demands else {}
     region = dvbplan.read_region(path, settings=ERROR)

@@ -24,7 +24,7 @@ from tests.local_cluster import two_workers
 from tests.propagation.landscapes import bare_region, hills, lattice, write_terrain
 from tests.regions import write_layer
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("few_draws")]
 SIDE = 40
 
 

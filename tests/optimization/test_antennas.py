@@ -54,9 +54,9 @@ def test_a_null_meets_a_field_limit_that_would_cost_the_service(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_no_plan_breaks_a_mask_or_a_limit_of_its_patterns(tmp_path, seed):
+def test_no_plan_breaks_a_mask_or_a_limit_of_its_patterns(tmp_path, seed, brief_searches, few_draws):
     rng = np.random.default_rng(seed)
-    settings = {"guard": "1/32", "protection_ratio_db": 14}
+    settings = {"guard": "1/32", "protection_ratio_db": 14, "prediction_error_db": 3 * (seed > 0)}
     path = random_region(tmp_path, seed, transmitters=7, points=300, settings=settings)
     layer = gpd.read_file(path, layer="transmitters")
     licensed_db = np.round(rng.uniform(0, 5, (8, 1)) * (1 - np.cos(np.radians(BEARINGS_DEG))), 1)

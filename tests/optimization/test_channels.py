@@ -162,14 +162,14 @@ def test_lists_are_read_as_typed():
     assert len(channel_list_mhz("11B-12A", "")) == 4
 
 
-def test_a_plan_for_a_predicted_region_equals_a_fresh_prediction_of_it(tmp_path):
+def test_a_plan_for_a_predicted_region_equals_a_fresh_prediction_of_it(tmp_path, brief_searches, few_draws):
     """The example, on a coarser sample of its points. Fields may differ by their rounding to 0.01 dB."""
     path = dvbplan.copy_example(tmp_path / "example")
     write_layer(path, "test_points", gpd.read_file(path, layer="test_points").iloc[::40])
     write_layer(path, "transmitters", gpd.read_file(path, layer="transmitters").iloc[::4].assign(sfn=None))
     terrain = path.with_name("terrain.tif")
-    region = dvbplan.predict(path, terrain, tmp_path / "predicted.gpkg", settings={"prediction_error_db": 0})
-    plan = dvbplan.optimize(region, channels="21,50", polarisations=True, antennas=True, time_limit=2)
+    region = dvbplan.predict(path, terrain, tmp_path / "predicted.gpkg")
+    plan = dvbplan.optimize(region, channels="21,50", polarisations=True, antennas=True)
     assert {"frequency_mhz", "pattern"} <= {key for site in plan.summary["network_changes"] for key in site}
     assert (
         dvbplan.evaluate(region, powers=plan.write(tmp_path / "plan")).summary["plan"] == plan.summary["plan"]

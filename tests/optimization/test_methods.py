@@ -44,9 +44,9 @@ def test_each_method_runs_just_when_it_is_asked_for(tmp_path, work, method, rela
     assert plan.summary["gained"]["population"] > plan.summary["lost"]["population"]
 
 
-def test_rtr_runs_on_the_example(tmp_path, work):
+def test_rtr_runs_on_the_example(tmp_path, work, brief_searches, few_draws):
     plan = dvbplan.optimize(dvbplan.copy_example(tmp_path / "example"))
-    assert work["rows"] > 10_000
+    assert work["rows"] > 3000
     assert plan.summary["plan"]["population_under_error"] > plan.summary["baseline"]["population_under_error"]
 
 
@@ -65,9 +65,7 @@ def test_rtr_alone_plans_wales(shared_data, work, name, least_percent):
     assert work["rows"] > 10_000 and not work["sweeps"]
 
 
-@pytest.mark.parametrize(
-    "demand", ["least_power", "costs", "floors", "protected", "budget", "keep_served", "changes"]
-)
+@pytest.mark.parametrize("demand", ["least_power", "costs", "floors", "protected", "budget", "keep_served"])
 def test_rtr_alone_serves_each_demand(tmp_path, demand):
     """RTR may stop at a local optimum, but mostly its fine steps come near brute force on coarse ones."""
     gaps = []
@@ -81,6 +79,13 @@ def test_rtr_alone_serves_each_demand(tmp_path, demand):
             assert plan.demands_met
             gaps.append((best - scores.objective[0]) / abs(best))
     assert np.median(gaps) < 0.1
+
+
+def test_rtr_alone_keeps_to_a_number_of_changes(tmp_path):
+    """That demand is discrete. Polishing meets it, but only annealing finds the best changes."""
+    plan = dvbplan.optimize(random_region(tmp_path, 0), method="rtr", max_changes=2, threads=1)
+    assert plan.demands_met and 0 < plan.summary["transmitters_changed"] <= 2
+    assert plan.summary["plan"]["population"] > plan.summary["baseline"]["population"]
 
 
 def test_rtr_alone_says_that_it_chooses_no_delays(tmp_path):

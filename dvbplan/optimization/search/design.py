@@ -7,6 +7,7 @@ choose is then predicted properly, and the powers are searched for again on the 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from numpy.random import Generator
 
@@ -17,7 +18,7 @@ from dvbplan.optimization.search import stages
 from dvbplan.optimization.search.annealing import Cooling, quench
 from dvbplan.optimization.search.chains import best_first
 from dvbplan.optimization.search.sampling import thin
-from dvbplan.optimization.search.shaping import SectorRows, shape, useful_patterns
+from dvbplan.optimization.search.shaping import SectorRows, shape, shaped_worth, useful_patterns
 from dvbplan.optimization.search.state import SearchState
 
 
@@ -59,25 +60,28 @@ def shape_antennas(
     """The ERP of each site at its control bearings, and the sites whose pattern is worth building."""
     problem, usual = state.relaxed(plan), stages.relaxation_parameters(state)
     parameters = replace(usual, cycles=round(usual.cycles * state.parameters.shaping_length))
-    emission = problem.variables.emission(plan.index)
-    source = SectorRows(
-        problem,
-        emission,
-        state.influence,
-        state.parameters.relaxation_detail,
-        patterns=patterns,
-        threads=state.threads,
-    )
-    shaped: list[Floats] = []
+    runs = [parameters]
+    if not problem.is_uncertain.any():
+        # With no error the count is rugged, and long steps often lose what annealing has won.
+        cooler = state.parameters.cool_shaping
+        cool = replace(parameters, step_db=cooler * usual.step_db, hottest_db=cooler * usual.hottest_db)
+        runs = [parameters, cool] * stages.repeats_for(state)
+    emission, detail = problem.variables.emission(plan.index), state.parameters.relaxation_detail
+    threads = max(state.threads // len(runs), 1)
+    source = SectorRows(problem, emission, state.influence, detail, patterns=patterns, threads=threads)
+    shaped: dict[int, Floats] = {}
 
-    def chain(random: Generator, time_used: Callable[[], float]) -> Iterator[tuple[float, Solution | None]]:
-        for done, x in shape(problem, plan, source, parameters, random, time_used):
-            shaped[:] = [x]
+    def chain(run: int, random: Generator, time_used: Callable[[], float]) -> Iterator[tuple[float, None]]:
+        for done, x in shape(problem, plan, source, runs[run], random, time_used, reopens=run % 2 == 0):
+            shaped[run] = x
             yield done, None
 
     state.chains.start(1, time_limit)
-    state.chains.run([chain], 1)
+    state.chains.run([partial(chain, run) for run in range(len(runs))], 1)
     if not shaped:
         return emission.power.repeat(patterns.control_count), patterns.is_free & False
-    working = state.near(plan, emission=source.emission(shaped[0]))
-    return shaped[0], useful_patterns(working, plan, source, shaped[0], state.threads)
+    x, *others = (shaped[run] for run in sorted(shaped))
+    if others:
+        x = max(x, *others, key=partial(shaped_worth, problem, plan, source))
+    working = state.near(plan, emission=source.emission(x))
+    return x, useful_patterns(working, plan, source, x, state.threads)

@@ -56,6 +56,8 @@ class Polisher:
         while self.rank[0] < 0 and stride < 2 * longest:
             before = self.rank[0]
             for site in self._sites:
+                if self.rank[0] < 0 and np.isfinite(activities.bound[activities.moved]):
+                    self._restore(site, partial(self._mends, price))
                 first, end = self._domains.start[site : site + 2]
                 for target in np.clip(self.index[site] + np.array([stride, -stride]), first, end - 1):
                     if self.rank[0] < 0 and target != self.index[site]:
@@ -84,18 +86,18 @@ class Polisher:
             # Other steps gain coverage seldom, so they are tried once; they often save cost.
             is_costly = self._problem.coverage_activity != OBJECTIVE
             explores = self.rank[0] < 0 or (not is_sampled and (turn < len(sites) or is_costly))
-            self._restore(site)
+            self._restore(site, self._is_no_worse)
             for variable in (site, site + self._problem.variables.count):
                 self._walk(site, variable, 1, explores)
                 self._walk(site, variable, -1, explores)
             unchanged_for = unchanged_for + 1 if self.index is before else 0
             turn += 1
 
-    def _restore(self, site: int) -> None:
+    def _restore(self, site: int, is_wanted: Callable[[Rank], bool]) -> None:
         baseline = self._domains.baseline
         away = [v for v in (site, site + self._problem.variables.count) if self.index[v] != baseline[v]]
         for variables in [away] * (len(away) > 1) + [[variable] for variable in away]:
-            if self._try(site, variables, baseline[variables].tolist(), self._is_no_worse):
+            if self._try(site, variables, baseline[variables].tolist(), is_wanted):
                 return
 
     def _walk(self, site: int, variable: int, stride: int, explores: bool) -> None:

@@ -48,11 +48,14 @@ def shape(
     parameters: StreamParameters,
     random: Generator,
     time_used: Callable[[], float],
+    *,
+    reopens: bool,
 ) -> Iterator[tuple[float, Floats]]:
     """Run RTR on the patterns. Yields, after each cycle, the share done and the ERP at the control bearings.
 
     A cost or a budget is one of peak ERP, which the plan has already shared out. Peaks then may not rise, and
     the coverage that the shaping gains is turned into savings by the search that follows.
+    A site that the plan switched off may be of use once shaped; with `reopens` it starts from its baseline.
     """
     patterns, freedom, power = source.patterns, problem.variables.freedom, source.start.power
     is_costly = len(problem.activities.value_activity) > 0
@@ -64,9 +67,8 @@ def shape(
     linear = sparse.csr_array(-problem.amounts[problem.sample_count :].T @ limits)
     amounts = problem.amounts[: problem.sample_count]
     stream = StreamProblem(source, lower, upper, amounts, linear, bound, patterns.projection(lower, upper))
-    # A site that the plan switched off may be of use once shaped, so it starts from its baseline.
     before = problem.variables.emission(problem.variables.domains.baseline).power
-    x = np.repeat(np.where(power > 0, power, before), patterns.control_count)
+    x = patterns.as_licensed(np.where((power == 0) & reopens, before, power))
     for done in relax_stream(stream, x, multiplier, parameters, random, time_used):
         yield done, x
 
@@ -78,6 +80,12 @@ def _coverage_multipliers(problem: PlanningProblem, start: Solution) -> Floats:
     if problem.coverage_activity != OBJECTIVE:
         multiplier[problem.coverage_activity] = multiplier[~problem.is_must].max()
     return multiplier
+
+
+def shaped_worth(problem: PlanningProblem, start: Solution, source: SectorRows, x: Floats) -> float:
+    """The coverage at these patterns, and the demands on it, priced by the plan's multipliers."""
+    covered = problem.model.verdicts(source.emission(x), problem.samples, source.threads).covered
+    return float(covered @ problem.amounts[: problem.sample_count] @ _coverage_multipliers(problem, start))
 
 
 def useful_patterns(
