@@ -1,18 +1,21 @@
 """The MaxFS engine on the paper's instances, beside the published method, HiGHS, SCIP and Local-MIP.
 
-    python benchmarks/engine.py [--data ../shared/data] [--seeds 5] [PART ...]
+    python benchmarks/engine.py [--data ../shared/data] [--seeds 5] [--rows 20000000] [PART ...]
 
-The parts are records, proofs, peers, additions, planted and kernels. All run by default, in about 40 minutes.
+The parts are records, proofs, peers, additions, exchange, planted, huge and kernels. All run by default, in
+about 50 minutes. The huge system has `--rows` rows, and takes 320 bytes a row in the temporary folder.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from statistics import fmean, median
 
 import pandas as pd
+from engine_huge import huge_system
 from engine_peers import PEERS, run_peer, write_big_m
+from engine_planted import Planted, classes
 from engine_plot import Trace, plot_traces
 from engine_scaling import kernel_rates, planted_systems
 from measuring import RESULTS, THREADS, Table, print_table, read_arguments
@@ -22,7 +25,9 @@ from dvbplan import rtr
 PEER_FILES = ("dvb4", "dvb6", "dvb7", "dvb9", "dvb10", "prot1")
 PEER_S, EARLY_S, ADDITION_S = 30, 0.3, 2
 ADDITION_FILES = ("dvb6", "dvb9", "dvb10", "prot1", "prot2", "lymphography142", "post-operative-88")
-ADDITIONS = ("decibels", "annealing", "smoothing", "oblique_moves", "reheating")
+ADDITIONS = ("decibels", "annealing", "smoothing", "oblique_moves", "row_exchange", "reheating")
+EXCHANGE_FILES, EXCHANGE_S = ("pageblocks_444", "Solar-flare1066"), 1
+EXCHANGE_SHAPES = ((500, 12), (800, 16), (300, 25), (400, 50))
 DEFAULT, PAPER = rtr.Method(), rtr.Method.preset("paper")
 
 
@@ -30,6 +35,7 @@ DEFAULT, PAPER = rtr.Method(), rtr.Method.preset("paper")
 class Setup:
     data: Path
     seeds: int
+    huge_rows: int
 
 
 @cache
@@ -141,20 +147,39 @@ def additions(setup: Setup) -> Table:
     return table
 
 
+def exchange(setup: Setup) -> Table:
+    """Mean counts on small classification systems in equal times, with and without the exchange of rows."""
+    systems: dict[str, rtr.Problem | Planted] = {name: problem_of(setup, name) for name in EXCHANGE_FILES}
+    for seed, (rows, columns) in enumerate(EXCHANGE_SHAPES):
+        systems[f"random, {rows} × {columns}"] = classes(rows, columns, seed)
+    table: Table = {name: {} for name in systems}
+    for name, each in systems.items():
+        for label, method in {"Without": replace(DEFAULT, row_exchange=False), "With": DEFAULT}.items():
+            solve = partial(rtr.solve, each.A, each.b, lower=each.lower, upper=each.upper, method=method)
+            results = [
+                solve(time_limit=EXCHANGE_S, seed=seed, threads=THREADS, bound=False)
+                for seed in range(setup.seeds)
+            ]
+            table[name][label] = f"{fmean(result.weight for result in results):.1f}"
+    return table
+
+
 PARTS: dict[str, Callable[[Setup], Table]] = {
     "records": records,
     "proofs": proofs,
     "peers": peers,
     "additions": additions,
+    "exchange": exchange,
     "planted": lambda setup: planted_systems(setup.seeds),
+    "huge": lambda setup: huge_system(setup.huge_rows),
     "kernels": lambda setup: kernel_rates({name: problem_of(setup, name) for name in ("dvb4", "dvb9")}),
 }
 
 
 def main() -> None:
-    arguments = read_arguments(__doc__, PARTS, seeds=5)
+    arguments = read_arguments(__doc__, PARTS, seeds=5, rows=20_000_000)
     for name in arguments.parts:
-        print_table(name, PARTS[name](Setup(arguments.data, arguments.seeds)))
+        print_table(name, PARTS[name](Setup(arguments.data, arguments.seeds, arguments.rows)))
 
 
 if __name__ == "__main__":

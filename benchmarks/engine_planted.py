@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from dvbplan.arrays import Floats
 
 BROKEN_SHARE = 0.05
+SITES_HEARD = 25
 
 
 class Planted(NamedTuple):
@@ -27,11 +28,14 @@ def _by_rows(values: Floats, columns: np.ndarray, width: int) -> sp.csr_array:
     return sp.csr_array((values.ravel(), columns.ravel(), start), shape=(len(values), width))
 
 
-def powers(rows: int, columns: int, seed: int) -> Planted:
-    """Points hear their 25 nearest sites. At the planted powers most hold, by a margin of 0 to 6 dB."""
-    rng = np.random.default_rng(seed)
-    distance, heard = KDTree(rng.random((columns, 2))).query(rng.random((rows, 2)), 25)
-    x = 10 ** rng.uniform(-3, 0, columns)
+def powers(rows: int, columns: int, seed: int, part: int = 0) -> Planted:
+    """Points hear their nearest sites. At the planted powers most hold, by a margin of 0 to 6 dB.
+
+    Each `part` has other points, in the same network.
+    """
+    network, rng = np.random.default_rng(seed), np.random.default_rng([seed, part, 1])
+    distance, heard = KDTree(network.random((columns, 2))).query(rng.random((rows, 2)), SITES_HEARD)
+    x = 10 ** network.uniform(-3, 0, columns)
     field = (distance + 1e-3) ** -3.5 * 10 ** rng.normal(0, 0.8, distance.shape)
     is_useful = rng.random(distance.shape) < 0.3
     is_useful[:, 0], is_useful[:, 1] = True, False
@@ -58,3 +62,17 @@ def dense(rows: int, columns: int, seed: int) -> Planted:
     A, x = rng.standard_normal((rows, columns)), rng.standard_normal(columns)
     A *= (np.sign(A @ x) * np.where(rng.random(rows) < BROKEN_SHARE, -1, 1))[:, None]
     return Planted(A, np.full(rows, 1e-6), -1000.0, 1000.0, x)
+
+
+def classes(rows: int, columns: int, seed: int) -> Planted:
+    """Two overlapping classes, with skewed, correlated features of very different sizes, and an intercept."""
+    rng = np.random.default_rng(seed)
+    hidden = rng.standard_normal((rows, columns - 1))
+    mixing = np.eye(columns - 1) + rng.standard_normal((columns - 1, 2)) @ rng.standard_normal(
+        (2, columns - 1)
+    )
+    features = np.exp(hidden @ mixing * 0.4) * 10 ** rng.uniform(0, 3, columns - 1)
+    score = hidden @ rng.standard_normal(columns - 1)
+    labels = np.sign(score / score.std() + rng.normal(0.5, 0.35, rows))
+    A = np.column_stack([features, np.ones(rows)]) * labels[:, None]
+    return Planted(A, np.ones(rows), -np.inf, np.inf, np.zeros(columns))

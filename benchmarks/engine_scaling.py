@@ -14,6 +14,7 @@ from dvbplan import rtr
 from dvbplan.rtr.annealing.coordinate import anneal
 from dvbplan.rtr.layout import lay_out
 from dvbplan.rtr.relaxation.kernels import Rule, relax, relax_in_decibels
+from dvbplan.rtr.sampling.blocks import is_tall, sample_rows
 from dvbplan.rtr.search.breakpoints import new_workspace
 from dvbplan.rtr.search.line_search import refresh_slack
 from dvbplan.rtr.system import LinearSystem, checked_system
@@ -88,6 +89,8 @@ def _measure(planted: engine_planted.Planted, seeds: int) -> dict[str, str]:
         "Bytes a nonzero": f"{peak_bytes / nonzeros:.0f}",
     }
     if sp.issparse(A):
-        jobs = sweeps(checked_system(A, b, None, lower, upper), in_decibels=lower == 0)
-        row["Sweep, ns a nonzero"] = f"{1e9 * best_seconds(jobs['Annealing sweep'], 3) / nonzeros:.1f}"
+        swept = A[: sample_rows(A.shape[1])] if is_tall(A) else A  # the rows are in random order
+        jobs = sweeps(checked_system(swept, b[: swept.shape[0]], None, lower, upper), in_decibels=lower == 0)
+        row["Rows swept"] = f"{swept.shape[0]:,}"
+        row["Sweep, ns a nonzero"] = f"{1e9 * best_seconds(jobs['Annealing sweep'], 3) / swept.size:.1f}"
     return row

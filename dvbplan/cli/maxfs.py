@@ -55,7 +55,8 @@ def maxfs_command(
     """Satisfy as many inequalities of an LP or MPS file as possible.
 
     FILE may be packed (.gz, .bz2, .xz). Its bounds on variables always hold, and its objective is ignored.
-    An equality or range counts as two inequalities. Ctrl-C ends the search and gives the best answer so far.
+    An equality or range counts as two inequalities. A huge system may be a folder of .npy arrays, which stay
+    on disk. Ctrl-C ends the search and gives the best answer so far.
     """
     if output is not None:
         check_file(output, inputs=[file])

@@ -19,9 +19,10 @@ solver       `solve`: checks the input, presolves, searches, bounds and recounts
 relaxation   RTR on a matrix, and on a stream of rows, which is how the planner uses it
 annealing    simulated annealing along one direction at a time
 search       restarts, the incumbent, and the exact line search
+sampling     the search of huge systems, on samples of their rows
 discrete     simulated annealing over finite domains, with constraints, for the planner
 bounds       upper bounds, from sets of rows that cannot all hold
-formats      LP and MPS files
+formats      LP and MPS files, and folders of arrays
 ===========  ==========================================================================
 """
 

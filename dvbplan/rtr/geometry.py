@@ -48,7 +48,7 @@ class Geometry:
             squares[:] = 0.0
             _measure(*arrays, self.scale, probe, self.row_scale, squares, fingerprint)
         self.lower, self.upper = system.lower / self.scale, system.upper / self.scale
-        self.weights = system.weights / (system.weights.mean() or 1.0)
+        self.weights = system.relative_weights()
         self.offsets = system.rhs * self.row_scale
         fingerprint += np.pi * self.offsets
         self.in_equality: Mask = np.isin(-fingerprint, fingerprint) & (fingerprint != 0)

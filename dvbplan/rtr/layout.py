@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from dvbplan.arrays import Floats
 from dvbplan.rtr.system import LinearSystem
@@ -21,7 +22,7 @@ class Layout(NamedTuple):
     """The weight of each entry's row, with the entry's sign."""
     rhs: Floats
     weights: Floats
-    """Scaled to a mean of 1, so that temperatures do not depend on their unit."""
+    """Relative to a typical one, so that temperatures do not depend on their unit."""
     lower: Floats
     upper: Floats
     floor: Floats
@@ -36,22 +37,21 @@ def lay_out(system: LinearSystem, *, in_decibels: bool) -> Layout:
     every right-hand side. The floor is kept between 10⁻³⁰ and 10⁻³ of the upper bound.
     """
     by_row, by_column = system.matrix, system.matrix.tocsc()
-    weights = system.weights / (system.weights.mean() or 1.0)
+    weights = system.relative_weights()
     floor = np.zeros(by_row.shape[1])
     if in_decibels:
-        reach = np.abs(system.rhs)[by_column.indices] / np.abs(by_column.data)
-        reach[reach == 0] = np.inf
-        floor = 0.1 * np.minimum.reduceat(np.append(reach, np.inf), by_column.indptr[:-1])
+        floor = 0.1 * _least_reach(system.rhs, by_column)
         floor = np.clip(
             np.where(np.isinf(floor), 1e-6 * system.upper, floor), 1e-30 * system.upper, 1e-3 * system.upper
         )
         floor = np.maximum(floor, 1e-300)
+    changes = weights[by_column.indices]
     return Layout(
         *system.arrays(),
         column_start=by_column.indptr.astype(np.uint64),
-        column_rows=by_column.indices.astype(np.uint32),
+        column_rows=by_column.indices.astype(np.int32, copy=False).view(np.uint32),
         column_values=by_column.data,
-        column_changes=np.copysign(weights[by_column.indices], by_column.data),
+        column_changes=np.copysign(changes, by_column.data, out=changes),
         rhs=system.rhs,
         weights=weights,
         lower=system.lower,
@@ -59,3 +59,12 @@ def lay_out(system: LinearSystem, *, in_decibels: bool) -> Layout:
         floor=floor,
         in_decibels=in_decibels,
     )
+
+
+def _least_reach(rhs: Floats, by_column: sp.csc_array) -> Floats:
+    """min_i |b_i / a_ij| for each column, over the rows where that is not 0."""
+    reach = np.full(by_column.nnz + 1, np.inf)
+    np.divide(rhs[by_column.indices], by_column.data, out=reach[:-1])
+    np.abs(reach, out=reach)
+    reach[reach == 0] = np.inf
+    return np.asarray(np.minimum.reduceat(reach, by_column.indptr[:-1]))

@@ -49,8 +49,12 @@ class Method:
         Simulated annealing along one variable at a time.
     oblique_moves : bool
         In small general systems, anneal along directions that fit between the nearest rows.
+    row_exchange : bool
+        In the smallest general systems, anneal from vertex to vertex.
     reheating : bool
         Start every other run warm, from the best point.
+    sampling : bool
+        In large systems with far more rows than variables, search on samples of the rows.
 
     Raises
     ------
@@ -77,7 +81,9 @@ class Method:
     smoothing: bool = True
     annealing: bool = True
     oblique_moves: bool = True
+    row_exchange: bool = True
     reheating: bool = True
+    sampling: bool = True
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -114,7 +120,15 @@ class Method:
         return PRESETS[name]
 
 
-_NO_ADDITIONS = Method(decibels=False, smoothing=False, annealing=False, oblique_moves=False, reheating=False)
+_NO_ADDITIONS = Method(
+    decibels=False,
+    smoothing=False,
+    annealing=False,
+    oblique_moves=False,
+    row_exchange=False,
+    reheating=False,
+    sampling=False,
+)
 
 PRESETS = {
     "default": Method(),

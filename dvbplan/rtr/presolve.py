@@ -87,22 +87,32 @@ def _survey(
 
 
 def reduce_system(system: LinearSystem, x: Floats) -> Reduction:
-    """Keep the open rows, and fix each variable whose coefficients in them all have one sign.
+    """Keep the open rows, and the variables that `fix_variables` leaves free."""
+    found = survey(system)
+    x, columns = fix_variables(found.helps, found.harms, system.lower, system.upper, x)
+    kept = system if found.is_open.all() else system.take(found.is_open)
+    return restricted(kept, x, columns, float(system.weights[found.certain].sum()))
+
+
+def fix_variables(helps: Mask, harms: Mask, lower: Floats, upper: Floats, x: Floats) -> tuple[Floats, Mask]:
+    """Fix each variable whose coefficients in the open rows all have one sign. Returns x, and the others.
 
     Such a variable goes to the bound that helps, if that is finite. One in no open row stays as it is in `x`.
     """
-    found = survey(system)
-    x = np.where(found.helps & ~found.harms, system.upper, x)
-    x = np.where(found.harms & ~found.helps, system.lower, x)
-    columns = (system.lower < system.upper) & ((found.helps & found.harms) | (np.abs(x) > 1e100))
-    x[columns] = 0.0
+    best = np.where(helps & ~harms, upper, np.where(harms & ~helps, lower, x))
+    is_free = (lower < upper) & ((helps & harms) | (np.abs(best) > 1e100))
+    return np.where(is_free, x, best), is_free
+
+
+def restricted(system: LinearSystem, x: Floats, columns: Mask, certain_weight: float = 0.0) -> Reduction:
+    """The system in some of its variables, with the others held as they are in `x`."""
+    x = np.where(columns, 0.0, x)
     lower, upper = np.where(columns, system.lower, x), np.where(columns, system.upper, x)
-    kept = system if found.is_open.all() else system.take(found.is_open)
-    core = open_rows = replace(kept, lower=lower, upper=upper)
+    core = open_rows = replace(system, lower=lower, upper=upper)
     if not columns.all():
-        rhs = core.rhs - core.matrix @ x
-        core = LinearSystem(core.matrix[:, columns], rhs, core.weights, lower[columns], upper[columns])
-    return Reduction(open_rows, core, columns, float(system.weights[found.certain].sum()))
+        matrix, rhs = core.matrix[:, columns], core.rhs - core.matrix @ x
+        core = replace(core, matrix=matrix, rhs=rhs, lower=lower[columns], upper=upper[columns], dense=None)
+    return Reduction(open_rows, core, columns, certain_weight)
 
 
 def unreduced(system: LinearSystem) -> Reduction:

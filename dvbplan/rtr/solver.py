@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,15 @@ from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
 from dvbplan.rtr.method import Method
 from dvbplan.rtr.result import Result, Status
+from dvbplan.rtr.sampling.blocks import TallSystem, is_tall
+from dvbplan.rtr.search.incumbent import Incumbent
 from dvbplan.rtr.system import LinearSystem, checked_system, checked_vector
 from dvbplan.threads import thread_count
+
+if TYPE_CHECKING:
+    from dvbplan.rtr.presolve import Reduction
+
+_OPENING_SHARE = 0.2  # of the progress shown, for samples that a search of all the rows follows
 
 
 @dataclass(frozen=True)
@@ -56,7 +63,8 @@ def solve(
     Parameters
     ----------
     A : array_like or scipy sparse matrix, shape (m, n)
-        One row for each inequality.
+        One row for each inequality. A large one with far more rows than columns is read in place, if it is
+        dense or CSR, so it may be a memory map.
     b : float or array_like, shape (m,)
         The right-hand sides. For a strict ``A @ x > 0``, give a small positive number.
     weights : float or array_like, shape (m,), optional
@@ -98,14 +106,18 @@ def solve(
     E. Amaldi, P. Belotti and R. Hauser, "A Randomized Algorithm for the MaxFS Problem".
     """
     entered = time.perf_counter()
-    system = checked_system(A, b, weights, lower, upper)
-    x = None if start is None else checked_vector("start", start, len(system.lower), "column")
     _check_numbers(time_limit, seed, threads, effort, target)
     if callback is not None and not callable(callback):
         raise InputError(f"callback is {callback!r}; give a function that takes a Status.")
     method = method if isinstance(method, Method) else Method.preset(method)
     limit_s = None if time_limit is None else float(time_limit)
     options = _Options(method, limit_s, int(seed), thread_count(threads), effort, bound, target, callback)
+    system: LinearSystem | TallSystem
+    if method.sampling and is_tall(A):
+        system = TallSystem(A, b, weights, lower, upper, options.threads)
+    else:
+        system = checked_system(A, b, weights, lower, upper)
+    x = None if start is None else checked_vector("start", start, len(system.lower), "column")
     checking_s = time.perf_counter() - entered
     if time_limit is not None:
         _compile(method, bool(bound))
@@ -125,43 +137,18 @@ def _check_numbers(time_limit: Any, seed: Any, threads: Any, effort: Any, target
         raise InputError(f"target is {target!r}; give a weight.")
 
 
-def _solve(system: LinearSystem, start: Floats | None, options: _Options, started: float) -> Result:
-    # Imported here, so that bad input is refused without loading numba.
-    from dvbplan.rtr.presolve import reduce_system, unreduced
-    from dvbplan.rtr.search.incumbent import Incumbent
-    from dvbplan.rtr.search.multistart import Multistart
-
+def _solve(
+    system: LinearSystem | TallSystem, start: Floats | None, options: _Options, started: float
+) -> Result:
     x = np.clip(0.0 if start is None else start, system.lower, system.upper)
-    reduction = reduce_system(system, x) if options.method.preprocess else unreduced(system)
-    upper_bound = reduction.certain_weight + float(reduction.core.weights.sum())
-    incumbent = Incumbent(system, x, upper_bound, started, options.time_limit, options.target)
-    incumbent.offer(reduction.expand(x[reduction.columns]), 0)
-
-    def report(done: float) -> None:
-        seconds = incumbent.seconds()
-        done = min(seconds / options.time_limit, 1.0) if options.time_limit else done
-        if options.callback and options.callback(
-            Status(seconds, done, incumbent.weight, incumbent.upper_bound())
-        ):
-            incumbent.cancelled.set()
-
-    if min(reduction.core.matrix.shape) > 0 and not incumbent.must_stop():
-        bound = None
-        if options.bound:
-            from dvbplan.rtr.bounds.tightening import tighten
-
-            bound = partial(tighten, reduction, incumbent, options.effort, options.threads)
-        search = Multistart(
-            reduction, options.method, incumbent, options.seed, options.threads, start is not None, report
-        )
-        # Restarts use all the cores, and BLAS's own threads would change its rounding.
-        with _blas().limit(limits=1, user_api="blas"):
-            if options.time_limit is None:
-                search.run_fixed(options.effort, bound)
-            else:
-                search.run_timed(bound)
-    report(1.0)
-    satisfied = system.satisfied(incumbent.x)
+    # The search uses all the cores, and BLAS's own threads would change its rounding.
+    with _blas().limit(limits=1, user_api="blas"):
+        if isinstance(system, TallSystem):
+            incumbent = _search_tall(system, x, start is not None, options, started)
+        else:
+            incumbent = _search_plain(system, x, start is not None, options, started)
+        satisfied = system.satisfied(incumbent.x)
+    _report(incumbent, options, 1.0)
     return Result(
         incumbent.x,
         satisfied,
@@ -170,6 +157,78 @@ def _solve(system: LinearSystem, start: Floats | None, options: _Options, starte
         incumbent.seconds(),
         tuple(incumbent.trace),
     )
+
+
+def _search_plain(
+    system: LinearSystem, x: Floats, is_warm: bool, options: _Options, started: float
+) -> Incumbent:
+    reduction = _reduced(system, x, options.method)
+    upper_bound = reduction.certain_weight + float(reduction.core.weights.sum())
+    incumbent = Incumbent(system, x, upper_bound, started, options.time_limit, options.target)
+    incumbent.offer(reduction.expand(x[reduction.columns]), 0)
+    _search_core(reduction, incumbent, is_warm, options, partial(_report, incumbent, options))
+    return incumbent
+
+
+def _search_tall(
+    system: TallSystem, x: Floats, is_warm: bool, options: _Options, started: float
+) -> Incumbent:
+    """Samples give an answer soon. A search of all the rows gains a few more, if a copy is affordable."""
+    from dvbplan.rtr.sampling.descents import Descents
+    from dvbplan.rtr.sampling.sampler import Sampler
+
+    sampler = Sampler(system, x, preprocess=options.method.preprocess)
+    incumbent = Incumbent(system, x, sampler.upper_bound, started, options.time_limit, options.target)
+    if (sampler.start != x).any():
+        incumbent.offer(sampler.start, 0)
+    if not (sampler.is_free.any() and sampler.open_rows) or incumbent.is_finished():
+        return incumbent
+    is_opening, report = system.is_small_enough_to_copy, partial(_report, incumbent, options)
+    share = _OPENING_SHARE if is_opening else 1.0
+    descents = Descents(system, sampler, options.method, incumbent, options.seed, options.threads)
+    descents.run(options.effort, lambda done: report(share * done), is_warm=is_warm, is_opening=is_opening)
+    if is_opening and not incumbent.is_finished():
+        reduction = _reduced(system.whole(), incumbent.x, options.method)
+        _search_core(reduction, incumbent, True, options, lambda done: report(share + (1 - share) * done))
+    return incumbent
+
+
+def _reduced(system: LinearSystem, x: Floats, method: Method) -> "Reduction":
+    # Imported here, so that bad input is refused without loading numba.
+    from dvbplan.rtr.presolve import reduce_system, unreduced
+
+    return reduce_system(system, x) if method.preprocess else unreduced(system)
+
+
+def _search_core(
+    reduction: "Reduction",
+    incumbent: Incumbent,
+    is_warm: bool,
+    options: _Options,
+    report: Callable[[float], None],
+) -> None:
+    from dvbplan.rtr.search.multistart import Multistart
+
+    if min(reduction.core.matrix.shape) == 0 or incumbent.must_stop():
+        return
+    bound = None
+    if options.bound:
+        from dvbplan.rtr.bounds.tightening import tighten
+
+        bound = partial(tighten, reduction, incumbent, options.effort, options.threads)
+    search = Multistart(reduction, options.method, incumbent, options.seed, options.threads, is_warm, report)
+    if options.time_limit is None:
+        search.run_fixed(options.effort, bound)
+    else:
+        search.run_timed(bound)
+
+
+def _report(incumbent: Incumbent, options: _Options, done: float) -> None:
+    seconds = incumbent.seconds()
+    done = min(seconds / options.time_limit, 1.0) if options.time_limit else done
+    status = Status(seconds, done, incumbent.weight, incumbent.upper_bound())
+    if options.callback and options.callback(status):
+        incumbent.cancelled.set()
 
 
 @cache

@@ -1,6 +1,6 @@
 """A checked system ``A x >= b`` with its weights and bounds, and the recount that judges every answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,11 @@ class LinearSystem:
     upper: Floats
     dense: Floats | None = None
     """The caller's array, if it was dense: its product rounds as the caller's own recount will."""
+    typical_weight: float | None = None
+    """The unit of temperatures, if it is not the mean weight."""
+
+    def relative_weights(self) -> Floats:
+        return self.weights / (self.typical_weight or self.weights.mean() or 1.0)
 
     def activity(self, x: Floats) -> Floats:
         return np.asarray((self.matrix if self.dense is None else self.dense) @ x)
@@ -45,17 +50,29 @@ class LinearSystem:
     def take(self, rows: Any) -> "LinearSystem":
         """The same variables under some of the rows."""
         dense = None if self.dense is None else self.dense[rows]
-        matrix = self.matrix[rows] if dense is None else _by_rows(dense)
-        return LinearSystem(matrix, self.rhs[rows], self.weights[rows], self.lower, self.upper, dense)
+        matrix = self.matrix[rows] if dense is None else by_rows(dense)
+        return replace(self, matrix=matrix, rhs=self.rhs[rows], weights=self.weights[rows], dense=dense)
 
 
 def checked_system(
     A: Any, b: ArrayLike, weights: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None
 ) -> LinearSystem:
     """The caller's arrays as a `LinearSystem`, or an `InputError` that names the first fault."""
-    dense = None if sp.issparse(A) else _real_array("A", A)
-    matrix = _checked_matrix(A if dense is None else dense)
-    rows, columns = matrix.shape
+    dense = None if sp.issparse(A) else real_array("A", A)
+    matrix = checked_matrix(A if dense is None else dense)
+    rhs, worth, least, most = checked_vectors(matrix.shape, b, weights, lower, upper)
+    return LinearSystem(matrix, rhs.copy(), worth.copy(), least, most, dense)
+
+
+def checked_vectors(
+    shape: tuple[int, int],
+    b: ArrayLike,
+    weights: ArrayLike | None,
+    lower: ArrayLike | None,
+    upper: ArrayLike | None,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Views of the right-hand sides and the weights, and copies of the bounds."""
+    rows, columns = shape
     rhs = checked_vector("b", b, rows, "row")
     worth = checked_vector("weights", 1.0 if weights is None else weights, rows, "row")
     least = checked_vector("lower", -np.inf if lower is None else lower, columns, "column", -np.inf)
@@ -71,14 +88,14 @@ def checked_system(
         )
     if worth.sum() == np.inf:
         raise InputError("The weights add up to infinity; scale them down.")
-    return LinearSystem(matrix, rhs, worth, least, most, dense)
+    return rhs, worth, least.copy(), most.copy()
 
 
 def checked_vector(name: str, values: Any, length: int, unit: str, infinity: float | None = None) -> Floats:
-    """A copy with one number for each row or column. A single number stands for all of them."""
-    vector = _real_array(name, values)
+    """A view with one number for each row or column. A single number stands for all of them."""
+    vector = real_array(name, values)
     if vector.ndim == 0:
-        vector = np.full(length, vector)
+        vector = np.broadcast_to(vector, length)
     if vector.shape != (length,):
         raise InputError(f"{name} has shape {vector.shape}; give {length} numbers, one for each {unit} of A.")
     bad = ~np.isfinite(vector) if infinity is None else ~np.isfinite(vector) & (vector != infinity)
@@ -86,10 +103,10 @@ def checked_vector(name: str, values: Any, length: int, unit: str, infinity: flo
         place = int(np.argmax(bad))
         allowed = "a finite number" if infinity is None else f"a finite number or {infinity}"
         raise InputError(f"{name}[{place}] is {vector[place]}; give {allowed}.")
-    return vector.copy()
+    return vector
 
 
-def _real_array(name: str, values: Any) -> Floats:
+def real_array(name: str, values: Any) -> Floats:
     try:
         if np.iscomplexobj(values):
             raise TypeError("it holds complex numbers")
@@ -100,12 +117,13 @@ def _real_array(name: str, values: Any) -> Floats:
         raise InputError(f"{name} is not an array of real numbers: {error}") from None
 
 
-def _checked_matrix(A: Any) -> sp.csr_array:
+def checked_matrix(A: Any) -> sp.csr_array:
+    """`A` by rows, with sorted columns and no zeros."""
     if np.iscomplexobj(A):
         raise InputError("A is not an array of real numbers: it holds complex numbers")
     if A.ndim != 2:
         raise InputError(f"A has shape {A.shape}; give a matrix with one row for each inequality.")
-    matrix = sp.csr_array(A, dtype=np.float64) if sp.issparse(A) else _by_rows(A)
+    matrix = sp.csr_array(A, dtype=np.float64) if sp.issparse(A) else by_rows(A)
     if not matrix.has_canonical_format or not matrix.data.all():
         matrix = matrix.copy()  # it may still share the caller's arrays
         matrix.sum_duplicates()
@@ -117,7 +135,7 @@ def _checked_matrix(A: Any) -> sp.csr_array:
     return matrix
 
 
-def _by_rows(dense: Floats) -> sp.csr_array:
+def by_rows(dense: Floats) -> sp.csr_array:
     """Several times faster and smaller than scipy's conversion, which lists every coordinate first."""
     present = dense != 0
     index = np.int32 if dense.size < 2**31 else np.int64
@@ -126,3 +144,10 @@ def _by_rows(dense: Floats) -> sp.csr_array:
     if start[-1] == dense.size:
         return sp.csr_array((dense.ravel(), columns.flatten(), start), shape=dense.shape)
     return sp.csr_array((dense[present], columns[present], start), shape=dense.shape)
+
+
+def csr_view(values: np.ndarray, columns: np.ndarray, start: np.ndarray, width: int) -> sp.csr_array:
+    """A matrix on these very arrays. scipy's constructor would copy slices of a larger one."""
+    matrix = sp.csr_array((len(start) - 1, width), dtype=values.dtype)
+    matrix.data, matrix.indices, matrix.indptr = values, columns, start
+    return matrix

@@ -1,6 +1,7 @@
 import json
 import signal
 
+import numpy as np
 from click.testing import CliRunner
 
 from dvbplan import rtr
@@ -49,6 +50,13 @@ def test_an_earlier_answer_is_replaced(tmp_path):
     for seed in (1, 2):
         assert run(tmp_path / "model.lp", "--seed", seed, "-o", tmp_path / "answer.json").exit_code == 0
     assert json.loads((tmp_path / "answer.json").read_text())["seed"] == 2
+
+
+def test_a_folder_of_arrays_is_solved(tmp_path):
+    np.save(tmp_path / "A.npy", [[1.0], [-1.0], [1.0]])
+    np.save(tmp_path / "b.npy", [2, -1, 3])
+    assert "2 of 3" in run(tmp_path, "-o", tmp_path / "answer.json").stdout
+    assert json.loads((tmp_path / "answer.json").read_text())["x"]["x0"] >= 3
 
 
 def test_the_manual_runs(tmp_path):

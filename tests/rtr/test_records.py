@@ -30,3 +30,12 @@ def test_known_optima_are_reached_and_bounded(shared_data, name, optimum):
 @pytest.mark.parametrize(("name", "published"), [("dvb/dvb9", 17_154), ("protein/prot1", 16_772)])
 def test_the_papers_counts_are_passed(shared_data, name, published):
     assert solved(shared_data, name, bound=False, effort=0.7).weight > published
+
+
+def test_the_exchange_of_rows_finds_a_thin_optimum_without_the_bound(shared_data):
+    """Without it, five seeds in six stop one row short."""
+    options = {"bound": False, "target": 437}
+    results = [
+        solved(shared_data, "classification/pageblocks_444", seed=seed, **options) for seed in range(3)
+    ]
+    assert [result.weight for result in results] == [437] * 3

@@ -1,1 +1,1 @@
-"""Simulated annealing by exact line searches, along single variables or oblique directions."""
+"""Simulated annealing by exact line searches, along single variables, oblique directions or edges."""

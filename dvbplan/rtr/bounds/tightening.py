@@ -40,7 +40,7 @@ def tighten(reduction: Reduction, incumbent: Incumbent, effort: float, threads: 
         now = time.perf_counter()
         work = work * effort if math.isinf(incumbent.deadline) else math.inf
         deadline = now + min(time_share * min(threads, 2), 0.95) * (incumbent.deadline - now)
-        return Budget(work, deadline, lambda: incumbent.must_stop() or incumbent.suffices(incumbent.weight))
+        return Budget(work, deadline, incumbent.is_finished)
 
     system = enclosed(merged(system) if len(system.rhs) <= _MERGED_ROWS else system)
     pairs = np.empty((0, 2), np.int64)

@@ -16,6 +16,7 @@ import scipy.sparse as sp
 
 from dvbplan.arrays import Floats
 from dvbplan.errors import InputError
+from dvbplan.rtr.formats.arrays import map_arrays
 from dvbplan.rtr.formats.conventions import WEIGHT_COMMENT, format_of
 
 _WEIGHT_LINE = re.compile(rb"^[\\*] " + WEIGHT_COMMENT.encode() + rb" (\S+) (\S+)", re.MULTILINE)
@@ -30,7 +31,7 @@ class Problem:
     Attributes
     ----------
     A : scipy.sparse.csr_array, shape (m, n)
-        The coefficients.
+        The coefficients. From a folder with ``A.npy``, a dense array.
     b, weights : ndarray, shape (m,)
         Each row's right-hand side and worth.
     lower, upper : ndarray, shape (n,)
@@ -51,12 +52,14 @@ class Problem:
 
 
 def read_system(path: str | PathLike[str]) -> Problem:
-    """Read the rows and bounds of an LP or MPS file. Its objective is ignored.
+    """Read the rows and bounds of an LP or MPS file, or map a folder of arrays. An objective is ignored.
 
     Parameters
     ----------
     path : path
-        Its name ends in ``.lp`` or ``.mps``, and then perhaps in ``.gz``, ``.bz2`` or ``.xz``.
+        Its name ends in ``.lp`` or ``.mps``, and then perhaps in ``.gz``, ``.bz2`` or ``.xz``. Or it is a
+        folder with ``b.npy``, and ``A.npy`` or a CSR matrix's ``data.npy``, ``indices.npy``, ``indptr.npy``
+        and ``shape.npy``; and perhaps ``weights.npy``, ``lower.npy`` and ``upper.npy``. These stay on disk.
 
     Returns
     -------
@@ -69,6 +72,9 @@ def read_system(path: str | PathLike[str]) -> Problem:
         If the file is missing or malformed, has no inequalities, or holds something that would be ignored.
     """
     path = Path(path)
+    if path.is_dir():
+        A, b, weights, lower, upper = map_arrays(path)
+        return Problem(A, b, weights, lower, upper, tuple(f"x{j}" for j in range(len(lower))), ())
     kind, opener = format_of(path)
     text = _unpacked(path, opener)
     _check_text(path, kind, text)

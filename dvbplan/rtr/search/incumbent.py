@@ -8,6 +8,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats
 from dvbplan.rtr.ratchet import Ratchet
+from dvbplan.rtr.sampling.blocks import TallSystem
 from dvbplan.rtr.system import LinearSystem
 
 _SUM_ROUNDING = 1e-11
@@ -18,7 +19,7 @@ class Incumbent:
 
     def __init__(
         self,
-        system: LinearSystem,
+        system: LinearSystem | TallSystem,
         x: Floats,
         upper_bound: float,
         started: float,
@@ -27,7 +28,8 @@ class Incumbent:
     ) -> None:
         self._system, self._ratchet = system, Ratchet(x, system.weight(x))
         self._lock = threading.Lock()  # keeps the trace in order
-        self._is_whole = bool((system.weights == np.round(system.weights)).all())
+        parts = np.array_split(system.weights, 1 + len(system.weights) // 1_000_000)  # small temporaries
+        self._is_whole = all((part == np.round(part)).all() for part in parts)
         self.started, self.target = started, math.inf if target is None else target
         self.deadline = math.inf if time_limit is None else started + time_limit
         self.cancelled = threading.Event()
@@ -52,10 +54,14 @@ class Incumbent:
             return -math.inf
         x = np.clip(x, self._system.lower, self._system.upper)
         weight = self._system.weight(x)
+        self.keep(x, weight, rank, always=always)
+        return weight
+
+    def keep(self, x: Floats, weight: float, rank: int, *, always: bool = False) -> None:
+        """`offer` for a point within the bounds that the system itself has just counted."""
         with self._lock:
             if self._ratchet.offer(x, weight, rank, always=always):
                 self.trace.append((self.seconds(), weight))
-        return weight
 
     def tighten_bound(self, upper_bound: float) -> None:
         self._raw_bound = min(self._raw_bound, upper_bound)
@@ -76,6 +82,10 @@ class Incumbent:
     def _enough(self) -> float:
         """The least weight that counts as optimal."""
         return self._highest() if self._is_whole else self._raw_bound - self._rounding
+
+    def is_finished(self) -> bool:
+        """Whether no further round of the search should begin."""
+        return self.must_stop() or self.suffices(self.weight)
 
     def must_stop(self) -> bool:
         """Whether the search is cancelled, out of time or, with a time limit, finished.

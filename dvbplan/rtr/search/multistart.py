@@ -12,7 +12,7 @@ import numpy as np
 from dvbplan.rtr.method import Method
 from dvbplan.rtr.presolve import Reduction
 from dvbplan.rtr.search.incumbent import Incumbent
-from dvbplan.rtr.search.restarts import Restarts
+from dvbplan.rtr.search.restarts import Restarts, is_power_system
 
 _POLL_S = 0.05
 _RESTARTS_PER_ROUND = 4
@@ -37,7 +37,7 @@ class Multistart:
     ) -> None:
         self._reduction, self._method, self._incumbent = reduction, method, incumbent
         self._seed, self._threads, self._is_warm, self._report = seed, threads, is_warm, report
-        self._restarts = Restarts(reduction.core, method)
+        self._restarts = Restarts(reduction.core, method, is_power_system(reduction.core))
         # For each restart from scratch: its weight, minus its rank, and whether it ran as a power system.
         self._results = [(-math.inf, 1, self._restarts.has_powers)]
         self._done = 0.0
@@ -49,11 +49,11 @@ class Multistart:
         count = max(round(by_size * min(effort, 1) ** 2), 1) if self._method.ratchet != "none" else 1
         length = max(effort, min(4 * effort, 1))
         for first in range(0, count, _RESTARTS_PER_ROUND):
-            if incumbent.must_stop() or incumbent.suffices(incumbent.weight):
+            if incumbent.is_finished():
                 return
             ranks = range(first, min(first + _RESTARTS_PER_ROUND, count))
             self._run_all([self._plan(rank, length, first > 0, 1 / (count + 1)) for rank in ranks])
-        if bound and not incumbent.must_stop() and not incumbent.suffices(incumbent.weight):
+        if bound and not incumbent.is_finished():
             self._run_all([bound])
 
     def run_timed(self, bound: Callable[[], None] | None) -> None:
@@ -112,18 +112,24 @@ class Multistart:
         return run
 
     def _run_all(self, jobs: list[Callable[[], None]]) -> None:
-        """This thread only reports, so that the callback and an interrupt are always served."""
-        with ThreadPoolExecutor(self._threads) as pool:
-            try:
-                waiting = {pool.submit(_quietly, job) for job in jobs}
-                while waiting:
-                    self._report(self._done)
-                    finished, waiting = wait(waiting, _POLL_S, FIRST_EXCEPTION)
-                    for future in finished:
-                        future.result()
-            except BaseException:
-                self._incumbent.cancelled.set()
-                raise
+        run_reporting(jobs, self._threads, self._incumbent, lambda: self._report(self._done))
+
+
+def run_reporting(
+    jobs: list[Callable[[], None]], threads: int, incumbent: Incumbent, report: Callable[[], None]
+) -> None:
+    """Run the jobs on other threads. This one only reports, so the callback and an interrupt are served."""
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            waiting = {pool.submit(_quietly, job) for job in jobs}
+            while waiting:
+                report()
+                finished, waiting = wait(waiting, _POLL_S, FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+        except BaseException:
+            incumbent.cancelled.set()
+            raise
 
 
 def _quietly(job: Callable[[], None]) -> None:

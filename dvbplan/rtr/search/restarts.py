@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from dvbplan.arrays import Floats
 from dvbplan.rtr.annealing.coordinate import anneal
+from dvbplan.rtr.annealing.exchange import exchange_rows
 from dvbplan.rtr.annealing.oblique import anneal_obliquely
 from dvbplan.rtr.geometry import NARROW_COLUMNS, Geometry
 from dvbplan.rtr.layout import Layout, lay_out
@@ -23,18 +24,25 @@ from dvbplan.rtr.system import LinearSystem
 
 _SWEEPS = 150
 _OBLIQUE_ROUNDS = 100
+_EXCHANGE_ROUNDS = 16
+_EXCHANGE_COLUMNS, _EXCHANGE_ENTRIES = 100, 100_000
 _COLDEST = 0.04
 _ENTRIES_BETWEEN_YIELDS = 1e6
 _POWER_RANGE = 30.0
+_TESTED_ENTRIES = 1e6
 
 
 def is_power_system(system: LinearSystem) -> bool:
     """Whether variables are powers from 0 to a limit, and most rows weigh terms of very different sizes."""
     matrix = system.matrix
-    if not matrix.nnz or (system.lower < 0).any() or system.upper.max() > 1e100 or matrix.nnz > 5e7:
+    if not matrix.nnz or (system.lower < 0).any() or system.upper.max() > 1e100:
         return False
     if np.mean(system.rhs >= 0) < 0.8:
         return False
+    if matrix.nnz > _TESTED_ENTRIES:
+        chosen = np.random.default_rng(0).random(len(system.rhs)) < _TESTED_ENTRIES / matrix.nnz
+        system = system.take(chosen) if matrix[chosen].nnz else system
+        matrix = system.matrix
     sizes = np.abs(matrix.data) * system.upper[matrix.indices]
     filled = np.diff(matrix.indptr) > 0
     largest = np.maximum.reduceat(sizes, matrix.indptr[:-1][filled])
@@ -46,11 +54,11 @@ def is_power_system(system: LinearSystem) -> bool:
 class Restarts:
     """Makes the restarts for one core. Its views are built when first needed, and shared by threads."""
 
-    def __init__(self, core: LinearSystem, method: Method) -> None:
+    def __init__(self, core: LinearSystem, method: Method, has_powers: bool) -> None:
         self._core, self._method = core, method
         self._views: dict[str, Any] = {}
         self._lock = threading.Lock()
-        self.has_powers = is_power_system(core)
+        self.has_powers = has_powers
 
     def restart(
         self,
@@ -65,7 +73,8 @@ class Restarts:
         """The stages of one restart.
 
         A power system gets RTR and then annealing along the variables. A general one gets a fit, the ascent
-        of `smoothing`, and annealing along oblique directions or the variables. Temperatures and widths are
+        of `smoothing`, and annealing along oblique directions or the variables; a small one then exchanges
+        rows. Temperatures and widths are
         drawn log-uniformly, so that restarts differ.
 
         Parameters
@@ -107,6 +116,9 @@ class Restarts:
             yield from self._anneal(layout, x, hottest, length, deadline, rng)
             return
         geometry, hottest = self._geometry(), 0.2 * 10 ** rng.random()
+        is_small = len(x) <= _EXCHANGE_COLUMNS and len(x) * len(self._core.rhs) <= _EXCHANGE_ENTRIES
+        if exchanges := method.row_exchange and is_small:
+            length /= 2  # for each of the two stages
         if method.oblique_moves and len(x) <= NARROW_COLUMNS and (geometry.is_dense or rng.random() < 0.5):
             # With more variables more rows are tight at once, and the same temperature would lose too many.
             hottest = max(hottest * min(1, 30 / len(x)), 0.15)
@@ -115,6 +127,9 @@ class Restarts:
         else:
             yield from self._anneal(self._layout(False), x, hottest / 2, length, deadline, rng)
         yield from meet_equalities(geometry, x, rng)
+        if exchanges:
+            rounds = math.ceil(_EXCHANGE_ROUNDS * length * min(1, 20 / len(x)))
+            yield from exchange_rows(geometry, x, 0.3 * 4 ** rng.random(), rounds, deadline, rng)
 
     def _anneal(
         self, layout: Layout, x: Floats, hottest: float, length: float, deadline: float, rng: Generator
