@@ -28,6 +28,7 @@ _LAST_GROWTHS = (2.0, 4.0, 4.0)
 _MOST_GROWN_ENTRIES = 6e6
 _LENGTH = 0.15
 _SHORT_STEP = 0.4
+_AT_LIMIT = 0.99
 _LOG_FACTORS = np.geomspace(1e-4, 0.5, 20)
 
 
@@ -143,8 +144,12 @@ class Descents:
 
 
 def _rescaled(system: LinearSystem, x: Floats) -> Floats:
-    """All powers times the best common factor. Among near rows, moves of one at a time cannot get there."""
-    activity = system.activity(x)
-    factors = np.exp(np.concatenate([[0.0], _LOG_FACTORS, -_LOG_FACTORS]))
-    factor = max(factors, key=lambda each: system.weights @ (each * activity >= system.rhs))
-    return max([x, np.clip(factor * x, system.lower, system.upper)], key=system.weight)
+    """The powers times the best common factor. Among near rows, moves of one at a time cannot get there.
+
+    Those at their limit stay, since the limit is what sets the level of the others.
+    """
+    moving = np.where(x < _AT_LIMIT * system.upper, x, 0.0)
+    slack, slope = system.activity(x) - system.rhs, system.activity(moving)
+    steps = np.expm1(np.concatenate([[0.0], _LOG_FACTORS, -_LOG_FACTORS]))
+    step = max(steps, key=lambda each: system.weights @ (slack + each * slope >= 0))
+    return max([x, np.clip(x + step * moving, system.lower, system.upper)], key=system.weight)
