@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,22 +67,22 @@ def _fill(
     threads: int | None,
 ) -> None:
     heard = np.flatnonzero(np.diff(start))
-    frames, next_link = _local_frames(points.lon[heard], points.lat[heard]), start[heard]
-    row = np.zeros(len(points), np.int32)  # of a place, in those two
-    row[heard] = np.arange(len(heard))
+    frames, next_link = _local_frames(points.lon[heard], points.lat[heard]), start[:-1].copy()
     site_frames = _local_frames(transmitters.lon, transmitters.lat)
-    by_band = np.argsort(band, kind="stable")
+    by_band, as_power = np.argsort(band, kind="stable").tolist(), _power_converter(fields)
     edges = np.append(heard[::_BLOCK_POINTS], len(points)).astype(np.int32)
     cuts = [np.searchsorted(field.places, edges).tolist() for field in fields]
-    as_power, columns = _power_converter(fields), tuple(links)[1:]
+    columns = links.transmitter, links.median, links.interference
 
     def fill_block(block: int) -> None:
         for transmitter in by_band:
             field, part = fields[transmitter], slice(*cuts[transmitter][block : block + 2])
             if part.start < part.stop:
-                rows, site = row.take(field.places[part]), (transmitter, site_frames[transmitter])
                 powers = as_power(field.median, part), as_power(field.interference, part)
-                _add_links(columns, next_link, *site, rows, frames, *powers)
+                _add_fields(*columns, next_link, transmitter, field.places[part].astype(np.int32), *powers)
+        rows = slice(block * _BLOCK_POINTS, (block + 1) * _BLOCK_POINTS)
+        scratch = np.empty((5, len(transmitters)))
+        _add_geometry(links, start, heard[rows], frames[rows], site_frames, scratch)
 
     map_threads(fill_block, range(len(edges) - 1), threads)
 
@@ -93,11 +93,9 @@ def _power_converter(fields: Sequence[Field]) -> Callable[[FieldValues, slice], 
     for values in (each for field in fields for each in (field.median, field.interference)):
         counts[values.scale, values.offset] += len(values.raw) * (values.raw.dtype == np.int16)
     every = np.arange(1 << 16, dtype=np.uint16).view(np.int16)
-    tables = {
-        key: from_db(FieldValues(every, *key).dbuv_m())
-        for key, count in counts.items()
-        if count > 8 * len(every)
-    }
+    with np.errstate(over="ignore"):  # of values that no field has
+        common = [key for key, count in counts.items() if count > 8 * len(every)]
+        tables = {key: from_db(FieldValues(every, *key).dbuv_m()) for key in common}
 
     def as_power(values: FieldValues, part: slice) -> Floats:
         table = tables.get((values.scale, values.offset))
@@ -128,59 +126,80 @@ def _count_links(places: Indices, counts: Offsets) -> None:
         counts[place] += 1
 
 
-@inlined_kernel(fastmath={"contract"})
-def _arctan2(y: float, x: float) -> float:
-    """To 3e-9 rad, by the series of the arctangent within ±π/8. The library's is slower."""
-    low, high = min(abs(x), abs(y)), max(abs(x), abs(y), 1e-300)
-    is_steep = low > _TAN_PI_OVER_8 * high
-    t = (low - is_steep * high) / (high + is_steep * low)
-    s = t * t
-    series = 1 / 9 + s * (-1 / 11 + s * (1 / 13 + s * (-1 / 15 + s * (1 / 17))))
-    angle = is_steep * (math.pi / 4) + t * (1 + s * (-1 / 3 + s * (1 / 5 + s * (-1 / 7 + s * series))))
-    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
-    return math.copysign(math.pi - angle if x < 0 else angle, y)
-
-
-@inlined_kernel(fastmath={"contract"})
-def _arcsin(x: float) -> float:
-    """By its series where that is right to 1e-10, which is for paths of up to 1,200 km."""
-    if x > 0.1:
-        return math.asin(min(x, 1.0))
-    s = x * x
-    return x * (1 + s * (1 / 6 + s * (3 / 40 + s * (15 / 336))))
-
-
 @bare_kernel()
-def _add_links(
-    columns: tuple[Any, ...],
+def _add_fields(
+    transmitters: Indices,
+    medians: Floats,
+    interferences: Floats,
     next_link: Offsets,
     transmitter: int,
-    site_frame: Floats,
-    rows: Indices,
-    frames: Floats,
+    places: Indices,
     median: Floats,
     interference: Floats,
+) -> None:
+    for i in range(len(places)):
+        link = np.uint64(next_link[np.uint32(places[i])])
+        next_link[np.uint32(places[i])] += 1
+        transmitters[link], medians[link], interferences[link] = transmitter, median[i], interference[i]
+
+
+@inlined_kernel(fastmath={"contract", "nnan"})
+def _arctan2(y: float, x: float) -> float:
+    """To 3e-9 rad, by the series of the arctangent within ±π/8. Unlike the library's, it vectorises."""
+    low, high = min(abs(x), abs(y)), max(abs(x), abs(y), 1e-300)
+    is_steep = low > _TAN_PI_OVER_8 * high
+    t = (low - high if is_steep else low) / (high + low if is_steep else high)
+    s = t * t
+    series = 1 / 9 + s * (-1 / 11 + s * (1 / 13 + s * (-1 / 15 + s * (1 / 17))))
+    angle = t * (1 + s * (-1 / 3 + s * (1 / 5 + s * (-1 / 7 + s * series))))
+    angle += math.pi / 4 if is_steep else 0.0
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    angle = math.pi - angle if x < 0 else angle
+    return -angle if y < 0 else angle
+
+
+@inlined_kernel(fastmath={"contract", "nnan"})
+def _arcsin(x: float) -> float:
+    """By its series. That is right to 1e-10 up to 0.25, a path of 3,200 km; the model ends at 3,000."""
+    s = x * x
+    series = 15 / 336 + s * (105 / 3456 + s * (945 / 42240 + s * (10395 / 599040)))
+    return x * (1 + s * (1 / 6 + s * (3 / 40 + s * series)))
+
+
+@bare_kernel(fastmath={"contract", "nnan"})
+def _add_geometry(
+    links: LinkTile, start: Offsets, places: Offsets, frames: Floats, site_frames: Floats, scratch: Floats
 ) -> None:
     """Distances are arcs over the chord, at the ellipsoid's curvature in the path's direction.
 
     That is within a metre of the geodesic at 600 km, at a small part of its cost.
     """
-    transmitters, medians, interferences, travel_us, bearing_deg, azimuth_bin = columns
-    for i in range(len(rows)):
-        row = rows[i]
-        frame = frames[row]
-        dx, dy, dz = site_frame[0] - frame[0], site_frame[1] - frame[1], site_frame[2] - frame[2]
-        east_m = dx * frame[3] + dy * frame[4]
-        north_m = dx * frame[6] + dy * frame[7] + dz * frame[8]
-        east_share = east_m * east_m / max(east_m * east_m + north_m * north_m, 1e-12)
-        curvature = east_share * frame[9] + (1 - east_share) * frame[10]
-        half_angle = _arcsin(math.sqrt(dx * dx + dy * dy + dz * dz) * curvature / 2)
-        link = next_link[row]
-        next_link[row] += 1
-        transmitters[link], medians[link], interferences[link] = transmitter, median[i], interference[i]
-        travel_us[link] = half_angle / curvature * (2 / LIGHT_M_PER_US)
-        bearing_deg[link] = math.degrees(_arctan2(east_m, north_m))
-        back_east_m = -(dx * site_frame[3] + dy * site_frame[4])
-        back_north_m = -(dx * site_frame[6] + dy * site_frame[7] + dz * site_frame[8])
-        turns = _arctan2(back_east_m, back_north_m) * (0.5 / math.pi) + 1
-        azimuth_bin[link] = np.uint32(turns * AZIMUTH_BINS + 0.5) % AZIMUTH_BINS
+    east_m, north_m, squared_m2 = scratch[0], scratch[1], scratch[2]
+    back_east_m, back_north_m = scratch[3], scratch[4]
+    for row in range(len(places)):
+        frame, first, end = frames[row], start[places[row]], start[places[row] + 1]
+        transmitters = links.transmitter[first:end]
+        for i in range(end - first):
+            site = site_frames[np.uint32(transmitters[i])]
+            dx, dy, dz = site[0] - frame[0], site[1] - frame[1], site[2] - frame[2]
+            east_m[i], north_m[i] = (
+                dx * frame[3] + dy * frame[4],
+                dx * frame[6] + dy * frame[7] + dz * frame[8],
+            )
+            back_east_m[i] = -(dx * site[3] + dy * site[4])
+            back_north_m[i] = -(dx * site[6] + dy * site[7] + dz * site[8])
+            squared_m2[i] = dx * dx + dy * dy + dz * dz
+        # One loop for each result, so that each vectorises.
+        travel_us, bearing_deg = links.travel_us[first:end], links.bearing_deg[first:end]
+        east_curvature, north_curvature, azimuth_bin = frame[9], frame[10], links.azimuth_bin[first:end]
+        for i in range(end - first):
+            east_share = east_m[i] ** 2 / max(east_m[i] ** 2 + north_m[i] ** 2, 1e-12)
+            curvature = east_share * east_curvature + (1 - east_share) * north_curvature
+            half_angle = _arcsin(math.sqrt(squared_m2[i]) * curvature / 2)
+            travel_us[i] = half_angle / curvature * (2 / LIGHT_M_PER_US)
+        for i in range(end - first):
+            bearing_deg[i] = _arctan2(east_m[i], north_m[i]) * (180 / math.pi)
+        for i in range(end - first):
+            turns = _arctan2(back_east_m[i], back_north_m[i]) * (0.5 / math.pi)
+            nearest = turns * AZIMUTH_BINS + 0.5
+            azimuth_bin[i] = np.int32(nearest + AZIMUTH_BINS if nearest < 0 else nearest)
