@@ -1,6 +1,6 @@
 """`python -m dvbplan`."""
 
-from dvbplan.cli import main
+from dvbplan.cli import run
 
 if __name__ == "__main__":
-    main(prog_name="dvbplan")
+    run()

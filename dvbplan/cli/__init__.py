@@ -1,5 +1,6 @@
 """The `dvbplan` command. Each subcommand is a thin shell over a public function."""
 
+import gc
 import warnings
 from collections.abc import Iterator
 from difflib import get_close_matches
@@ -21,6 +22,7 @@ DEMANDS_NOT_MET = 3
 INTERRUPTED = 130
 
 # In the order of the help page, which is the order of a planner's work.
+_ALLOCATIONS_PER_COLLECTION = 100_000
 _MODULE_OF = {
     "example": "example",
     "init": "inputs",
@@ -132,3 +134,12 @@ def main() -> None:
 
     Exit status: 0 done, 2 bad input, 3 the demands are not met.
     """
+
+
+def run() -> None:
+    """The program. Its libraries are mostly lasting objects, which the collector need not visit."""
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    try:
+        main(prog_name="dvbplan")
+    finally:
+        gc.freeze()

@@ -87,7 +87,7 @@ def test_each_reason_and_its_worst_interferer(tmp_path):
     )
     region = dvbplan.read_region(path)
     found = evaluate(region, Assignment.today(region))
-    assert found.reason.tolist() == list(Reason)
+    assert found.reason.tolist() == list(Reason)[: Reason.NO_COMMON_MAST]
     assert found.worst_interferer.tolist() == [-1, -1, 1, 2, -1]
     assert found.margin_db[:2] == pytest.approx([16, -4])
 
