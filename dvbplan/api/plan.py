@@ -15,9 +15,9 @@ from dvbplan.coverage.prediction_error import under_error
 from dvbplan.errors import InputError
 from dvbplan.io.planned_region import write_planned_region
 from dvbplan.io.region.geopackage import is_as_written
+from dvbplan.outputs.checks import PLAN_FILES
 from dvbplan.report import files, layers, tables
 from dvbplan.report.design import pattern_files, write_pattern_files
-from dvbplan.report.files import PLAN_FILES
 from dvbplan.report.headlines import Headlines, as_html, headlines, percent
 from dvbplan.report.map import render_frame
 from dvbplan.report.map.basemap import find_basemap

@@ -169,7 +169,7 @@ def optimize(
         )
 
     from dvbplan.api.plan import Plan
-    from dvbplan.optimization.optimizer import optimize_powers
+    from dvbplan.optimization.optimizer import optimize_network
     from dvbplan.optimization.parameters import SearchParameters
     from dvbplan.studies.predicting import predictor_for
     from dvbplan.studies.realising import realise
@@ -182,7 +182,7 @@ def optimize(
         predictor_for(region, terrain)
 
     report = progress or ignore_progress
-    outcome = optimize_powers(
+    outcome = optimize_network(
         region,
         demands,
         seed=seed,

@@ -122,10 +122,9 @@ def whatif_command(
     """
     options = _given(options)
     if output is not None:
-        from dvbplan.api.plan import PLAN_FILES
         from dvbplan.outputs import check_folder
 
-        check_folder(output, inputs=[region, *_powers_file(options)], names=PLAN_FILES)
+        check_folder(output, inputs=[region, *_powers_file(options)])
     with common.progress_bar() as progress:
         loaded = _read(region, settings, options, progress)
         plan = dvbplan.whatif(loaded, progress=progress, **options)

@@ -1,4 +1,4 @@
-"""Choose the powers and delays that serve a planner's demands best."""
+"""Choose the powers, delays, channels and antennas that serve a planner's demands best."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -48,7 +48,7 @@ from dvbplan.threads import thread_count
 Result = TypeVar("Result")
 
 
-def optimize_powers(
+def optimize_network(
     region: Region,
     demands: Demands,
     *,

@@ -12,14 +12,26 @@ from dvbplan.outputs.replacing import is_held_open
 AnyPath = str | PathLike[str]
 IsOurs = Callable[[Path], bool]
 
-_PLAN_FILES = ("summary.json", "powers.csv", "areas.csv", "plan.gpkg", "margin.tif", "map.html")
+PLAN_FILES = (
+    "summary.json",
+    "powers.csv",
+    "areas.csv",
+    "holding_back.csv",
+    "plan.gpkg",
+    "margin.tif",
+    "probability.tif",
+    "map.html",
+    "report.html",
+    "plan.xlsx",
+    "plan.kmz",
+)
 
 
 def check_folder(
     directory: AnyPath,
     *,
     inputs: Iterable[AnyPath] = (),
-    names: Iterable[str] = _PLAN_FILES,
+    names: Iterable[str] = PLAN_FILES,
     kind: str = "plan",
 ) -> None:
     """Refuse, before any work, a folder in which results cannot or may not be written.

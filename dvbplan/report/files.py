@@ -16,20 +16,6 @@ from dvbplan.report.map import render_map
 from dvbplan.report.rasters import Band, write_rasters
 from dvbplan.report.study.workbook import write_workbook
 
-PLAN_FILES = (
-    "summary.json",
-    "powers.csv",
-    "areas.csv",
-    "holding_back.csv",
-    "plan.gpkg",
-    "margin.tif",
-    "probability.tif",
-    "map.html",
-    "report.html",
-    "plan.xlsx",
-    "plan.kmz",
-)
-
 
 def write_data_files(outcome: Outcome, summary: Mapping[str, Any], folder: Path) -> None:
     """The summary, the tables and the files for a GIS."""

@@ -211,10 +211,10 @@ def run_optimizer(
     progress: ProgressCallback = ignore_progress,
 ) -> Outcome:
     # Imported here, because loading the engine would slow every plain what-if.
-    from dvbplan.optimization.optimizer import optimize_powers
+    from dvbplan.optimization.optimizer import optimize_network
     from dvbplan.optimization.parameters import SearchParameters
 
-    return optimize_powers(
+    return optimize_network(
         region,
         Demands(objective=search.objective, max_total_erp_kw=budget_kw, max_changes=max_changes),
         start=start,

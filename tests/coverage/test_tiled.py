@@ -18,7 +18,7 @@ from dvbplan.coverage.tiled import TiledModel
 from dvbplan.io import limits
 from dvbplan.io.field_store import reading, tiles
 from dvbplan.optimization.demands import Demands
-from dvbplan.optimization.optimizer import optimize_powers
+from dvbplan.optimization.optimizer import optimize_network
 from dvbplan.optimization.parameters import SampleParameters, SearchParameters
 from tests.local_cluster import two_workers
 from tests.propagation.landscapes import bare_region, hills, lattice, write_terrain
@@ -103,7 +103,7 @@ def test_a_plan_from_samples_is_nearly_as_good_and_survives_a_recount(path, erro
 
     monkeypatch.setattr(TiledModel, "in_memory", watched)
     whole, sampled = (
-        optimize_powers(
+        optimize_network(
             region, Demands(**demands), parameters=SearchParameters(sampling=sampling, effort=0.1)
         )
         for region in (in_memory, on_disk)

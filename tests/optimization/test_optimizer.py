@@ -7,7 +7,7 @@ import dvbplan
 from dvbplan.coverage.evaluator import evaluate
 from dvbplan.model import Assignment
 from dvbplan.optimization.demands import Demands
-from dvbplan.optimization.optimizer import optimize_powers
+from dvbplan.optimization.optimizer import optimize_network
 from dvbplan.optimization.parameters import SearchParameters
 from tests import oracle
 from tests.monte_carlo import powers_of
@@ -66,7 +66,7 @@ def region(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def outcome(region):
-    return optimize_powers(region, Demands(delays=True), parameters=QUICK, threads=2)
+    return optimize_network(region, Demands(delays=True), parameters=QUICK, threads=2)
 
 
 def test_powers_are_unchanged_at_a_limit_or_on_a_step(region, outcome):
@@ -93,7 +93,7 @@ def test_every_change_gains_something(region, outcome):
 
 
 def test_threads_change_nothing(region, outcome):
-    alone = optimize_powers(region, Demands(delays=True), parameters=QUICK, threads=1).result.powers
+    alone = optimize_network(region, Demands(delays=True), parameters=QUICK, threads=1).result.powers
     assert alone.erp_dbw.tolist() == outcome.result.powers.erp_dbw.tolist()
     assert alone.delay_us.tolist() == outcome.result.powers.delay_us.tolist()
 
@@ -101,7 +101,7 @@ def test_threads_change_nothing(region, outcome):
 def test_no_powers_cover_a_point_above_the_ceiling(tmp_path):
     path, _ = brute_force.tiny_region(tmp_path, 1, sites=3, points=60)
     region = dvbplan.read_region(path)
-    reachable = optimize_powers(region, Demands(step_db=6), parameters=QUICK).reachable
+    reachable = optimize_network(region, Demands(step_db=6), parameters=QUICK).reachable
     ever_covered = np.any([covered for _, covered in oracle.every_plan(region, 6, lowest_dbw=10)], axis=0)
     assert not reachable.all()
     assert (reachable >= ever_covered).all()
