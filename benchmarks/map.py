@@ -1,6 +1,7 @@
 """The map page: its size, the time to make, draw and change it, and the error of its estimates.
 
 The peer for a slider is the compiled evaluator, recounting the same region on one thread.
+For a country, name a predicted copy of gb/gb.gpkg.
 
     python benchmarks/map.py [--data ../shared/data] [--scenarios 20] [--time-limit S] [REGION.gpkg ...]
 """

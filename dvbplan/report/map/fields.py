@@ -1,22 +1,31 @@
 """The fields that the page carries, so that it can apply the coverage rule itself.
 
 A field is kept as finely as it can matter: in the smallest steps where it could come near the noise, in
-coarser ones further below, and not at all where it is lost in the noise even at the top of its slider.
+coarser ones further below, and not at all where it is lost in the noise even at the top of its slider. In a
+large region, interference is kept only on the channels that could serve each point.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dvbplan.arrays import Floats, Indices, Offsets
+from dvbplan.arrays import Floats, Indices, Mask, Offsets, Singles
+from dvbplan.compiled import bare_kernel, inlined_kernel
+from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.parameters import rule_parameters
-from dvbplan.model import FieldValues, Region
+from dvbplan.model import Region
+from dvbplan.model.fields import value_counts
 from dvbplan.report.map.packing import pack
 
 # The browser needs about 20 bytes for each pair of a test point and a transmitter, and a phone must cope.
 MAX_PAIRS = 8_000_000
+MAX_POINTS = 250_000  # of a large region; a slider's time follows them
 _FEW_PAIRS = 1_000_000
+_MANY_PAIRS = 6_000_000
+_TILE_POINTS = 2048
 _STRONGEST_DB = 250.0
 # From which level, in dB above the noise, each coarse step is used. The finest step starts at _FINE_FROM_DB.
 _MEDIAN_STEPS_DB = ((-44.0, 2.0), (-26.0, 0.5))
@@ -26,11 +35,35 @@ _INTERFERENCE_FINE_FROM_DB = -4.0
 # Weaker pairs are kept only at points so populous that one wrong verdict would show in the total.
 _MEDIAN_FLOOR_DB = -24.0
 _INTERFERENCE_FLOOR_DB = -12.0
+_LARGE_INTERFERENCE_FLOOR_DB = -6.0
+_LAST_INTERFERENCE_FLOOR_DB = 0.0  # for a large region that would otherwise be static
 _POPULOUS_SHARE = 1e-4
+# On a channel that cannot serve a point, a field is kept only for the layer that draws it.
+_DRAWN_FLOOR_DB = -15.0
+_LEAST_CHANNELS = 2
+_TOO_MUCH = "which is more than a browser can recount as you drag"
 
 
 class NotLiveError(Exception):
     """The message tells the page's reader why it is not live."""
+
+
+class _Coding(NamedTuple):
+    """A `_Quantiser` and its floors, for the kernel."""
+
+    step_db: float
+    first_level: int
+    code_of_level: Indices
+    floor: int
+    drawn_floor: int
+
+
+class _Pairs(NamedTuple):
+    """Points, by their place in the page, and the codes of one transmitter's fields there."""
+
+    places: Indices
+    median: Indices
+    interference: Indices
 
 
 @dataclass(frozen=True)
@@ -56,76 +89,174 @@ class _Quantiser:
         nearest = np.searchsorted((rungs[1:] + rungs[:-1]) / 2, np.arange(rungs[0], rungs[-1] + 1))
         return cls(step_db, rungs, np.concatenate([[0], nearest + 1]).astype(np.int32))
 
-    def codes(self, samples: FieldValues, noise_dbuv_m: float) -> Indices:
-        position = np.rint((samples.dbuv_m() - noise_dbuv_m) / self.step_db) - (self.rungs[0] - 1)
-        # fmax also turns NaN, which is no signal, into code 0.
-        return self.code_of_level[
-            np.minimum(np.fmax(position, 0), len(self.code_of_level) - 1).astype(np.intp)
-        ]
+    def coding(self, floor_db: float) -> _Coding:
+        floors = np.searchsorted(self.rungs, np.array([floor_db, _DRAWN_FLOOR_DB]) / self.step_db) + 1
+        return _Coding(self.step_db, int(self.rungs[0]) - 1, self.code_of_level, *floors.tolist())
 
-    def code_at(self, level_db: float) -> int:
-        return int(np.searchsorted(self.rungs, level_db / self.step_db)) + 1
-
-    def describe(self, codes: list[Indices], noise_dbuv_m: Floats) -> dict[str, Any]:
+    def describe(self, noise_dbuv_m: Floats) -> dict[str, Any]:
         return {
             "stepDb": self.step_db,
             "rungs": pack(self.rungs, delta=True),
             "noiseDbuvM": noise_dbuv_m.tolist(),
-            "codes": pack(np.concatenate(codes), delta=True),
         }
 
 
-def describe_fields(region: Region, order: Offsets, highest_dbw: Floats, budget_bytes: int) -> dict[str, Any]:
-    """Both fields of every pair that can matter at powers up to `highest_dbw`, transmitter by transmitter."""
+def describe_fields(
+    outcome: Outcome, order: Offsets, highest_dbw: Floats, budget_bytes: int
+) -> dict[str, Any]:
+    """Both fields of every pair that can matter at powers up to `highest_dbw`.
+
+    They come in tiles of points that follow one another in the page, and there transmitter by transmitter.
+    """
+    region = outcome.region
     if region.settings.criterion != "margin" or rule_parameters(region).has_free_window:
         raise NotLiveError("the page can recount only with the settings criterion=margin and window=server")
     if region.settings.adjacent_protection_ratio_db is not None:
         raise NotLiveError("the page cannot recount interference between adjacent channels")
-    pairs = sum(len(field.places) for field in region.fields)
+    pair_count = sum(value_counts(region.fields))
+    is_large = pair_count > _MANY_PAIRS
+    if region.is_tiled or (is_large and len(order) > MAX_POINTS):
+        raise NotLiveError(f"it has {pair_count:,} paths to {len(order):,} test points, {_TOO_MUCH}")
     # Either step keeps the usual grids, in tenths of a decibel, without loss.
-    step_db = 0.02 if pairs <= _FEW_PAIRS else 0.1
+    step_db = 0.02 if pair_count <= _FEW_PAIRS else 0.1
     median = _Quantiser.build(_MEDIAN_STEPS_DB, _MEDIAN_FINE_FROM_DB, step_db)
     interference = _Quantiser.build(_INTERFERENCE_STEPS_DB, _INTERFERENCE_FINE_FROM_DB, step_db)
     median_noise, interference_noise = _noise_levels(region, highest_dbw)
-    place_in_page = np.argsort(order).astype(np.int32)
-    can_help = np.isin(region.transmitters.sfn, region.transmitters.sfn[region.transmitters.may_serve])
-    is_populous = region.points.population > _POPULOUS_SHARE * region.points.population.sum()
-    median_floor = median.code_at(_MEDIAN_FLOOR_DB)
-    interference_floor = interference.code_at(_INTERFERENCE_FLOOR_DB)
+    transmitters = region.transmitters
+    can_help = np.isin(transmitters.sfn, transmitters.sfn[transmitters.may_serve])
+    noise = np.where(can_help, median_noise, np.inf), interference_noise  # an infinite noise gives code 0
+    channel = np.unique(transmitters.frequency_mhz, return_inverse=True)[1]
+    in_use = np.ones((channel.max() + 1, len(order)), np.bool_)
+    if is_large:
+        in_use = _channels_in_use(outcome, channel, noise[0])
+    in_use_by_site = [in_use[each] for each in channel]
 
-    places, median_codes, interference_codes = [], [], []
-    kept_pairs = 0
-    for site, field in enumerate(region.fields):
-        wanted = median.codes(field.median, median_noise[site])
-        if not can_help[site]:
-            wanted[:] = 0
-        unwanted = interference.codes(field.interference, interference_noise[site])
-        is_strong = (wanted >= median_floor) | (unwanted >= interference_floor)
-        kept = np.flatnonzero(is_strong | (is_populous[field.places] & (wanted + unwanted > 0)))
-        kept_pairs += len(kept)
-        if kept_pairs > MAX_PAIRS:
+    def describe(interference_floor_db: float) -> dict[str, Any]:
+        codings = median.coding(_MEDIAN_FLOOR_DB), interference.coding(interference_floor_db)
+        by_site = _pairs_by_site(region, order, in_use_by_site, noise, codings)
+        tiles = _packed_tiles(by_site, len(order))
+        size_bytes = sum(len(column["data"]) for tile in tiles for column in tile.values())
+        if size_bytes > budget_bytes:
             raise NotLiveError(
-                f"its transmitters reach its test points along more than {MAX_PAIRS:,} paths, "
-                "which is more than a browser can recount as you drag"
+                f"its fields would add {size_bytes / 1e6:.0f} MB, which would make the page too large to send"
             )
-        kept = kept[np.argsort(place_in_page[field.places[kept]], kind="stable")]
-        places.append(place_in_page[field.places[kept]])
-        median_codes.append(wanted[kept])
-        interference_codes.append(unwanted[kept])
+        return {
+            "linkCount": sum(len(pairs.places) for pairs in by_site),
+            "tilePoints": _TILE_POINTS,
+            "tiles": tiles,
+            "median": median.describe(median_noise),
+            "interference": interference.describe(interference_noise),
+        }
 
-    described: dict[str, Any] = {
-        "counts": [len(kept) for kept in places],
-        "places": pack(np.concatenate(places), delta=True),
-        "median": median.describe(median_codes, median_noise),
-        "interference": interference.describe(interference_codes, interference_noise),
-    }
-    columns = (described["places"], described["median"]["codes"], described["interference"]["codes"])
-    size_bytes = sum(len(column["data"]) for column in columns)
-    if size_bytes > budget_bytes:
-        raise NotLiveError(
-            f"its fields would add {size_bytes / 1e6:.0f} MB, which would make the page too large to send"
+    if not is_large:
+        return describe(_INTERFERENCE_FLOOR_DB)
+    with suppress(NotLiveError):
+        return describe(_LARGE_INTERFERENCE_FLOOR_DB)
+    return describe(_LAST_INTERFERENCE_FLOOR_DB)
+
+
+def _channels_in_use(outcome: Outcome, channel: Offsets, median_noise: Floats) -> Mask:
+    """By channel and point: whether the page must be able to judge a server there.
+
+    No margin exceeds a channel's summed fields over the noise. So if that is below 0 dB with every slider at
+    its top, the channel never covers the point, and no verdict needs its interference. It is kept anyway if
+    it might beat a margin that the page shows, or is one of the strongest, to tell why a point is lost.
+    """
+    region = outcome.region
+    reach = np.zeros((channel.max() + 1, len(region.points)), np.float32)
+    for site, field in enumerate(region.fields):
+        _add_powers(
+            field.places.astype(np.int32), field.median.dbuv_m(), median_noise[site], reach[channel[site]]
         )
-    return described
+    least_margin_db = np.minimum(outcome.baseline.margin_db, outcome.result.margin_db)
+    needed = 10 ** (np.fmin(least_margin_db, 0.0) / 10)
+    needed = np.minimum(needed, np.sort(reach, axis=0)[-min(_LEAST_CHANNELS, len(reach))])
+    return np.asarray((reach >= needed) & (reach > 0))
+
+
+@bare_kernel()
+def _add_powers(places: Indices, dbuv_m: Floats, noise_dbuv_m: float, total: Singles) -> None:
+    for k in range(len(places)):
+        if dbuv_m[k] - noise_dbuv_m > _MEDIAN_STEPS_DB[0][0]:
+            total[places[k]] += np.exp((dbuv_m[k] - noise_dbuv_m) * (np.log(10) / 10))
+
+
+def _pairs_by_site(
+    region: Region,
+    order: Offsets,
+    in_use: list[Mask],
+    noise: tuple[Floats, Floats],
+    codings: tuple[_Coding, _Coding],
+) -> list[_Pairs]:
+    place_in_page = np.argsort(order).astype(np.int32)
+    is_populous = region.points.population > _POPULOUS_SHARE * region.points.population.sum()
+    work = _Pairs(*np.zeros((3, len(order)), np.int32))
+    by_site, total = [], 0
+    for site, field in enumerate(region.fields):
+        levels_db = field.median.dbuv_m() - noise[0][site], field.interference.dbuv_m() - noise[1][site]
+        places = field.places.astype(np.int32)
+        count = _select(places, *levels_db, *codings, in_use[site], is_populous, place_in_page, work)
+        total += count
+        if total > MAX_PAIRS:
+            raise NotLiveError(
+                f"its transmitters reach its test points along more than {MAX_PAIRS:,} paths, {_TOO_MUCH}"
+            )
+        kept = work.places[:count].copy()
+        if (kept[1:] < kept[:-1]).any():
+            kept.sort()
+        by_site.append(_Pairs(kept, work.median.take(kept), work.interference.take(kept)))
+    return by_site
+
+
+@inlined_kernel()
+def _code(coding: _Coding, level_db: float) -> int:
+    position = np.rint(level_db / coding.step_db) - coding.first_level
+    # NaN, which is no signal, fails the comparison, and so gets code 0.
+    position = min(position, len(coding.code_of_level) - 1.0) if position > 0 else 0.0
+    return coding.code_of_level[np.uint32(position)]
+
+
+@bare_kernel()
+def _select(
+    places: Indices,
+    median_db: Floats,
+    interference_db: Floats,
+    median: _Coding,
+    interference: _Coding,
+    in_use: Mask,
+    is_populous: Mask,
+    place_in_page: Indices,
+    out: _Pairs,
+) -> int:
+    """List the places in the page of the pairs to keep, and count them. Their codes go to those places.
+
+    An interference code of 0 tells the page that it cannot judge this signal as a server, so no other has it.
+    """
+    count = 0
+    for k in range(len(places)):
+        point = places[k]
+        wanted, unwanted = _code(median, median_db[k]), _code(interference, interference_db[k])
+        is_strong = (wanted >= median.floor) | (unwanted >= interference.floor)
+        is_heard = is_strong | (is_populous[point] & (wanted + unwanted > 0))
+        place = out.places[count] = place_in_page[point]
+        out.median[place], out.interference[place] = wanted, max(unwanted, 1) * in_use[point]
+        count += is_heard if in_use[point] else wanted >= median.drawn_floor
+    return count
+
+
+def _packed_tiles(by_site: list[_Pairs], point_count: int) -> list[dict[str, Any]]:
+    edges = np.arange(0, point_count + _TILE_POINTS, _TILE_POINTS)
+    cuts = np.array([np.searchsorted(pairs.places, edges) for pairs in by_site]).T
+    tiles = []
+    for firsts, ends in pairwise(cuts):
+        parts = list(map(slice, firsts.tolist(), ends.tolist()))
+        tile = {"counts": pack(ends - firsts)}
+        for name, columns in zip(_Pairs._fields, zip(*by_site, strict=True), strict=True):
+            tile[name] = pack(
+                np.concatenate([c[part] for c, part in zip(columns, parts, strict=True)]), delta=True
+            )
+        tiles.append(tile)
+    return tiles
 
 
 def _noise_levels(region: Region, highest_dbw: Floats) -> tuple[Floats, Floats]:

@@ -36,7 +36,7 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
             raise NotLiveError(
                 "it changes channels, antennas or sites, or holds aerials, which the page cannot recount"
             )
-        fields = describe_fields(outcome.region, order, highest_erp_dbw(outcome), budget_bytes)
+        fields = describe_fields(outcome, order, highest_erp_dbw(outcome), budget_bytes)
     except NotLiveError as error:
         fields, content["whyStatic"] = None, str(error)
     leaflet_script, leaflet_style = _leaflet()

@@ -1,5 +1,7 @@
 """The page's own count, against the oracle and the evaluator."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -45,6 +47,71 @@ def test_changes_are_counted_by_the_rule(read, tmp_path, seed, channels, sfns, s
         row[0]: int(row[-1].replace(",", "").replace("−", "-")) for row in reader.rows("#area-list tbody tr")
     }
     assert shown == dict(zip(region.areas.name, change, strict=True))
+
+
+def test_a_large_region_keeps_fewer_links_and_the_same_verdicts(read, tmp_path, monkeypatch):
+    rng, channel = np.random.default_rng(0), 30 + np.arange(24) % 8
+    sites = {"x_km": rng.uniform(0, 20, 24), "y_km": rng.uniform(0, 15, 24), "channel": channel}
+    points = {
+        "x_km": np.arange(300) % 20,
+        "y_km": np.arange(300) // 20,
+        "population": rng.integers(9, 99, 300),
+    }
+    levels = np.round(rng.normal(36, 14, (24, 300)), 1)
+    outcome = outcome_of(write_region(tmp_path, transmitters=sites, points=points, fields=levels), -2.0)
+    region = outcome.region
+    monkeypatch.setattr(fields, "_TILE_POINTS", 64)
+    whole = link_count(render_map(outcome))
+    monkeypatch.setattr(fields, "_MANY_PAIRS", 0)
+    assert link_count(render_map(outcome)) < 0.9 * whole
+    reader, totals = read(outcome), set()
+    for step, site in enumerate(np.flatnonzero(region.transmitters.is_own)[:6]):
+        top_dbw = region.transmitters.erp_max_dbw[site] + 5.9
+        reader.set_power(f"T{site}", None if step % 3 == 0 else round(top_dbw - rng.uniform(0, 6), 1))
+        totals.add(reader.people())
+    assert len(totals) > 3
+    assert reader.people() == region.points.population[oracle.covered(region, reader.download(region))].sum()
+
+
+def link_count(html):
+    return int(re.search(r'"linkCount":(\d+)', html)[1])
+
+
+def test_weak_signals_of_an_sfn_keep_their_channel_together(read, tmp_path, monkeypatch):
+    """At the top of their sliders, the last three are each 2 dB short. The first two have other channels."""
+    monkeypatch.setattr(fields, "_MANY_PAIRS", 0)
+    sites = {
+        "x_km": [0] * 5,
+        "y_km": [1] * 5,
+        "channel": [40, 50, 30, 30, 30],
+        "sfn": ["a", "b", "c", "c", "c"],
+    }
+    path = write_region(
+        tmp_path, transmitters=sites, points={"x_km": [0], "y_km": [0]}, fields=[[70], [70], [46], [46], [46]]
+    )
+    outcome = outcome_of(path)
+    reader = read(outcome)
+    for site in ("T0", "T1"):
+        reader.set_power(site, None)
+    assert reader.people() == 0
+    for site in (2, 3, 4):
+        reader.set_power(f"T{site}", outcome.region.transmitters.erp_max_dbw[site] + 6)
+    assert reader.people() == 100
+
+
+def test_a_large_region_drops_weaker_interferers_before_it_gives_up(tmp_path, monkeypatch):
+    """The foreign site is 3 dB below the noise, and the point is not populous."""
+    sites = {"x_km": [0, 0], "y_km": [1, 2], "role": ["own", "foreign"]}
+    points = {"x_km": [0, 1], "y_km": [0, 0], "population": [1, 1e6]}
+    outcome = outcome_of(
+        write_region(tmp_path, transmitters=sites, points=points, fields=[[60, 60], [31, 31]])
+    )
+    monkeypatch.setattr(fields, "_MANY_PAIRS", 0)
+    assert link_count(render_map(outcome)) == 4
+    monkeypatch.setattr(fields, "MAX_PAIRS", 3)
+    assert link_count(render_map(outcome)) == 3
+    monkeypatch.setattr(fields, "MAX_POINTS", 1)
+    assert "it has 4 paths to 2 test points" in render_map(outcome)
 
 
 @pytest.mark.parametrize(("name", "people_without_wenvoe"), [("wales", 2_399_275), ("wales-sfn", 2_789_265)])

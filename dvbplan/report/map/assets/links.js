@@ -1,12 +1,12 @@
 // Every path from a site to a test point, laid out point by point and, within a point, by frequency.
 
 import { breathe } from "./dom.js";
+import { unpackWithin } from "./unpack.js";
 
 const EQUATOR_RADIUS_M = 6378137;
 const MEAN_RADIUS_M = 6371009;
 const ECCENTRICITY_SQUARED = 6.69437999014e-3;
 const RADIANS = Math.PI / 180;
-const POINTS_AT_ONCE = 2048;
 
 export function fromDb(decibels) {
   return 10 ** (decibels / 10);
@@ -34,58 +34,59 @@ function traceLink(links, link, here, there, lightMPerUs) {
 }
 
 /** What a code means: the field as a power is `byCode[code] * bySite[site]`. */
-function decoding({ stepDb, rungs, noiseDbuvM, codes }) {
+function decoding({ stepDb, rungs, noiseDbuvM }) {
   const byCode = Float64Array.of(0, ...Array.from(rungs, (rung) => fromDb(rung * stepDb)));
-  return { codes, byCode, bySite: noiseDbuvM.map(fromDb) };
+  return { byCode, bySite: Float64Array.from(noiseDbuvM, fromDb) };
 }
 
-/** Copies a site's pairs from `pair` on, while their points lie before `endPoint`. Returns the next pair. */
-function placePairs(links, source, site, pair, endPoint) {
-  const { places, median, interference, nextLink } = source;
-  const endPair = source.endPair[site];
-  let next = pair;
-  for (; next < endPair && places[next] < endPoint; next++) {
-    const link = nextLink[places[next]]++;
-    links.site[link] = site;
-    links.median[link] = median.byCode[median.codes[next]] * median.bySite[site];
-    links.interference[link] = interference.byCode[interference.codes[next]] * interference.bySite[site];
-  }
-  return next;
-}
-
-export async function buildLinks({ points, sites, rule }, fields) {
-  const { places, counts } = fields;
-  const start = new Int32Array(points.count + 1);
+/** Lays out a tile's pairs, which come site by site, as the links of the points `first` to `end`. */
+function placePairs(links, tile, first, end, { byFrequency, median, interference }) {
+  const { start } = links;
+  const { places, counts } = tile;
   for (let pair = 0; pair < places.length; pair++) start[places[pair] + 1]++;
-  for (let point = 0; point < points.count; point++) start[point + 1] += start[point];
-  const links = { start, site: new Int32Array(places.length) };
-  for (const name of ["median", "interference", "travelUs", "bearingDeg"]) {
-    links[name] = new Float32Array(places.length);
-  }
-
-  let total = 0;
-  const source = {
-    places,
-    median: decoding(fields.median),
-    interference: decoding(fields.interference),
-    nextLink: start.slice(),
-    endPair: counts.map((count) => {
-      total += count;
-      return total;
-    }),
-  };
-  const nextPair = source.endPair.map((end, site) => end - counts[site]);
-  const byFrequency = [...counts.keys()].sort((a, b) => sites.channel[a] - sites.channel[b]);
-  const siteFrames = sites.lon.map((lon, site) => localFrame(lon, sites.lat[site]));
-  for (let first = 0; first < points.count; first += POINTS_AT_ONCE) {
-    const end = Math.min(first + POINTS_AT_ONCE, points.count);
-    for (const site of byFrequency) nextPair[site] = placePairs(links, source, site, nextPair[site], end);
-    for (let point = first; point < end; point++) {
-      const here = localFrame(points.lon[point], points.lat[point]);
-      for (let link = start[point]; link < start[point + 1]; link++) {
-        traceLink(links, link, here, siteFrames[links.site[link]], rule.lightMPerUs);
-      }
+  for (let point = first; point < end; point++) start[point + 1] += start[point];
+  const nextLink = start.slice(first, end);
+  const firstPair = new Int32Array(counts.length + 1);
+  for (let site = 0; site < counts.length; site++) firstPair[site + 1] = firstPair[site] + counts[site];
+  for (const site of byFrequency) {
+    for (let pair = firstPair[site]; pair < firstPair[site + 1]; pair++) {
+      const link = nextLink[places[pair] - first]++;
+      links.site[link] = site;
+      links.median[link] = median.byCode[tile.median[pair]] * median.bySite[site];
+      links.interference[link] = interference.byCode[tile.interference[pair]] * interference.bySite[site];
     }
+  }
+}
+
+function traceLinks(links, { points, rule }, first, end, siteFrames) {
+  for (let point = first; point < end; point++) {
+    const here = localFrame(points.lon[point], points.lat[point]);
+    for (let link = links.start[point]; link < links.start[point + 1]; link++) {
+      traceLink(links, link, here, siteFrames[links.site[link]], rule.lightMPerUs);
+    }
+  }
+}
+
+/** `fields` is still packed. One tile at a time is unpacked, so little memory is needed beyond the links. */
+export async function buildLinks(region, fields) {
+  const { points, sites } = region;
+  const { linkCount, tilePoints, tiles } = fields;
+  const links = { start: new Int32Array(points.count + 1), site: new Int32Array(linkCount), tiles: [] };
+  for (const name of ["median", "interference", "travelUs", "bearingDeg"]) {
+    links[name] = new Float32Array(linkCount);
+  }
+  const source = {
+    byFrequency: [...sites.id.keys()].sort((a, b) => sites.channel[a] - sites.channel[b]),
+    median: decoding(await unpackWithin(fields.median)),
+    interference: decoding(await unpackWithin(fields.interference)),
+  };
+  const siteFrames = sites.lon.map((lon, site) => localFrame(lon, sites.lat[site]));
+  for (let first = 0; first < points.count; first += tilePoints) {
+    const end = Math.min(first + tilePoints, points.count);
+    const tile = await unpackWithin(tiles.shift());
+    placePairs(links, tile, first, end, source);
+    traceLinks(links, region, first, end, siteFrames);
+    links.tiles.push({ first, end, linksBySite: tile.counts });
     await breathe();
   }
   return links;

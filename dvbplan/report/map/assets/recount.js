@@ -69,22 +69,40 @@ export class Recount {
     }
   }
 
-  followChange(linkOfPoint, powerBefore) {
-    for (let point = 0; point < linkOfPoint.length; point++) {
-      const link = linkOfPoint[point];
-      if (link === NO_LINK) continue;
+  followChange(reached, powerBefore) {
+    for (let i = 0; i < reached.length; i += 2) {
+      const point = reached[i];
+      const link = reached[i + 1];
       if (!this.amendRanking(point, link, powerBefore)) this.rank(point);
+      else if (!this.ranksChannelOf(link)) continue;
       this.judge(point, link);
     }
   }
 
-  /** Each point's link to a site. The last answer is kept, since a drag asks again and again. */
+  /** Each point that a site reaches, and then its link. The last answer is kept, since a drag asks again. */
   linksTo(site) {
     if (this.dragged?.site !== site) {
-      const linkOfPoint = this.state.server.map((_, point) => this.receiver.findLink(point, site));
-      this.dragged = { site, linkOfPoint };
+      const reached = [];
+      for (const { first, end, linksBySite } of this.links.tiles) {
+        for (let point = first; point < end && linksBySite[site] > 0; point++) {
+          const link = this.receiver.findLink(point, site);
+          if (link !== NO_LINK) reached.push(point, link);
+        }
+      }
+      this.dragged = { site, reached };
     }
-    return this.dragged.linkOfPoint;
+    return this.dragged.reached;
+  }
+
+  /** Whether any ranked server hears this link. If none does, a change in it changes nothing. */
+  ranksChannelOf(link) {
+    const { site } = this.links;
+    const { channelOf } = this.receiver;
+    for (let place = 0; place < this.serversTried; place++) {
+      const ranked = this.rankedLink[place];
+      if (ranked !== NO_LINK && channelOf[site[ranked]] === channelOf[site[link]]) return true;
+    }
+    return false;
   }
 
   /** Lists the strongest signals that may serve in `rankedLink`. */
@@ -163,7 +181,8 @@ export class Recount {
     state.server[point] = NO_SITE;
     state.cause[point] = REASON.tooWeak;
     for (let place = 0; place < this.serversTried; place++) {
-      if (rankedLink[place] === NO_LINK) continue;
+      // A link without interference is on a channel too weak to cover this point, and is only drawn.
+      if (rankedLink[place] === NO_LINK || this.links.interference[rankedLink[place]] === 0) continue;
       this.sum(point, place, changedLink);
       const server = this.links.site[rankedLink[place]];
       const { minField, ratio } = receiver.channels[receiver.channelOf[server]];

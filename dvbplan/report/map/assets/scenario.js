@@ -3,7 +3,7 @@
 import { estimateCoverage } from "./estimate.js";
 import { buildLinks } from "./links.js";
 import { Recount } from "./recount.js";
-import { readPacked } from "./unpack.js";
+import { readJson } from "./unpack.js";
 
 export class Scenario {
   constructor(region) {
@@ -98,7 +98,7 @@ export class Scenario {
 
   /** Unpacks the fields, after the first picture. Changes made meanwhile are counted when they are ready. */
   async goLive() {
-    const links = await buildLinks(this.region, await readPacked("fields"));
+    const links = await buildLinks(this.region, readJson("fields"));
     for (const draft of [...this.drafts].reverse()) {
       draft.recount = await Recount.of(this.region, links, draft.view);
       this.refresh();

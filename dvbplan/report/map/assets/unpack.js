@@ -1,10 +1,15 @@
 // The inverse of packing.py.
 
-async function inflate(base64) {
+function decodeBase64(base64) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(base64);
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return bytes;
+}
+
+async function inflate(base64) {
+  const stream = new Blob([decodeBase64(base64)]).stream().pipeThrough(new DecompressionStream("deflate"));
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
@@ -22,7 +27,8 @@ async function unpackColumn({ length, delta, data }) {
   return numbers;
 }
 
-async function unpackWithin(value) {
+/** Replaces each packed column in `value` with an Int32Array. */
+export async function unpackWithin(value) {
   if (value === null || typeof value !== "object") return value;
   if ("delta" in value && "data" in value) return unpackColumn(value);
   const nested = Object.keys(value).filter((key) => typeof value[key] === "object");
@@ -34,9 +40,13 @@ async function unpackWithin(value) {
   return value;
 }
 
-/** The JSON in a script element, with each packed column as an Int32Array. */
-export function readPacked(id) {
+/** The JSON in a script element, which is then freed. */
+export function readJson(id) {
   const holder = document.getElementById(id);
   holder.remove();
-  return unpackWithin(JSON.parse(holder.textContent));
+  return JSON.parse(holder.textContent);
+}
+
+export function readPacked(id) {
+  return unpackWithin(readJson(id));
 }
