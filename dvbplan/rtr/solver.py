@@ -175,9 +175,9 @@ def _search_tall(
 ) -> Incumbent:
     """Samples give an answer soon. A search of all the rows gains a few more, if a copy is affordable."""
     from dvbplan.rtr.sampling.descents import Descents
-    from dvbplan.rtr.sampling.sampler import Sampler
+    from dvbplan.rtr.sampling.sampler import RowSampler
 
-    sampler = Sampler(system, x, preprocess=options.method.preprocess)
+    sampler = RowSampler(system, x, preprocess=options.method.preprocess)
     incumbent = Incumbent(system, x, sampler.upper_bound, started, options.time_limit, options.target)
     if (sampler.start != x).any():
         incumbent.offer(sampler.start, 0)

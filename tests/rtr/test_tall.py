@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from dvbplan import InputError, rtr
 from dvbplan.rtr.sampling import blocks
-from dvbplan.rtr.sampling.sampler import Sampler
+from dvbplan.rtr.sampling.sampler import RowSampler
 from tests.rtr.test_solver import assert_honest
 
 
@@ -92,7 +92,7 @@ def test_a_sample_weighs_the_satisfied_rows_without_bias():
     rng = np.random.default_rng(0)
     weights, x = rng.exponential(size=30_000), rng.random(12)
     tall = blocks.TallSystem(system["A"], system["b"], weights, None, None, 1)
-    sampler = Sampler(tall, x, preprocess=True)
+    sampler = RowSampler(tall, x, preprocess=True)
     sampler.focus(x, np.ones(12), 0.2, 1.0)
     samples = [sampler.draw(rng) for _ in range(40)]
     assert np.mean([len(sample.rhs) for sample in samples]) == pytest.approx(600, rel=0.05)

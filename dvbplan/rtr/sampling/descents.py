@@ -15,7 +15,7 @@ from dvbplan.rtr.geometry import Geometry
 from dvbplan.rtr.method import Method
 from dvbplan.rtr.presolve import restricted
 from dvbplan.rtr.sampling.blocks import TallSystem
-from dvbplan.rtr.sampling.sampler import Sampler, random_stream
+from dvbplan.rtr.sampling.sampler import RowSampler, random_stream
 from dvbplan.rtr.search.incumbent import Incumbent
 from dvbplan.rtr.search.multistart import run_reporting
 from dvbplan.rtr.search.restarts import Restarts, is_power_system
@@ -43,7 +43,7 @@ class Descents:
     def __init__(
         self,
         system: TallSystem,
-        sampler: Sampler,
+        sampler: RowSampler,
         method: Method,
         incumbent: Incumbent,
         seed: int,

@@ -21,7 +21,7 @@ def random_stream(*key: int) -> Generator:
     return np.random.default_rng([_SALT, *key])
 
 
-class Sampler:
+class RowSampler:
     """Row i is drawn with the chance min(1, c·importance_i) / (1 + (distance_i / width)²).
 
     The importance is the row's weight, raised if it has a variable that few rows have. Rows that always or
