@@ -92,6 +92,10 @@ class Network:
 
     def masts(self) -> Indices:
         """A code that is equal for transmitters on one mast: at one position, or near and of one `site`."""
+        return self._masts.copy()
+
+    @cached_property
+    def _masts(self) -> Indices:
         east_km = self.lon * np.cos(np.radians(self.lat)) * _KM_PER_DEG
         mast = np.arange(len(self), dtype=np.int32)
         label = np.unique([text or "" for text in self.site], return_inverse=True)[1]

@@ -52,6 +52,9 @@ class AnnealingParameters:
     warm, cool, cold
         The first temperature of crossover and of refining, and the last of every chain. Above `warm`, noise
         violates constraints at any price, so the multipliers stand still.
+    single, loose_share
+        With several multiplexes, the hottest at which one power moves without the rest of its mast; and the
+        share of the restarts with no such limit, which find plans whose multiplexes differ widely.
     rough, fine
         How faithful the inequalities are before refining, and in it.
     exact_up_to_links
@@ -71,6 +74,8 @@ class AnnealingParameters:
     warm: float = 5.0
     cool: float = 1.0
     cold: float = 0.05
+    single: float = 0.2
+    loose_share: float = 0.3
     rough: Detail = Detail(negligible=0.02, entries=16, least_rows=2)
     fine: Detail = Detail(negligible=0.003, entries=30, least_rows=3)
     exact_up_to_links: int = 20_000

@@ -85,6 +85,7 @@ def test_one_aerial_must_get_them_all(tmp_path, columns, settings, together):
     assert (summary["holding_back"][0]["reason"] == "no common mast") == (not together)
 
 
+@pytest.mark.slow
 def test_one_mast_has_one_error_and_fades_as_one(tmp_path):
     """So two equal multiplexes are as likely together as alone."""
     region = dvbplan.read_region(small(tmp_path, [[52, 55, 58, 61]] * 2, {"prediction_error_db": 5}))
@@ -94,6 +95,15 @@ def test_one_mast_has_one_error_and_fades_as_one(tmp_path):
         assert 200 < summary["plan"][key] < 390
     found = evaluate(region, Assignment(np.array([30.0, 24.0]), np.zeros(2)))
     assert location_probability(found).tolist() == location_probability(each_multiplex(found)["B"]).tolist()
+
+
+def test_by_the_criterion_of_probability_all_together_is_the_weakest(tmp_path):
+    fields = [[50, 53, 56, 59], [59, 56, 53, 50]]
+    region = dvbplan.read_region(small(tmp_path, fields, {"criterion": "probability"}))
+    found = evaluate(region, Assignment.today(region))
+    first, second = each_multiplex(found).values()
+    np.testing.assert_allclose(found.margin_db, np.minimum(first.margin_db, second.margin_db))
+    assert found.covered.tolist() == (first.covered & second.covered).tolist()
 
 
 def test_multiplexes_on_one_channel_are_never_one_sfn(tmp_path):
@@ -179,4 +189,14 @@ def test_least_power_keeps_every_multiplex_of_a_predicted_list(shared_data, tmp_
     weakest = summary["multiplexes"]["MUX3"]["baseline"]["population"]
     assert summary["baseline"]["population"] == weakest == pytest.approx(56_061, rel=0.01)
     assert summary["demands_met"] and summary["plan"]["transmitters_on"] == 3
+    spot = dvbplan.point(region, (49.8, 15.3)).summary
+    assert (
+        spot["margin_db"]
+        == spot["multiplexes"]["MUX3"]["margin_db"]
+        < spot["multiplexes"]["MUX1"]["margin_db"]
+    )
+    added = dvbplan.whatif(region, multiplex="MUX3", add={"Relay": "49.85,15.35,30,20,50"})
+    assert added.summary["gained"]["population"] > 0 and added.transmitters.multiplex.iloc[-1] == "MUX3"
+    moved = dvbplan.optimize(region, channels="21-23", time_limit=0.3)
+    assert sorted(moved.transmitters.channel) == ["21", "22", "23"] and moved.summary["viewers"]["retune"] > 0
     assert not dvbplan.optimize(region, least_power=99, time_limit=0).demands_met

@@ -11,6 +11,7 @@ from dvbplan.optimization.channels import list_channel_choices
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.optimizer import build_problem
 from dvbplan.optimization.search.annealing import EVERY_TERM, Stepper
+from dvbplan.optimization.search.masts import MastStepper
 from dvbplan.optimization.variables import list_variables
 from dvbplan.radio.channel_lists import channel_list_mhz
 from tests import oracle
@@ -19,6 +20,7 @@ from tests.optimization import brute_force
 from tests.regions import multiplex_region, write_region
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "demand"), list(enumerate([None, *brute_force.DEMANDS])))
 def test_tiny_regions_reach_the_optimum_of_brute_force(tmp_path, seed, demand):
     path, options = brute_force.tiny_region(tmp_path, seed, (demand,), multiplexes=2)
@@ -47,6 +49,27 @@ def test_a_chain_keeps_the_evaluators_count_and_quenching_never_loses(tmp_path, 
         counts.append(problem.solution(state.value_index, problem.first_dual()).activity[0])
         assert state.activity[0] == counts[-1]
     assert counts[1:] == sorted(counts[1:]) and counts[-1] > today.population
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_moving_masts_keeps_the_evaluators_count_and_cost(tmp_path, seed):
+    """Limits and powers lie on the steps, so that no rounding blurs the comparison."""
+    path = multiplex_region(
+        tmp_path, seed, masts=5, points=150, erp_max_dbw=38.0, erp_min_dbw=[None, 5][seed % 2]
+    )
+    region = dvbplan.read_region(path)
+    today, demands = evaluate(region, Assignment.today(region)), Demands(least_power_percent=30)
+    variables = list_variables(region, demands, today.powers, ~region.transmitters.is_own)
+    problem, random = build_problem(Context(region, demands, variables, today)), np.random.default_rng(seed)
+    rows = Stepper(problem, variables.domains.baseline, EVERY_TERM, random).chain.rows
+    stepper, dual = MastStepper(problem, rows, variables.domains.baseline, random), problem.first_dual()
+    for temperature in (1.0, 0.1, 0):
+        stepper.sweep(dual.soft, temperature)
+        plan = problem.solution(stepper.plan(stepper.chain.state.value_index), dual)
+        np.testing.assert_allclose(stepper.chain.state.activity[:2], plan.activity[:2], rtol=1e-6)
+    change_db = variables.powers(plan.index).erp_dbw - today.powers.erp_dbw
+    assert change_db.any()
+    np.testing.assert_allclose(change_db, change_db[region.transmitters.masts()], atol=1e-6)
 
 
 def test_a_plan_says_whom_it_did_not_count(tmp_path):

@@ -6,7 +6,7 @@ inequalities are written again for each round of sweeps.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -17,6 +17,7 @@ from dvbplan.coverage.parameters import rule_parameters
 from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
 from dvbplan.optimization.parameters import AnnealingParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
+from dvbplan.optimization.search.masts import MastStepper, moves_masts
 from dvbplan.optimization.search.retiming import Retimer
 from dvbplan.optimization.search.retuning import Retuner
 from dvbplan.optimization.search.sampling import thin
@@ -51,21 +52,33 @@ def anneal(
     time_used: Callable[[], float],
 ) -> Iterator[tuple[float, Solution | None]]:
     """Yield the share done and the best plan of each round. Cooling follows `time_used` if that is ahead."""
-    index, dual, done = cooling.start.index, cooling.start.dual.copy(), 0.0
+    index, dual, done, temperature = cooling.start.index, cooling.start.dual.copy(), 0.0, cooling.temperature
     sample = (
         problem if cooling.sample_size is None else thin(problem, cooling.start, cooling.sample_size, random)
     )
     shared_total = problem.amounts.sum(axis=0) * ~problem.is_must
+    has_mast_rounds, haste, hottest_single = cooling.moves_powers and moves_masts(problem), 1.0, np.inf
+    if has_mast_rounds:
+        rounds, sweeps = 2 * cooling.rounds + bool(cooling.parents), max(cooling.sweeps // 2, 1)
+        cooling = replace(cooling, rounds=rounds, sweeps=sweeps)
+        # Masts get cold before the last round. Hot single powers drift from their mast, and seldom return.
+        haste, hottest_single = rounds / (rounds - 1), parameters.single
+        if not cooling.parents and random.random() < parameters.loose_share:
+            hottest_single = np.inf
     for round_number in range(cooling.rounds):
         index = problem.within_rows(index)
+        stepper: Stepper | MastStepper
         stepper = Stepper(sample, index, _affordable(sample, cooling.detail, parameters), random)
+        if has_mast_rounds and _is_mast_round(problem, cooling, round_number, temperature > hottest_single):
+            stepper = MastStepper(sample, stepper.chain.rows, index, random)
         state = stepper.chain.state
         for parent in cooling.parents if round_number == 0 else ():
             stepper.chain.crossover(parent.index, *_neighbourhoods(problem, random), dual.soft)
         for sweep in range(cooling.sweeps):
             done = max((round_number + (sweep + 1) / cooling.sweeps) / cooling.rounds, min(time_used(), 1.0))
-            temperature = cooling.temperature * (parameters.cold / cooling.temperature) ** done
-            is_hard = cooling.is_strict or done > 1 - parameters.hard_share / cooling.rounds
+            cooled = min(done * haste, 1.0)
+            temperature = cooling.temperature * (parameters.cold / cooling.temperature) ** cooled
+            is_hard = cooling.is_strict or cooled > 1 - parameters.hard_share / cooling.rounds
             multipliers = dual.hard() if is_hard else dual.soft
             worth = _mean_worth(problem, multipliers.multiplier * shared_total, state.activity)
             with_delays = sweep % parameters.sweeps_per_delay_sweep == 0
@@ -73,15 +86,15 @@ def anneal(
                 multipliers,
                 temperature * worth,
                 with_delays=with_delays and cooling.moves_powers,
-                with_powers=cooling.moves_powers,
+                with_powers=cooling.moves_powers and temperature <= hottest_single,
             )
             if temperature <= parameters.warm and not is_hard:
                 dual.update(state.activity, sample.activities.bound)
             if done >= 1:
                 break
-        index = state.value_index
+        index = stepper.plan(state.value_index)
         is_counted = done >= 1 or cooling.sample_size is None
-        yield done, problem.solution(state.best_index, dual) if is_counted else None
+        yield done, problem.solution(stepper.plan(state.best_index), dual) if is_counted else None
         if done >= 1:
             break
 
@@ -136,6 +149,18 @@ class Stepper:
             self.retimer.sweep(self._delays, multipliers, temperature)
         if with_powers:
             self.chain.sweep(self._powers, multipliers, temperature)
+
+    def plan(self, index: Offsets) -> Offsets:
+        """The chain's variables are the problem's own."""
+        return index
+
+
+def _is_mast_round(problem: PlanningProblem, cooling: Cooling, number: int, is_hot: bool) -> bool:
+    """Every other round, and any in which nothing else could move; but neither the last nor a crossover."""
+    left, variables = cooling.rounds - number, problem.variables
+    if left == 1 or (number == 0 and cooling.parents):
+        return False
+    return left % 2 == 0 or (is_hot and len(variables.free_variables) == len(variables.free_powers))
 
 
 def _affordable(problem: PlanningProblem, detail: Detail, parameters: AnnealingParameters) -> Detail:

@@ -79,13 +79,13 @@ def polish(state: SearchState, last: Solution) -> Solution:
 def relaxation_parameters(state: SearchState) -> StreamParameters:
     """RTR's work follows the number of free powers."""
     parameters, free_count = state.parameters, len(state.problem.variables.free_powers)
-    usual = parameters.relaxation
+    usual, rows_each = parameters.relaxation, state.problem.model.bundle_rows
     length = math.sqrt(parameters.effort) * (parameters.lone_length if parameters.method == "rtr" else 1)
     return replace(
         usual,
         cycles=max(round(usual.cycles * length), 2),
         steps_per_cycle=min(usual.steps_per_cycle, parameters.steps_per_variable * free_count + 5),
-        block_rows=max(usual.block_rows, parameters.rows_per_variable * free_count),
+        block_rows=max(usual.block_rows, parameters.rows_per_variable * free_count // rows_each),
     )
 
 
@@ -162,7 +162,11 @@ def annealing_round(state: SearchState, working: PlanningProblem, plans: list[So
 def hottest(state: SearchState) -> float:
     parameters, problem = state.parameters.annealing, state.problem
     return max(
-        parameters.hot_shares * problem.place_count / len(problem.variables.free_variables), parameters.warm
+        parameters.hot_shares
+        * problem.place_count
+        * problem.model.bundle_rows
+        / len(problem.variables.free_variables),
+        parameters.warm,
     )
 
 
