@@ -75,6 +75,12 @@ def one_row_each(source: Source, stated: Mapping[str, str]) -> tuple[Source, lis
     )
 
 
+def multiplex_in_column(table: Table, index: int) -> str | None:
+    """Whose channels or frequencies this column holds, if the list has several multiplexes side by side."""
+    names = list(map(_multiplex_of, table.headers))
+    return names[index] if len(set(names) - {None}) > 1 else None
+
+
 def _multiplex_of(header: str) -> str | None:
     """The name before or after the words of a header that gives a channel or a frequency."""
     parts = _parts(header)

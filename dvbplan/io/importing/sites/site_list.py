@@ -88,6 +88,7 @@ def read_site_list(
     frame = reader.read(crs)
     findings.raise_errors(path)
 
+    _name_chosen_multiplex(frame, reader)
     listed_ids = identities.texts_of(frame, "id")
     own_ids = listed_ids
     if multiplexes:
@@ -167,6 +168,13 @@ def _not_for_sites(source: Source, stated: Mapping[str, str]) -> dict[str, str]:
     return axes if has_positions and is_foreign else {}
 
 
+def _name_chosen_multiplex(frame: pd.DataFrame, reader: ColumnReader) -> None:
+    match = reader.matches.get("channel") or reader.matches.get("frequency_mhz")
+    name = match and side_by_side.multiplex_in_column(reader.table, match.index)
+    if name and "multiplex" not in frame and "multiplex" not in reader.stated:
+        frame["multiplex"], reader.reading["multiplex"] = name, f"{name}, whose channels were chosen"
+
+
 def _drop_misfit_channels(frame: pd.DataFrame, reader: ColumnReader, raster: str) -> None:
     match = reader.matches.get("channel")
     if match is not None and not match.is_stated and services.channels_misfit(frame, raster):
@@ -191,7 +199,7 @@ def _rows_to_keep(
     def leave_out(where: Mask, reason: str, remedy: str = "") -> None:
         if dropped := np.flatnonzero(where & keep).tolist():
             keep[dropped] = False
-            which = listing(f"row {rows.numbers[index]}" for index in dropped)
+            which = listing(dict.fromkeys(f"row {rows.numbers[index]}" for index in dropped))
             reader.findings.warn(rows.layer, f"left out, {reason}: {which}.{remedy}")
 
     powers = frame[frame.columns.intersection(["erp_dbw", "erp_max_dbw"])]
