@@ -1,5 +1,7 @@
 """Transmitters as every page and file describes them: their channels, and how a run changed them."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from dvbplan.coverage.coverage import Coverage, Outcome
@@ -10,10 +12,15 @@ def other_changes(outcome: Outcome) -> dict[int, list[str]]:
     """For each transmitter on the air that changed in more than power, phrases such as "channel 23 → 30"."""
     before, after = _features(outcome.baseline), _features(outcome.result)
     is_on = np.isfinite(outcome.result.powers.erp_dbw)
+    old_patterns, new_patterns = (
+        outcome.baseline.region.transmitters.pattern,
+        outcome.region.transmitters.pattern,
+    )
     changes: dict[int, list[str]] = {}
     for feature, values in after.items():
         for site, (old, new) in enumerate(zip(before[feature], values, strict=True)):
-            if old != new and is_on[site]:
+            is_reshaped = feature == "pattern" and old_patterns[site] != new_patterns[site]
+            if (old != new or is_reshaped) and is_on[site]:
                 changes.setdefault(site, []).append(f"{feature} {old} → {new}")
     return changes
 
@@ -42,5 +49,8 @@ def _features(coverage: Coverage) -> dict[str, list[str]]:
 
 
 def _pattern_name(pattern: str | None) -> str:
-    """A pattern is a file's name or a list of attenuations."""
+    """A pattern is a file's name, or a list of attenuations that is too long to show."""
+    with suppress(ValueError):
+        if len(attenuations_db := [float(word) for word in (pattern or "").replace(",", " ").split()]) > 1:
+            return f"{max(attenuations_db):.3g} dB deep"
     return pattern or "omnidirectional"

@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from dvbplan.arrays import Floats, Offsets
+from dvbplan.arrays import Floats, Indices, Offsets
 from dvbplan.coverage.coverage import Coverage, Outcome
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.coverage.probability import location_probability
 from dvbplan.coverage.rule import SERVERS_TRIED
+from dvbplan.errors import InputError
+from dvbplan.io.formats.design_columns import horizontal_patterns_db
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.io.region.schema import ERP_DBW
-from dvbplan.model import NO_AREA, Region
+from dvbplan.model import NO_AREA, Network, Region
 from dvbplan.radio.channel_lists import channel_name
 from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.report.backdrop.mercator import unwrapped
 from dvbplan.report.map.geometry import describe_cells
 from dvbplan.report.map.packing import finite_list, pack, pack_floats
+from dvbplan.report.multiplexes import counted_sentence, multiplex_warnings
 from dvbplan.report.outside import describe_belt, outside_changes
 from dvbplan.report.provenance import prediction_sentence
 from dvbplan.report.sentences import extra_power_sentence, under_error_meaning
@@ -31,11 +34,13 @@ from dvbplan.version import __version__
 # How far above its limit a slider goes, to answer what more power would buy.
 HEADROOM_DB = 6.0
 NO_VALUE = -(2**15)  # in a packed column of margins or fields
+_PATTERN_BEARINGS_DEG = np.arange(0.0, 360, 5)
 
 
 def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
     region = outcome.region
     points, error_db = region.points, region.settings.prediction_error_db
+    patterns, pattern_rows = _patterns(outcome)
     return {
         "title": region_title(region),
         "kind": outcome.kind,
@@ -57,12 +62,29 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
         "protectedPoints": _protected_points(region),
         "rule": _rule(outcome),
         "noValue": NO_VALUE,
+        "errorMeaning": under_error_meaning(error_db) if error_db else None,
+        "patterns": patterns,
+        "patternByView": pattern_rows,
+        **describe_service(outcome, order),
+    }
+
+
+def describe_service(outcome: Outcome, order: Offsets) -> dict[str, Any]:
+    """The part that differs between the multiplexes of a region."""
+    region, sites = outcome.region, outcome.region.transmitters
+    mast, is_joint = sites.masts(), len(sites.multiplexes) > 1
+    is_other = np.array([name is not None and name not in sites.multiplexes for name in sites.multiplex])
+    return {
+        "counted": counted_sentence(region),
+        "roles": sites.role.tolist(),
+        # Their markers would lie under those of the multiplex on view.
+        "hiddenSites": np.flatnonzero(is_other & np.isin(mast, mast[sites.may_serve])).tolist(),
+        "mastSite": _mast_sites(sites, mast) if is_joint else None,
         "views": [
             _view(label, coverage, order)
             for label, coverage in zip(view_labels(outcome), (outcome.baseline, outcome.result), strict=False)
         ],
         "change": _change(outcome),
-        "errorMeaning": under_error_meaning(error_db) if error_db else None,
         "outside": _outside(outcome),
         "extraPower": _extra_power(outcome),
     }
@@ -74,6 +96,28 @@ def highest_erp_dbw(outcome: Outcome) -> Floats:
     shown = np.maximum(outcome.baseline.powers.erp_dbw, outcome.result.powers.erp_dbw)
     highest = np.minimum(transmitters.erp_max_dbw + HEADROOM_DB, ERP_DBW[1])
     return np.where(transmitters.is_own, np.maximum(shown, highest), shown)
+
+
+def _mast_sites(sites: Network, mast: Indices) -> list[int]:
+    """For each transmitter, the one that stands for its mast: the first there of its role."""
+    first: dict[tuple[int, str], int] = {}
+    return [first.setdefault(key, j) for j, key in enumerate(zip(mast.tolist(), sites.role, strict=True))]
+
+
+def _patterns(outcome: Outcome) -> tuple[list[list[int]], list[list[int]]]:
+    """The distinct horizontal patterns in tenths of a decibel; and for each view, each transmitter's.
+
+    An empty one is directional, but unknown.
+    """
+    known: dict[tuple[int, ...], int] = {}
+    by_view = []
+    for region in (outcome.baseline.region, outcome.region):
+        try:
+            deci_db = np.rint(10 * horizontal_patterns_db(region, _PATTERN_BEARINGS_DEG)).astype(int).tolist()
+        except InputError:  # grids hold their pattern already, so a region with grids may have lost the files
+            deci_db = [[] if pattern else [0] for pattern in region.transmitters.pattern]
+        by_view.append([known.setdefault(tuple(row), len(known)) for row in deci_db])
+    return [list(row) for row in known], by_view
 
 
 def _view(label: str, coverage: Coverage, order: Offsets) -> dict[str, Any]:
@@ -187,7 +231,7 @@ def _sites(outcome: Outcome) -> dict[str, Any]:
         "lon": unwrapped(transmitters.lon, outcome.region).tolist(),
         "lat": transmitters.lat.tolist(),
         "floorDbw": ERP_DBW[0],
-        "role": transmitters.role.tolist(),
+        "multiplex": transmitters.multiplex,
         "minDbw": finite_list(transmitters.erp_min_dbw),
         "maxDbw": finite_list(transmitters.erp_max_dbw),
         "ceilingDbw": finite_list(highest_erp_dbw(outcome)),
@@ -197,7 +241,6 @@ def _sites(outcome: Outcome) -> dict[str, Any]:
         "isVertical": transmitters.is_vertical.tolist(),
         "heightM": finite_list(transmitters.height_m),
         "groundM": finite_list(transmitters.ground_m),
-        "isDirectional": [pattern is not None for pattern in transmitters.pattern],
         "otherChanges": other_changes(outcome),
     }
 
@@ -267,7 +310,7 @@ def _notes(outcome: Outcome) -> list[str]:
     notes = [f"{site['name']}: {site['description']}." for site in network_changes(outcome)]
     if outcome.result.aimed_at is not None:
         notes.append("Aerials are held: each stays on the baseline's best server.")
-    notes += [*region.warnings, *outcome.warnings]
+    notes += [*region.warnings, *outcome.warnings, *multiplex_warnings(outcome)]
     if outcome.kind == "optimize" and outcome.objective == "population" and region.points.weight is not None:
         notes.append("The plan was chosen by the test points' weights. The figures here count people.")
     return list(dict.fromkeys(filter(None, [*notes, prediction_sentence(region), region.settings.credit])))

@@ -115,7 +115,9 @@ def describe_fields(
         raise NotLiveError("the page cannot recount interference between adjacent channels")
     pair_count = sum(value_counts(region.fields))
     is_large = pair_count > _MANY_PAIRS
-    if region.is_tiled or (is_large and len(order) > MAX_POINTS):
+    # A large page keeps only the channels near each verdict, and every multiplex has verdicts of its own.
+    has_several = len(region.transmitters.multiplexes) > 1
+    if region.is_tiled or (is_large and (len(order) > MAX_POINTS or has_several)):
         raise NotLiveError(f"it has {pair_count:,} paths to {len(order):,} test points, {_TOO_MUCH}")
     # Either step keeps the usual grids, in tenths of a decibel, without loss.
     step_db = 0.02 if pair_count <= _FEW_PAIRS else 0.1

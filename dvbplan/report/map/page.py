@@ -11,9 +11,11 @@ from jinja2 import Environment
 from xstatic.pkg import leaflet
 
 from dvbplan.coverage.coverage import Outcome
+from dvbplan.coverage.multiplexes.each import each_outcome
+from dvbplan.errors import option
 from dvbplan.report.backdrop.scenery import backdrop_of
 from dvbplan.report.map.basemap import find_basemap
-from dvbplan.report.map.content import describe_outcome, highest_erp_dbw
+from dvbplan.report.map.content import describe_outcome, describe_service, highest_erp_dbw
 from dvbplan.report.map.fields import NotLiveError, describe_fields
 from dvbplan.report.map.geometry import describe_backdrop, reading_order
 
@@ -28,14 +30,24 @@ _ASSETS = files("dvbplan.report.map") / "assets"
 def render_page(outcome: Outcome, basemap: str | None) -> str:
     map_html, map_script = _folium_map(basemap)
     order = reading_order(outcome.region.points)
-    content = describe_outcome(outcome, order) | {"hasBasemap": basemap is not None}
+    content: dict[str, Any] = describe_outcome(outcome, order) | {"hasBasemap": basemap is not None}
     content["backdrop"] = describe_backdrop(backdrop_of(outcome.baseline.region), with_relief=basemap is None)
     budget_bytes = MAX_PAGE_BYTES - _CODE_BYTES - len(_json(content))
+    parts = {name: _json(describe_service(part, order)) for name, part in each_outcome(outcome).items()}
+    if sum(map(len, parts.values())) > max(budget_bytes, 0):
+        parts = {}
+        content["notes"].append(
+            f"The page has no room for each multiplex. For a map of one, give {option('multiplex')}."
+        )
+    content["multiplexes"] = list(parts)
+    budget_bytes -= sum(map(len, parts.values()))
     try:
         if outcome.network_changes or outcome.result.aimed_at is not None:
             raise NotLiveError(
                 "it changes channels, antennas or sites, or holds aerials, which the page cannot recount"
             )
+        if content["mastSite"] and not parts:
+            raise NotLiveError("it cannot recount several multiplexes together")
         fields = describe_fields(outcome, order, highest_erp_dbw(outcome), budget_bytes)
     except NotLiveError as error:
         fields, content["whyStatic"] = None, str(error)
@@ -47,6 +59,7 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
         style="\n".join([leaflet_style, *map(_asset, _STYLES)]),
         body=_asset("body.html").replace("<!-- map -->", map_html),
         content_json=_json(content),
+        multiplex_json=list(parts.values()),
         fields_json=_json(fields),
         leaflet_script=leaflet_script,
         map_script=map_script,

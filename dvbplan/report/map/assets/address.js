@@ -37,6 +37,7 @@ function describeView(scenario, navigation) {
   const { lat, lng } = map.getCenter();
   const chosen = (id) => radiosOf(id).find(({ input }) => input.checked).name;
   const pairs = [
+    ...(scenario.region.multiplex ? [["multiplex", scenario.region.multiplex]] : []),
     ["layer", chosen("layers")],
     ["view", chosen("views")],
     // The whole region is fitted anew to the window of whoever opens the page.

@@ -98,6 +98,8 @@ export function showHeadline(scenario) {
   const { region } = scenario;
   setText(byId("title"), region.title);
   setText(byId("subtitle"), region.subtitle);
+  setText(byId("counted"), region.counted ?? "");
+  byId("counted").hidden = !region.counted;
   byId("alerts").append(...region.alerts.map(alertBox));
   const cell = region.cellM < 1000 ? unit(region.cellM, "m") : unit(region.cellM / 1000, "km");
   const method = `${whole(region.points.count)} test points, each a square of ${cell}. Made with dvbplan ${region.version}.`;

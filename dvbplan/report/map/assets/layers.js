@@ -89,7 +89,8 @@ const serverLayer = {
   ],
   classifier({ shown, region, selection }) {
     const colourOf = serverColourIndex(region);
-    const only = region.sites.mayServe[selection.site] ? selection.site : undefined;
+    const chosen = region.mastSite?.[selection.site] ?? selection.site;
+    const only = region.sites.mayServe[chosen] ? chosen : undefined;
     return (i) => {
       if (shown.reason[i] !== REASON.covered) return SERVER_COLOURS.length + 1;
       return only === undefined || shown.server[i] === only
@@ -109,7 +110,7 @@ const serverLayer = {
       .filter((site) => cellsInView[site] > 0)
       .sort((a, b) => cellsInView[b] - cellsInView[a])
       .slice(0, 5);
-    const rows = (isOne ? [selection.site] : largest).map((site) => ({
+    const rows = (isOne ? [region.mastSite?.[selection.site] ?? selection.site] : largest).map((site) => ({
       label: siteName(sites, site),
       colour: SERVER_COLOURS[serverColourIndex(region)[site]],
       amount: shown.sitePopulation[site],
@@ -145,7 +146,7 @@ const changeLayer = {
   },
 };
 
-const reasonLayer = {
+const reasonLayer = ({ mastSite }) => ({
   name: "Why not covered",
   title: "Why not covered",
   // In the order of REASON.
@@ -155,12 +156,13 @@ const reasonLayer = {
     ["Own echoes", "#d1491f"],
     ["Another network", "#4b2a7b"],
     ["No data", GREY],
+    ...(mastSite ? [["No common mast", "#2b8c8c"]] : []),
   ),
   classifier:
     ({ shown }) =>
     (i) =>
       shown.reason[i],
-};
+});
 
 const probabilityLayer = {
   name: "Probability",
@@ -200,7 +202,15 @@ export function layersOf(region) {
   const overviews = [populationLayer, territoryLayer, ...byArea, ...change];
   const inUse = new Set(views.flatMap(({ channel }) => region.sites.servers.map((site) => channel[site])));
   const channels = inUse.size > 1 ? [channelLayer(region)] : [];
-  return [...overviews, marginLayer, fieldLayer, serverLayer, ...channels, reasonLayer, probabilityLayer];
+  return [
+    ...overviews,
+    marginLayer,
+    fieldLayer,
+    serverLayer,
+    ...channels,
+    reasonLayer(region),
+    probabilityLayer,
+  ];
 }
 
 export function openingLayer({ kind, objective }) {

@@ -63,7 +63,12 @@ function siteColumns({ region, shown, reference }) {
   });
   const stepDb = (site) => shown.erpDbw[site] - reference.erpDbw[site] || 0;
   return [
-    { key: "name", title: "Site", value: (site) => siteName(region.sites, site) },
+    {
+      key: "name",
+      title: "Site",
+      value: (site) =>
+        siteName(region.sites, site) + (region.mastSite ? ` · ${region.sites.multiplex[site]}` : ""),
+    },
     {
       key: "total",
       title: "People served",

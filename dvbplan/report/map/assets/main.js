@@ -10,6 +10,7 @@ import { showHeadline } from "./headline.js";
 import { showLayers } from "./legend.js";
 import { showLists } from "./lists.js";
 import { drawMarkers } from "./markers.js";
+import { showMultiplexes } from "./multiplexes.js";
 import { Navigation } from "./navigation.js";
 import { drawOutlines, ringsByArea } from "./outlines.js";
 import { showOutside } from "./outside.js";
@@ -24,6 +25,7 @@ function drawPage(map, scenario) {
   const navigation = new Navigation(map, scenario, cells, rings);
   const goTo = (selection) => navigation.goTo(selection);
   showHeadline(scenario);
+  showMultiplexes(scenario);
   showEdits(scenario, goTo);
   showLayers(scenario, cells);
   showLists(scenario, goTo);

@@ -37,10 +37,11 @@ function addMarker(map, place, symbol, describe, ...extras) {
 }
 
 export function drawMarkers(map, scenario, onChoose) {
-  const { sites, views, protectedPoints } = scenario.region;
+  const { sites, views, protectedPoints, hiddenSites, mastSite } = scenario.region;
   const peakDbw = sites.id.map((_, site) => Math.max(-30, ...views.map((view) => view.erpDbw[site])));
   const strongestDbw = peakDbw.reduce((a, b) => Math.max(a, b));
   const names = sites.id.map((_, site) => siteName(sites, site));
+  const hidden = new Set(hiddenSites);
   const markers = sites.id.map((_, site) => {
     const symbol = element("i");
     const label = element("span", { className: "site-label", hidden: true }, names[site]);
@@ -53,6 +54,7 @@ export function drawMarkers(map, scenario, onChoose) {
     );
     marker.setZIndexOffset(Math.round(100 * peakDbw[site])).on("click", () => onChoose(site));
     symbol.parentElement.dataset.id = sites.id[site];
+    if (hidden.has(site)) marker.remove();
     return { place: marker.getLatLng(), symbol, label, sizePx: MARKER_PX };
   });
   protectedPoints.name.forEach((name, i) => {
@@ -62,14 +64,16 @@ export function drawMarkers(map, scenario, onChoose) {
     addMarker(map, [protectedPoints.lat[i], protectedPoints.lon[i]], symbol, text);
   });
 
-  const ranked = listedSites(scenario.region).sort(
-    (a, b) => sites.isOwn[b] - sites.isOwn[a] || peakDbw[b] - peakDbw[a],
-  );
+  const ranked = listedSites(scenario.region)
+    .filter((site) => (mastSite?.[site] ?? site) === site)
+    .sort((a, b) => sites.isOwn[b] - sites.isOwn[a] || peakDbw[b] - peakDbw[a]);
   const labels = new Labels(map, scenario.region);
   let selected;
   const rearrange = () => {
     const bounds = map.getBounds();
-    const inView = markers.filter(({ place }) => bounds.contains(place));
+    const inView = markers.filter(
+      ({ place }, site) => bounds.contains(place) && !hidden.has(site) && (mastSite?.[site] ?? site) === site,
+    );
     const room = Math.sqrt((map.getSize().x * map.getSize().y) / 8e5);
     const crowding = Math.min(
       Math.max(((CROWDED_SITES * room) / Math.max(inView.length, 1)) ** 0.25, 0.5),

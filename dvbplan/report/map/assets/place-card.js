@@ -19,6 +19,7 @@ const VERDICTS = [
     "Most of the interference is from transmitters that are not synchronised with the server.",
   ],
   ["Not covered: no data", "No transmitter that may serve has a value here in its grid."],
+  ["Not covered: no common mast", "No mast is among the strongest here for every multiplex."],
 ];
 
 function level(field) {
@@ -86,9 +87,11 @@ export function showPlace(scenario, point, goTo) {
   if (reference) facts.push([`Margin, ${reference.label.toLowerCase()}`, margin(reference.marginDb[point])]);
   const server = shown.server[point];
   if (server !== NO_SITE) {
+    const tuned = region.mastSite ? view.tuned[point] : server;
     facts.push(
       ["Best server", serverLink(server)],
-      ["Tuned to", channelLabel(region.rule.channels[view.channel[server]])],
+      ...(region.mastSite ? [["Weakest multiplex", sites.multiplex[tuned]]] : []),
+      ["Tuned to", channelLabel(region.rule.channels[view.channel[tuned]])],
       ["Field strength", fieldText(scenario, point, server)],
     );
   }

@@ -1,5 +1,6 @@
 // The page's data, in the units that the rest of the page works in.
 
+import { askedMultiplex } from "./multiplexes.js";
 import { readPacked } from "./unpack.js";
 
 export const REASON = { covered: 0, tooWeak: 1, ownEchoes: 2, anotherNetwork: 3, noData: 4 };
@@ -23,12 +24,18 @@ export function peopleBySite(region, { reason, server }) {
   for (let i = 0; i < count; i++) {
     if (reason[i] === REASON.covered && server[i] !== NO_SITE) people[server[i]] += population[i];
   }
-  return people;
+  return region.mastSite ? people.map((_, site) => people[region.mastSite[site]]) : people;
 }
 
 export async function readRegion() {
   const region = await readPacked("content");
+  const part = region.multiplexes.indexOf(askedMultiplex());
+  if (part >= 0)
+    Object.assign(region, await readPacked(`multiplex-${part}`), { multiplex: askedMultiplex() });
+  else if (region.mastSite && region.whyStatic === undefined)
+    region.whyStatic = "it recounts one multiplex at a time, from the menu above";
   const { points, sites } = region;
+  sites.role = region.roles;
   points.count = points.area.length;
   points.lon = scaled(points.lonMicrodeg, 1e-6);
   points.lat = scaled(points.latMicrodeg, 1e-6);
@@ -41,7 +48,11 @@ export async function readRegion() {
   sites.servers = [...sites.id.keys()].filter((site) => sites.mayServe[site]);
   const channelOf = (mhz) => region.rule.channels.findIndex((channel) => channel.frequencyMhz === mhz);
   sites.channel = sites.frequencyMhz.map(channelOf);
-  for (const view of region.views) {
+  for (const [index, view] of region.views.entries()) {
+    view.pattern = region.patternByView[index];
+    // The signal behind a verdict. Of several multiplexes that is the weakest, and the server is its mast.
+    view.tuned = view.server;
+    if (region.mastSite) view.server = view.tuned.map((site) => region.mastSite[site] ?? NO_SITE);
     view.erpDbw = asPowers(view.erpDbw);
     // Margins were rounded down, so each lies in the middle of its step.
     view.marginDb = new Float32Array(view.marginCentiDb).map((centi) =>

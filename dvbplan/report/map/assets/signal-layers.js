@@ -57,8 +57,8 @@ export const fieldLayer = {
 /** For each channel, its class: those that serve the most test points have colours of their own. */
 function channelClasses({ rule, views }) {
   const cells = rule.channels.map(() => 0);
-  for (const { server, channel } of views)
-    for (const site of server) if (site !== NO_SITE) cells[channel[site]]++;
+  for (const { tuned, channel } of views)
+    for (const site of tuned) if (site !== NO_SITE) cells[channel[site]]++;
   const byUse = [...cells.keys()].sort((a, b) => cells[b] - cells[a]);
   return cells.map((_, channel) => Math.min(byUse.indexOf(channel), CHANNEL_COLOURS.length));
 }
@@ -78,11 +78,12 @@ export function channelLayer(region) {
       : classOfChannel.map((index, channel) => (channel === view.channel[site] ? index % other : other));
   return {
     name: "Channel",
-    title: "Best server's channel",
+    title: region.mastSite ? "Weakest multiplex's channel" : "Best server's channel",
     classes,
     classifier(scenario) {
       const [{ shown, view }, classOf] = [scenario, classesFor(scenario)];
-      return (i) => (shown.reason[i] === REASON.covered ? classOf[view.channel[shown.server[i]]] : uncovered);
+      const tuned = region.mastSite ? view.tuned : shown.server;
+      return (i) => (shown.reason[i] === REASON.covered ? classOf[view.channel[tuned[i]]] : uncovered);
     },
     legendRows(scenario, totals, isInView) {
       const [classOf, classify] = [classesFor(scenario), this.classifier(scenario)];

@@ -2,6 +2,7 @@
 
 import { byId, fillFacts, setText } from "./dom.js";
 import { channelLabel, dbw, fixed, power, unit, watts, whole } from "./format.js";
+import { drawPattern } from "./pattern.js";
 import { OFF_DBW } from "./region.js";
 
 const SLIDER_RANGE_DB = 40;
@@ -21,10 +22,11 @@ function limitWarning(sites, site, erpDbw) {
     : "Its limits do not let it be off.";
 }
 
-function mastFacts({ region: { sites, rule }, view }, site) {
+function mastFacts({ region: { sites, rule, patterns }, view }, site) {
   const channel = rule.channels[view.channel[site]];
   const frequency = unit(Number(channel.frequencyMhz.toFixed(3)), "MHz");
   const [word, name] = channel.name.endsWith("MHz") ? ["Frequency"] : channelLabel(channel).split(" ");
+  const pattern = patterns[view.pattern[site]];
   const metres = (height) => unit(fixed(height, 0), "m");
   const ground = sites.groundM[site] === null ? "" : ` · ground ${metres(sites.groundM[site])}`;
   return [
@@ -33,7 +35,7 @@ function mastFacts({ region: { sites, rule }, view }, site) {
     [
       "Antenna",
       (sites.isVertical[site] ? "vertical" : "horizontal") +
-        (sites.isDirectional[site] ? ", directional" : ""),
+        (pattern.length === 0 || pattern.some(Boolean) ? ", directional" : ""),
     ],
   ];
 }
@@ -100,11 +102,15 @@ export class SiteCard {
         ? [[`Changed in ${this.scenario.region.views.at(-1).label.toLowerCase()}`, changes.join(", ")]]
         : []),
     ]);
+    byId("pattern").replaceChildren(...drawPattern(this.scenario, site));
     byId("controls").hidden = !sites.isOwn[site] || Boolean(this.scenario.whyStatic);
     const warning = sites.isOwn[site] ? limitWarning(sites, site, this.scenario.draft.erpDbw[site]) : "";
     setText(byId("limit-warning"), warning);
     if (!byId("controls").hidden) this.showControls(site);
-    return [sites.name[site], [sites.id[site], ...ROLE_NOTES[sites.role[site]]].join(" · ")];
+    return [
+      sites.name[site],
+      [sites.id[site], sites.multiplex[site], ...ROLE_NOTES[sites.role[site]]].filter(Boolean).join(" · "),
+    ];
   }
 
   showControls(site) {
