@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dvbplan.api.planning import evaluate, export_inequalities, optimize
     from dvbplan.api.point import PointReception, point
     from dvbplan.api.prediction import Prediction, export_grid, predict
+    from dvbplan.api.spectrum import study_channels
     from dvbplan.api.studies import Study, study_outages, study_scenarios, study_tradeoff, whatif
     from dvbplan.io.region.frames import make_region
     from dvbplan.io.region.reading import read_region
@@ -47,6 +48,7 @@ __all__ = [
     "point",
     "predict",
     "read_region",
+    "study_channels",
     "study_gaps",
     "study_outages",
     "study_scenarios",
@@ -75,6 +77,7 @@ _MODULE_OF = {
     "point": "api.point",
     "predict": "api.prediction",
     "read_region": "io.region.reading",
+    "study_channels": "api.spectrum",
     "study_gaps": "api.gaps",
     "study_outages": "api.studies",
     "study_scenarios": "api.studies",

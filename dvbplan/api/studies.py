@@ -56,7 +56,7 @@ class Study:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each outage (the worst first), budget (the lowest first) or scenario."""
+        """A row for each outage (the worst first), budget or number of channels (ascending), or scenario."""
         from dvbplan.report.study.tables import case_table
 
         return case_table(self._comparison)

@@ -70,6 +70,12 @@ terrain_option = click.option(
     metavar="PATH",
     help="Terrain for new fields.  [default: that which the region was predicted with]",
 )
+_effort_option = click.option(
+    "--effort",
+    type=_POSITIVE,
+    metavar="FACTOR",
+    help="Work of each search; 1 is that of `optimize`.  [default: 0.3]",
+)
 _scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Share the work over the Dask cluster at this address."
 )
@@ -209,12 +215,7 @@ def _outages_command(**options: Any) -> None:
     metavar="KW",
     help="Try this total ERP instead. May be repeated.",
 )
-@click.option(
-    "--effort",
-    type=_POSITIVE,
-    metavar="FACTOR",
-    help="Work of each budget's search; 1 is that of `optimize`.  [default: 0.3]",
-)
+@_effort_option
 @_search_options
 @_shared_options
 @_scheduler_option
@@ -226,6 +227,30 @@ def _tradeoff_command(budgets_kw: tuple[float, ...], **options: Any) -> None:
     if budgets_kw and options["points"] is not None:
         raise click.UsageError("Give --budget or --points, not both.")
     _run("tradeoff", dvbplan.study_tradeoff, budgets_kw=budgets_kw or None, **options)
+
+
+@study_command.command("channels")
+@common.region_argument
+@click.option("--channels", metavar="LIST", help="On offer, such as 21-28,33.  [default: those in use]")
+@click.option(
+    "--count",
+    "counts",
+    type=click.IntRange(min=1),
+    multiple=True,
+    metavar="K",
+    help="Plan on the lowest K of them. May be repeated.  [default: up to eight numbers]",
+)
+@terrain_option
+@_effort_option
+@_search_options
+@_shared_options
+@_scheduler_option
+def _channels_command(counts: tuple[int, ...], **options: Any) -> None:
+    """Find the best coverage for each number of channels.
+
+    The channels and powers of every point are saved, ready for `evaluate --powers`.
+    """
+    _run("channels", dvbplan.study_channels, counts=counts or None, **options)
 
 
 @study_command.command("scenarios")
@@ -262,12 +287,7 @@ def _scenarios_command(**options: Any) -> None:
 @click.option("--channels", metavar="LIST", help="For new sites, such as 21-28,33.  [default: those in use]")
 @click.option("--max-height", "max_height_m", type=float, metavar="M", help="Highest antenna.  [default: 45]")
 @click.option("--max-erp", "max_erp_dbw", type=float, metavar="DBW", help="Highest ERP.  [default: 20]")
-@click.option(
-    "--effort",
-    type=_POSITIVE,
-    metavar="FACTOR",
-    help="Work of the search; 1 is that of `optimize`.  [default: 0.3]",
-)
+@_effort_option
 @_search_options
 @_shared_options
 def _gaps_command(**options: Any) -> None:

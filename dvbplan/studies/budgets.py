@@ -1,4 +1,4 @@
-"""Which budgets of total ERP a trade-off tries."""
+"""What a network spends in power and channels, and which budgets of total ERP a trade-off tries."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -18,6 +18,12 @@ _ROUNDING = 1e-12
 
 def within_budget(erp_kw: float, budget_kw: float) -> bool:
     return erp_kw <= budget_kw * (1 + _ROUNDING)
+
+
+def channels_in_use_mhz(region: Region, powers: Assignment) -> Floats:
+    """Those of the own transmitters that are on the air."""
+    sites = region.transmitters
+    return np.unique(sites.frequency_mhz[sites.is_own & np.isfinite(powers.erp_dbw)])
 
 
 def total_erp_kw(region: Region, erp_dbw: Floats) -> float:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Kind = Literal["outages", "tradeoff", "scenarios", "gaps"]
+Kind = Literal["outages", "tradeoff", "channels", "scenarios", "gaps"]
 
 _SITES_A_TASK = 16
 
@@ -110,6 +110,7 @@ class Case:
     edit: NetworkEdit | None = None
     hold_aerials: bool = False
     budget_kw: float | None = None
+    channel_count: int | None = None
     description: str = ""
     flags: tuple[str, ...] = ()  # powers and delays outside their limits
     shortfalls: tuple[Shortfall, ...] = ()
@@ -166,6 +167,8 @@ class Comparison:
         warnings = (*self.warnings, *case.flags)
         shortfalls = missed_obligations(result) if self.kind == "outages" else case.shortfalls
         outcome = Outcome(self.baseline, result, "whatif", shortfalls=shortfalls, warnings=warnings)
+        if self.kind == "channels":  # its changes are a plan's, which can be read back and saved
+            outcome = replace(outcome, kind="optimize")
         outcome = _with_edit(outcome, case.edit)
         if self.search is None:
             return outcome

@@ -16,6 +16,7 @@ from dvbplan.report.sentences import under_error_meaning
 from dvbplan.report.study.gaps import hole_table
 from dvbplan.report.study.tables import case_table
 from dvbplan.report.summary import amount, amount_under_error, objective_measure
+from dvbplan.studies.budgets import channels_in_use_mhz
 from dvbplan.studies.studies import Comparison
 
 HELD_LOSS = "lost_population_aerials_held"
@@ -70,6 +71,8 @@ def headlines(comparison: Comparison) -> Headlines:
         cases = cases.head(_OUTAGES_SHOWN)
     if comparison.kind == "tradeoff" and (match := matching_row(comparison, cases)) is not None:
         notes.append(f"{measure(match.erp_kw)} kW {matching_claim(comparison, match)}.")
+    if comparison.kind == "channels" and (match := matching_row(comparison, cases)) is not None:
+        notes.append(f"The fewest channels tried that cover as much: {match.channel_count}.")
     missed = [case.name for case in comparison.cases if case.shortfalls]
     alerts = [f"DEMANDS NOT MET by: {', '.join(missed)}."] if missed else []
     return Headlines(_outside_apart(text_table(comparison, cases)), notes, alerts)
@@ -129,7 +132,7 @@ def _new_site_columns(comparison: Comparison, cases: pd.DataFrame) -> dict[str, 
 
 
 def matching_row(comparison: Comparison, cases: pd.DataFrame) -> Any:
-    """A trade-off's cheapest row that covers as much as the baseline, exactly and under error; or None."""
+    """A curve's first row that covers as much as the baseline, exactly and under error; or None."""
     baseline, column = comparison.baseline, curve_column(comparison)
     before = amount(baseline.region, baseline.covered) | amount_under_error(
         baseline.region, under_error(baseline)
@@ -165,6 +168,9 @@ def baseline_sentence(comparison: Comparison) -> str:
         f"{comparison.baseline_name}: {count(baseline.population)} people ({share}) and {measure(km2)} km² "
         f"covered with {measure(baseline.erp_kw)} kW"
     )
+    if comparison.kind == "channels":
+        used = len(channels_in_use_mhz(comparison.region, baseline.powers))
+        sentence += f" on {used} channel{'s' * (used != 1)}"
     if comparison.region.settings.prediction_error_db:
         mean = under_error(baseline).total(people).mean
         sentence += f"; under error {count(mean)} people ({percent(mean, people.sum())})"
@@ -179,7 +185,7 @@ def explanations(comparison: Comparison) -> list[str]:
         notes.append(under_error_meaning(region.settings.prediction_error_db))
         if comparison.kind == "outages":
             notes.append("The outages themselves are counted with no error.")
-        if comparison.kind == "tradeoff":
+        if comparison.kind in ("tradeoff", "channels"):
             notes.append("Plans are ranked by their coverage under error, so the exact count may dip.")
     if comparison.kind == "outages" and region.settings.has_fixed_aerials:
         notes.append(
@@ -209,6 +215,12 @@ def _outside_columns(comparison: Comparison, cases: pd.DataFrame) -> dict[str, A
     return {title: map(count, cases[key]) for title, key in _OUTSIDE_COLUMNS.items() if key in cases}
 
 
+def case_titles(comparison: Comparison) -> list[str]:
+    return [
+        case.name if case.budget_kw is None else f"{measure(case.budget_kw)} kW" for case in comparison.cases
+    ]
+
+
 def text_table(comparison: Comparison, cases: pd.DataFrame) -> TextTable:
     points = comparison.region.points
     everybody = float(points.population.sum())
@@ -229,9 +241,9 @@ def text_table(comparison: Comparison, cases: pd.DataFrame) -> TextTable:
         columns = _new_site_columns(comparison, cases)
     else:
         is_curve = comparison.kind == "tradeoff"
-        names = [f"{measure(kw)} kW" for kw in cases["budget_kw"]] if is_curve else cases["scenario"]
+        first = {"tradeoff": "Budget", "channels": "Channels", "scenarios": "Scenario"}[comparison.kind]
         columns = {
-            "Budget" if is_curve else "Scenario": names,
+            first: case_titles(comparison),
             "People": map(count, cases["population"]),
             "Share": (percent(people, everybody) for people in cases["population"]),
             **_under_error_columns(comparison, cases, "population"),
@@ -244,5 +256,6 @@ def text_table(comparison: Comparison, cases: pd.DataFrame) -> TextTable:
             **_under_error_columns(comparison, cases, "territory_km2"),
             "ERP, kW": map(measure, cases["erp_kw"]),
             **({"Sites on": map(count, cases["transmitters_on"])} if is_curve else {}),
+            **({"Retune": map(count, cases["retune_population"])} if "retune_population" in cases else {}),
         }
     return TextTable(tuple(columns), list(zip(*columns.values(), strict=True)))

@@ -20,6 +20,7 @@ from dvbplan.report.study.maps import CLOSE_UP_PERCENT, MapFrame
 from dvbplan.report.study.templates import render
 from dvbplan.report.summary import amount, amount_under_error
 from dvbplan.report.titles import region_title
+from dvbplan.studies.budgets import channels_in_use_mhz
 from dvbplan.studies.gaps.holes import hole_radius_m
 from dvbplan.studies.studies import Comparison, differences
 
@@ -36,9 +37,13 @@ def render_report(
     comparison: Comparison, cases: pd.DataFrame, areas: pd.DataFrame, summary: Mapping[str, Any]
 ) -> str:
     frame = MapFrame(comparison.region)
-    content = {"outages": _outages, "tradeoff": _tradeoff, "scenarios": _scenarios, "gaps": _gaps}[
-        comparison.kind
-    ]
+    content = {
+        "outages": _outages,
+        "tradeoff": _curve,
+        "channels": _curve,
+        "scenarios": _scenarios,
+        "gaps": _gaps,
+    }[comparison.kind]
     return render(
         f"{comparison.kind}.html",
         summary=summary,
@@ -106,7 +111,7 @@ def _outages(comparison: Comparison, cases: pd.DataFrame, _: pd.DataFrame, frame
     }
 
 
-def _tradeoff(
+def _curve(
     comparison: Comparison, cases: pd.DataFrame, areas: pd.DataFrame, frame: MapFrame
 ) -> dict[str, Any]:
     from dvbplan.report.study.curve import Spot, draw_curve  # only this report needs matplotlib
@@ -114,15 +119,17 @@ def _tradeoff(
     region, column = comparison.region, headlines.curve_column(comparison)
     whole = amount(region, np.ones(len(region.points), bool))[column]
 
-    column_under_error = f"{column}_under_error"
+    column_under_error, is_of_channels = f"{column}_under_error", comparison.kind == "channels"
+    across, most = ("channel_count",) * 2 if is_of_channels else ("erp_kw", "budget_kw")
 
     def figures(coverage: Coverage) -> dict[str, Any]:
         means = amount_under_error(region, under_error(coverage))
-        return {"erp_kw": coverage.erp_kw, **amount(region, coverage.covered), **means}
+        used = len(channels_in_use_mhz(region, coverage.powers))
+        return {"erp_kw": coverage.erp_kw, "channel_count": used, **amount(region, coverage.covered), **means}
 
     def spot(row: Mapping[Any, Any]) -> Spot:
         exact, mean = (100 * row[key] / (whole or 1) for key in (column, column_under_error))
-        return Spot(row["erp_kw"], exact, mean if region.settings.prediction_error_db else None)
+        return Spot(row[across], exact, mean if region.settings.prediction_error_db else None)
 
     today = baseline_coverage(region, Assignment.today(region))
     named = {"Today": today, comparison.baseline_name: comparison.baseline}
@@ -130,12 +137,19 @@ def _tradeoff(
     curve = [spot(row) for row in cases.to_dict("records")]
     as_good = headlines.matching_row(comparison, cases)
     as_cheap = cases[cases["erp_kw"] <= comparison.baseline.erp_kw * (1 + 1e-9)]
-    titles = [f"{headlines.measure(kw)} kW" for kw in cases["budget_kw"]]
+    titles = headlines.case_titles(comparison)
     return {
         "subject": _SUBJECTS[column],
         "column": column,
         "drawings": [
-            draw_curve(curve, cases["budget_kw"].max(), marks, _SUBJECTS[column], is_narrow=narrow)
+            draw_curve(
+                curve,
+                cases[most].max(),
+                marks,
+                _SUBJECTS[column],
+                is_narrow=narrow,
+                is_of_channels=is_of_channels,
+            )
             for narrow in (False, True)
         ],
         "as_good": as_good,

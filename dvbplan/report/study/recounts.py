@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dvbplan.arrays import Floats, Mask
+from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.evaluator import outside_covered
 from dvbplan.coverage.incremental import Tracker
 from dvbplan.coverage.parameters import emission_of
@@ -14,6 +15,7 @@ from dvbplan.coverage.prediction_error import UnderError, under_error
 from dvbplan.coverage.samples import Samples
 from dvbplan.model import Region
 from dvbplan.progress import Progress, ProgressCallback
+from dvbplan.report.design import viewer_figures
 from dvbplan.report.outside import outside_amount
 from dvbplan.report.summary import amount_under_error
 from dvbplan.report.tables import AreaSums
@@ -50,17 +52,21 @@ def recount(comparison: Comparison, case: Case, threads: int | None = None) -> R
     """The figures of a budget or a scenario, computed once."""
     if case not in _recounts:
         region, baseline = comparison.region, comparison.baseline
-        if _needs_evaluator(region):
+        viewers = {}
+        if _needs_evaluator(region) or comparison.kind == "channels":
             result = case.count(baseline, threads)
             found = under_error(result, threads)
             before, after = outside_covered(baseline, threads), outside_covered(result, threads)
+            if comparison.kind == "channels":
+                figures = viewer_figures(Outcome(baseline, result, "optimize"))
+                viewers = {f"{duty}_population": people for duty, people in figures.items()}
         else:
             found = UnderError(case.covered(baseline).astype(np.float64), np.zeros(len(region.points)))
             before = after = np.zeros(0, np.bool_)
         columns = amount_under_error(region, found) | _outside_columns(
             region, after & ~before, before & ~after
         )
-        _recounts[case] = Recount(columns, AreaSums(region).mean_people(found.probability))
+        _recounts[case] = Recount(columns | viewers, AreaSums(region).mean_people(found.probability))
     return _recounts[case]
 
 

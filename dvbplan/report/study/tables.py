@@ -8,6 +8,7 @@ import pandas as pd
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.io.formats import saved_changes
 from dvbplan.io.formats.powers import sites_to_list
+from dvbplan.radio.channel_lists import channel_name
 from dvbplan.report.multiplexes import counted_sentence
 from dvbplan.report.outside import describe_belt
 from dvbplan.report.provenance import prediction_summary
@@ -15,12 +16,18 @@ from dvbplan.report.study.gaps import SITE_COLUMNS, new_site_columns
 from dvbplan.report.study.recounts import lost_outside_by_outage, recount
 from dvbplan.report.summary import amount, amount_under_error, plain
 from dvbplan.report.tables import AreaSums, population_served
-from dvbplan.studies.budgets import total_erp_kw
+from dvbplan.studies.budgets import channels_in_use_mhz, total_erp_kw
 from dvbplan.studies.studies import Case, Comparison
 from dvbplan.version import __version__
 
 FORMAT_VERSION = 2
-_KEY_COLUMN = {"outages": "id", "tradeoff": "budget_kw", "scenarios": "scenario", "gaps": "id"}
+_KEY_COLUMN = {
+    "outages": "id",
+    "tradeoff": "budget_kw",
+    "channels": "channel_count",
+    "scenarios": "scenario",
+    "gaps": "id",
+}
 _AREA_COLUMNS = (
     "area",
     "population",
@@ -39,7 +46,12 @@ def case_table(comparison: Comparison) -> pd.DataFrame:
     """A row for each outage, budget or scenario."""
     if comparison.kind == "gaps":
         return _gap_table(comparison)
-    make_row = {"outages": _outage_row, "tradeoff": _budget_row, "scenarios": _scenario_row}[comparison.kind]
+    make_row = {
+        "outages": _outage_row,
+        "tradeoff": _budget_row,
+        "channels": _channel_row,
+        "scenarios": _scenario_row,
+    }[comparison.kind]
     table = pd.DataFrame([make_row(comparison, case) for case in comparison.cases])
     if comparison.kind == "outages":
         table.insert(0, "rank", np.arange(1, len(table) + 1))
@@ -140,6 +152,19 @@ def _budget_row(comparison: Comparison, case: Case) -> dict[str, Any]:
     }
 
 
+def _channel_row(comparison: Comparison, case: Case) -> dict[str, Any]:
+    assert case.powers is not None
+    used_mhz = channels_in_use_mhz(case.region_over(comparison.region), case.powers)
+    return {
+        "channel_count": case.channel_count,
+        "channels_used": len(used_mhz),
+        "channels": ", ".join(map(channel_name, used_mhz.tolist())),
+        **_network(comparison, case),
+        **_figures(comparison, case),
+        "demands_met": not case.shortfalls,
+    }
+
+
 def _scenario_row(comparison: Comparison, case: Case) -> dict[str, Any]:
     return {
         "scenario": case.name,
@@ -164,7 +189,7 @@ def area_table(comparison: Comparison) -> pd.DataFrame:
             *(sums.people(case.gained), sums.people(case.lost), gained_km2, lost_km2),
         )
         shown = gained_km2 + lost_km2 > 0 if comparison.kind == "outages" else slice(None)
-        name = case.name if case.budget_kw is None else case.budget_kw
+        name = case.channel_count or (case.name if case.budget_kw is None else case.budget_kw)
         rows += [(name, *row) for row in zip(*(column[shown] for column in columns), strict=True)]
     table = pd.DataFrame(rows, columns=[key, *_AREA_COLUMNS])
     if comparison.kind == "outages" or table.empty:
@@ -185,7 +210,9 @@ def powers_table(comparison: Comparison, case: Case) -> pd.DataFrame:
     table = pd.DataFrame(
         {"id": sites.id, "name": sites.name, "erp_dbw": erp_dbw, "delay_us": powers.delay_us}
     )
-    if case.edit is not None:
+    if comparison.kind == "channels":
+        table = table.assign(channel=[channel_name(mhz) for mhz in sites.frequency_mhz.tolist()])
+    elif case.edit is not None:
         table = table.assign(**saved_changes.change_column(case.edit.changes, len(table)))
         is_listed[list(case.edit.changes)] = True
     return table[is_listed]
@@ -215,6 +242,7 @@ def summarise(comparison: Comparison, hashes: dict[str, str]) -> dict[str, Any]:
             **amount(region, baseline.covered),
             **amount_under_error(region, under_error(baseline)),
             "erp_kw": baseline.erp_kw,
+            "channels_used": len(channels_in_use_mhz(region, baseline.powers)),
         },
         "counted": counted_sentence(region),
         "matching_erp_kw": comparison.matching_kw,
