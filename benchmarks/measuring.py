@@ -17,10 +17,13 @@ Table = dict[str, dict[str, str]]
 
 
 def read_arguments(description: str | None, parts: Collection[str], **counts: int) -> argparse.Namespace:
-    """The parts to run, the folder of data, and an option for each of `counts`."""
+    """The parts to run, the folder of data, an old checkout, and an option for each of `counts`."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", default=list(parts))
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument(
+        "--old", type=Path, metavar="FOLDER", help="a checkout of db345ce, where parts use one"
+    )
     for name, default in counts.items():
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N")
     arguments = parser.parse_args()

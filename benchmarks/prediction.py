@@ -1,34 +1,29 @@
 """Prediction: its accuracy, its speed beside pycraf, and Great Britain from terrain to a plan and a map.
 
-    python benchmarks/prediction.py [--data ../shared/data] [--every N] [PART ...]
+    python benchmarks/prediction.py [--data ../shared/data] [--old FOLDER] [--every N] [PART ...]
 
-The parts are accuracy, range, peer, rates, national and tenfold; all run by default. `--every N` keeps only
-every Nth transmitter in the last two.
+The parts are national, tenfold, homes, accuracy, shortcuts, peer and rates; all run by default. The first
+three run whole commands, and `--every N` keeps only every Nth transmitter in them. `--old` is a checkout of
+db345ce, which national and tenfold then run too.
 """
 
 import tempfile
-import time
+from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from measuring import RESULTS, Table, print_table, read_arguments
-from prediction_national import national, tenfold
+from prediction_national import homes, national, tenfold
 from prediction_peer import beside_pycraf
-from prediction_scenes import TERRAIN, scene_and_sites
+from prediction_scenes import TERRAIN
+from prediction_shortcuts import rates, shortcuts
 
 import dvbplan
 from dvbplan.arrays import Floats
 from dvbplan.coverage.evaluator import evaluate
-from dvbplan.io.field_store.layout import encode_tile
-from dvbplan.io.region.reading import read_without_grids
 from dvbplan.model import Assignment
-from dvbplan.propagation.site import predict_site
-
-SAMPLED_SITES = 40
-POINTS_OF_100_M = 400  # in a cell of 2 km
 
 
 def dense_dbuv_m(region: dvbplan.Region, kind: str) -> Floats:
@@ -42,18 +37,21 @@ def margins_db(region: dvbplan.Region) -> Floats:
     return evaluate(region, Assignment.today(region)).margin_db
 
 
-def accuracy(data: Path, every: int) -> Table:
-    """Against the grids that crc-covlib computed, their margins, and a run that leaves nothing out."""
+def accuracy(arguments: Namespace) -> Table:
+    """Against the grids that crc-covlib computed, their margins, and a run with every path in full."""
 
     def compared(errors_db: Floats) -> dict[str, str]:
-        errors_db = np.nan_to_num(np.abs(errors_db), nan=np.inf)
+        errors_db = np.abs(errors_db)
         return {
             "Values": f"{errors_db.size:,}",
-            "Median difference": f"{np.median(errors_db):.2f} dB",
+            "Median difference": f"{np.nanmedian(errors_db):.2f} dB",
+            "Within 1 dB": f"{100 * np.mean(errors_db <= 1):.2f} %",
             "Within 2 dB": f"{100 * np.mean(errors_db <= 2):.2f} %",
-            "Largest": f"{errors_db.max():.2f} dB",
+            "Largest": f"{np.nanmax(errors_db):.2f} dB",
+            "Left out": f"{np.isnan(errors_db).sum():,}",
         }
 
+    data = arguments.data
     table, expected = {}, pd.read_csv(data / "wales/expected.csv")
     with tempfile.TemporaryDirectory(dir=RESULTS) as folder:
 
@@ -74,64 +72,22 @@ def accuracy(data: Path, every: int) -> Table:
     return table
 
 
-def derived_range(data: Path, every: int) -> Table:
-    """Whether anything above the floor is lost, on a sample of Great Britain's sites."""
-    scene, sites = scene_and_sites(data, "gb", SAMPLED_SITES)
-    above = lost = 0
-    excess_db, ranges_km = 0.0, []
-    for site in sites:
-        short, whole = predict_site(scene, site), predict_site(scene, replace(site, floor_dbuv_m=None))
-        over_db = np.maximum(whole.median_dbuv_m, whole.interference_dbuv_m) - site.floor_dbuv_m
-        matters = over_db >= 0
-        above, lost = above + matters.sum(), lost + (matters & ~short.kept).sum()
-        excess_db = max(excess_db, over_db[~short.kept].max(initial=0))
-        ranges_km.append(short.range_km)
-    row = {
-        "Paths": f"{len(sites) * scene.point_count:,}",
-        "Above the floor": f"{above:,}",
-        "Of those, left out": f"{lost:,}",
-        "Strongest left out, over the floor": f"{excess_db:.1f} dB",
-        "Range: least, median, most": ", ".join(f"{km:.0f}" for km in np.percentile(ranges_km, [0, 50, 100]))
-        + " km",
-    }
-    return {f"{len(sites)} sites of Great Britain": row}
-
-
-def rates(data: Path, every: int) -> Table:
-    """The cost of a pair of site and test point, and what that makes for test points of 100 m."""
-    table, site_count = {}, len(read_without_grids(data / "gb/gb.gpkg").transmitters)
-    for step_m in (200, 100):
-        scene, sites = scene_and_sites(data, "gb", SAMPLED_SITES, step_m)
-        started = time.process_time()
-        fields = [predict_site(scene, site) for site in sites]
-        seconds = time.process_time() - started
-        stored = sum(
-            len(blob or b"") for f in fields for blob in encode_tile(0, len(f.kept), f.rounded())[1:]
-        )
-        pairs, scale = len(sites) * scene.point_count, POINTS_OF_100_M * site_count / len(sites)
-        table[f"Profile steps of {step_m} m"] = {
-            "CPU time per pair": f"{1e6 * seconds / pairs:.1f} µs",
-            "Stored per pair": f"{stored / pairs:.1f} bytes",
-            "At 100 m: CPU time": f"{scale * seconds / 3600:.0f} h",
-            "At 100 m: file": f"{scale * stored / 1e9:.0f} GB",
-        }
-    return table
-
-
-PARTS: dict[str, Callable[[Path, int], Table]] = {
-    "accuracy": accuracy,
-    "range": derived_range,
-    "peer": beside_pycraf,
-    "rates": rates,
+# Whole commands come first, while this process is still small.
+PARTS: dict[str, Callable[[Namespace], Table]] = {
     "national": national,
     "tenfold": tenfold,
+    "homes": homes,
+    "accuracy": accuracy,
+    "shortcuts": shortcuts,
+    "peer": beside_pycraf,
+    "rates": rates,
 }
 
 
 def main() -> None:
     arguments = read_arguments(__doc__, PARTS, every=1)
     for name in arguments.parts:
-        print_table(name, PARTS[name](arguments.data, arguments.every))
+        print_table(name, PARTS[name](arguments))
 
 
 if __name__ == "__main__":

@@ -2,18 +2,27 @@
 
 import json
 import math
+import multiprocessing
 import tempfile
+from argparse import Namespace
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
-from measuring import RESULTS, Cost, Table, run_dvbplan
+from measuring import RESULTS, THREADS, Cost, Table, print_table, run_dvbplan, run_python
 from prediction_scenes import TERRAIN
 
 import dvbplan
+from dvbplan.coverage.evaluator import evaluate
+from dvbplan.model import Assignment
+
+WARM_UP_EVERY = 40  # of the sites, in a first run that compiles the kernels
 
 
 def refined(points: gpd.GeoDataFrame, cell_m: float, finer_m: float) -> gpd.GeoDataFrame:
@@ -44,46 +53,128 @@ def write_variant(source: Path, path: Path, every: int, factor: int) -> None:
         pyogrio.write_dataframe(frame, path, layer=name)
 
 
-@cache
-def compile_kernels() -> None:
-    with tempfile.TemporaryDirectory(dir=RESULTS) as name:
-        region, fresh = dvbplan.copy_example(name), Path(name, "fresh.gpkg")
-        run_dvbplan("predict", region, "--terrain", Path(name, "terrain.tif"), "-o", fresh, "--keep-weak")
-        run_dvbplan("optimize", fresh, "-o", Path(name, "plan"), "--time-limit", 1)
+def apart(function: Callable[..., Any], *arguments: object) -> Any:
+    """Call it in a process of its own, since a command's peak memory includes its parent's."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def run_in(checkout: Path | None, *arguments: object) -> Cost:
+    """A command of this dvbplan, or of another checkout."""
+    if checkout is None:
+        return run_dvbplan(*arguments)
+    return run_python("-P", "-m", "dvbplan", *arguments, "--threads", THREADS, PYTHONPATH=str(checkout))
 
 
 @cache
-def measure(data: Path, every: int, factor: int) -> tuple[dict[str, Cost], int]:
-    """The cost of each command and of both, and the number of test points."""
-    compile_kernels()
-    with tempfile.TemporaryDirectory(dir=RESULTS) as name:
-        bare, region, plan = (Path(name, file) for file in ("bare.gpkg", "region.gpkg", "plan"))
-        write_variant(data / "gb/gb.gpkg", bare, every, factor)
-        costs = {"`predict`": run_dvbplan("predict", bare, "--terrain", data / TERRAIN, "-o", region)}
-        costs["`optimize`, with the map"] = run_dvbplan("optimize", region, "-o", plan)
-        costs["Both"] = sum(costs.values(), Cost(0, 0, 0))
-        summary = json.loads((plan / "summary.json").read_text("utf-8"))
-        total, before, after = (summary[key]["population"] for key in ("total", "baseline", "plan"))
-        print(
-            f"{pyogrio.read_info(bare, 'transmitters')['features']:,} sites, "
-            f"{summary['total']['test_points']:,} test points: region {region.stat().st_size / 1e6:,.0f} MB, "
-            f"map {(plan / 'map.html').stat().st_size / 1e6:.0f} MB, "
-            f"people covered {before / total:.2%} to {after / total:.2%}"
-        )
-    return costs, summary["total"]["test_points"]
+def workshop() -> tempfile.TemporaryDirectory[str]:
+    """The folder of all regions and plans, which lasts until the benchmark ends."""
+    return tempfile.TemporaryDirectory(dir=RESULTS)
 
 
-def national(data: Path, every: int) -> Table:
-    return {label: cost.row() for label, cost in measure(data, every, 1)[0].items()}
+def from_terrain(data: Path, bare: Path, checkout: Path | None) -> tuple[dict[str, Cost], Path]:
+    """The cost of each command, and the folder with their `region.gpkg` and `plan`."""
+    folder = Path(tempfile.mkdtemp(dir=workshop().name))
+    region, plan = folder / "region.gpkg", folder / "plan"
+    costs = {"`predict`": run_in(checkout, "predict", bare, "--terrain", data / TERRAIN, "-o", region)}
+    costs["`optimize`, with the map"] = run_in(checkout, "optimize", region, "-o", plan)
+    summary = json.loads((plan / "summary.json").read_text("utf-8"))
+    total, before, after = (summary[key]["population"] for key in ("total", "baseline", "plan"))
+    print(
+        f"{checkout or 'This dvbplan'}: {pyogrio.read_info(bare, 'transmitters')['features']:,} sites, "
+        f"{summary['total']['test_points']:,} test points: region {region.stat().st_size / 1e6:,.0f} MB, "
+        f"map {(plan / 'map.html').stat().st_size / 1e6:.0f} MB, "
+        f"people covered {before / total:.3%} to {after / total:.3%}",
+        flush=True,
+    )
+    return costs, folder
 
 
-def tenfold(data: Path, every: int) -> Table:
-    (small, few), (large, many) = measure(data, every, 1), measure(data, every, 10)
-    table = {}
-    for label, cost in large.items():
-        ratios = (vars(cost)[name] / value for name, value in vars(small[label]).items())
-        table[f"{label}, {many / few:.1f} × the points"] = {
-            column: f"{text} ({ratio:.1f} ×)"
-            for (column, text), ratio in zip(cost.row().items(), ratios, strict=True)
+@cache
+def variant(data: Path, every: int, factor: int) -> Path:
+    path = Path(workshop().name, f"gb-{every}-{factor}.gpkg")
+    apart(write_variant, data / "gb/gb.gpkg", path, every, factor)
+    return path
+
+
+@cache
+def compile_kernels(data: Path, checkout: Path | None) -> None:
+    from_terrain(data, variant(data, WARM_UP_EVERY, 1), checkout)
+
+
+@cache
+def measure(data: Path, every: int, factor: int, checkout: Path | None) -> tuple[dict[str, Cost], Path]:
+    compile_kernels(data, checkout)
+    costs, folder = from_terrain(data, variant(data, every, factor), checkout)
+    return costs | {"Both": sum(costs.values(), Cost(0, 0, 0))}, folder
+
+
+def with_ratios(cost: Cost, other: Cost) -> dict[str, str]:
+    ratios = (vars(cost)[name] / value for name, value in vars(other).items())
+    return {
+        column: f"{text} ({ratio:.2f} ×)"
+        for (column, text), ratio in zip(cost.row().items(), ratios, strict=True)
+    }
+
+
+def national(arguments: Namespace) -> Table:
+    """With `--old`, each cost as a ratio to the first release's, and the results beside its results."""
+    costs, ours = measure(arguments.data, arguments.every, 1, None)
+    if arguments.old is None:
+        return {label: cost.row() for label, cost in costs.items()}
+    old_costs, theirs = measure(arguments.data, arguments.every, 1, arguments.old)
+    print_table("Results, counted by today's rule", apart(compared, ours, theirs))
+    table = {label: with_ratios(cost, old_costs[label]) for label, cost in costs.items()}
+    return table | {f"db345ce: {label}": cost.row() for label, cost in old_costs.items()}
+
+
+def compared(ours: Path, theirs: Path) -> Table:
+    """Both plans are counted on the fields of the first release, which estimated none."""
+    regions = [dvbplan.read_region(folder / "region.gpkg") for folder in (ours, theirs)]
+    margins_db = [evaluate(region, Assignment.today(region)).margin_db for region in regions]
+    people, table = regions[1].points.population, {}
+    for label, folder, margin_db in zip(("dvbplan", "db345ce"), (ours, theirs), margins_db, strict=True):
+        recount = folder / "recount"
+        run_dvbplan("evaluate", theirs / "region.gpkg", "--powers", folder / "plan/powers.csv", "-o", recount)
+        planned = json.loads((recount / "summary.json").read_text("utf-8"))["plan"]["population"]
+        table[label] = {
+            "Covered today": f"{people[margin_db >= 0].sum() / people.sum():.3%}",
+            "Its plan, on db345ce's fields": f"{planned / people.sum():.3%}",
         }
+    is_close = np.isclose(*margins_db, rtol=0, atol=1)
+    table["dvbplan"]["Margins within 1 dB"] = f"{is_close.mean():.2%}"
+    table["dvbplan"]["Of those above −10 dB"] = f"{is_close[margins_db[1] > -10].mean():.2%}"
     return table
+
+
+def tenfold(arguments: Namespace) -> Table:
+    """Each cost as a ratio to that of a tenth of the points. The first release needs 20 minutes and 10 GB."""
+    table = {}
+    for checkout in dict.fromkeys([None, arguments.old]):
+        small, large = (measure(arguments.data, arguments.every, factor, checkout)[0] for factor in (1, 10))
+        prefix = "" if checkout is None else "db345ce: "
+        table |= {prefix + label: with_ratios(cost, small[label]) for label, cost in large.items()}
+    return table
+
+
+@cache
+def inhabited_cells(data: Path, every: int) -> tuple[Path, Cost]:
+    """The region of the inhabited cells of 100 m, with the settings of gb.gpkg, and the cost of making it."""
+    source, path = variant(data, every, 1), Path(workshop().name, f"gb-100m-{every}.gpkg")
+    settings = dict(pyogrio.read_dataframe(source, layer="settings").to_numpy())
+    cost = run_python(
+        *("-m", "dvbplan", "init", "--transmitters", source, "--sheet", "transmitters"),
+        *("--population", data / "gb/population-100m.tif", "--cell", 100, "--inhabited-only"),
+        *("--areas", source, "--areas-layer", "areas", "--keep-outside", "-o", path),
+        *(f"--set={key}={value}" for key, value in settings.items() if key != "cell_m"),
+    )
+    return path, cost
+
+
+def homes(arguments: Namespace) -> Table:
+    """Every inhabited cell of 100 m, from `init` to a map. The first release cannot make that region."""
+    compile_kernels(arguments.data, None)
+    bare, cost = inhabited_cells(arguments.data, arguments.every)
+    costs = {"`init`": cost} | from_terrain(arguments.data, bare, None)[0]
+    costs["All"] = sum(costs.values(), Cost(0, 0, 0))
+    return {label: cost.row() for label, cost in costs.items()}

@@ -5,8 +5,8 @@ radial in one call. It is given its profiles ready, while dvbplan's time include
 """
 
 import time
+from argparse import Namespace
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from measuring import Table
@@ -50,8 +50,8 @@ def pycraf_field(scene: Scene, site: Site, radial: Floats) -> tuple[Floats, floa
     return 199.36 + 20 * np.log10(wave.frequency_ghz) - median["L_b"].value[NEAREST_STEP:], seconds
 
 
-def beside_pycraf(data: Path, every: int) -> Table:
-    wales, sites = scene_and_sites(data, "wales", SITES)
+def beside_pycraf(arguments: Namespace) -> Table:
+    wales, sites = scene_and_sites(arguments.data, "wales", SITES)
     our_s = their_s = 0.0
     differences_db = []
     for site in sites:

@@ -93,6 +93,7 @@ class Site:
     outside_range_km: float = math.inf  # and so are outside points further away
     local_clutter_m: float = 0.0
     full_from_dbuv_m: float = -math.inf  # a distant field that is estimated to be weaker stays an estimate
+    rejection_db: float = 0.0  # for 1 % of time, that limit is so much higher
 
     @property
     def mast(self) -> Hashable:

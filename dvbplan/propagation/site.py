@@ -17,7 +17,7 @@ from dvbplan.propagation.scene import Scene, Site
 
 PLACES_AT_ONCE = 2**18  # bounds the memory
 # Keeps the formulas' arrays in the cache. At a power of two, the rows of a table would compete for its sets.
-PATHS_AT_ONCE = 2**13 + 16
+PATHS_AT_ONCE = 2**14 + 16
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,8 @@ def _predict_part(scene: Scene, sites: Sequence[Site], part: slice) -> list[Site
     full_from_dbuv_m = np.array([[site.full_from_dbuv_m] for site in sites], np.float32)
     is_estimated = wanted & np.isfinite(full_from_dbuv_m) & (is_point & (rays.steps > SHORT_STEPS))
     _fill(scene, sites, rays, is_estimated, estimate, values)
-    is_weak = is_estimated & (np.maximum(values[:, 0], values[:, 1]) < full_from_dbuv_m)
+    rejection_db = np.array([[site.rejection_db] for site in sites], np.float32)
+    is_weak = is_estimated & (np.maximum(values[:, 0], values[:, 1] - rejection_db) < full_from_dbuv_m)
     _fill(scene, sites, rays, wanted & ~is_weak, trace, values)
 
     fields = []

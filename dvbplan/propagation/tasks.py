@@ -27,6 +27,8 @@ from dvbplan.propagation.terrain.ground import Terrain
 
 # This far above its floor, a signal at full power on the wanted channel can harm as much as the noise does.
 FULL_PATH_ABOVE_FLOOR_DB = NEGLIGIBLE_DB
+# The field for 1 % of time only interferes, mostly from aside, where a directional antenna rejects it.
+MOST_REJECTION_DB = 10.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ def sites_of(region: Region, terrain: Terrain, keep_weak: bool, full_paths: bool
     is_limited = len(region.outside) > 0 and not keep_weak
     ranges_km = outside_range_km(sites, settings) if is_limited else np.full(len(sites), np.inf)
     clutter_m = terrain.local_clutter_m(cells)
+    antennas = [settings.antenna(float(mhz)) for mhz in sites.frequency_mhz]
     floors_dbuv_m = [float(needed_floor_dbuv_m(region, index)) for index in range(len(sites))]
     return [
         Site(
@@ -82,6 +85,7 @@ def sites_of(region: Region, terrain: Terrain, keep_weak: bool, full_paths: bool
             outside_range_km=float(ranges_km[index]),
             local_clutter_m=float(clutter_m[index]),
             full_from_dbuv_m=-np.inf if full_paths else floors_dbuv_m[index] + FULL_PATH_ABOVE_FLOOR_DB,
+            rejection_db=0.0 if full_paths else min(float(antennas[index].back_db), MOST_REJECTION_DB),
         )
         for index in range(len(sites))
     ]

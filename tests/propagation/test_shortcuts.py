@@ -67,7 +67,9 @@ def in_full(site):
 
 def test_on_a_radial_the_skyline_and_the_sums_give_what_the_whole_profile_does(scene_and_sites):
     scene, (site, _, _) = scene_and_sites
-    offsets = RADIAL_STRIDES[:, 1560:2040:40, None].astype(float) * np.arange(130, 600, 7)
+    offsets = RADIAL_STRIDES[:, -RADIALS // 4 + 12 :: RADIALS // 50, None].astype(float) * np.arange(
+        130, 600, 7
+    )
     lon, lat = scene.terrain.lattice.lon_lat_of(*(offsets.reshape(2, -1) + np.array(site.cell)[:, None]))
     scene = Scene.of(scene.terrain, lon, lat, len(lon), 10.0)
     rays = rays_to(scene, site, np.arange(len(lon)))
@@ -94,7 +96,7 @@ def test_strong_fields_are_exact_weak_ones_close_and_next_to_none_lost(scene_and
     quick = np.hstack([spread(predict_site(scene, site)) for site in sites])
     whole = np.hstack([spread(predict_site(scene, in_full(site))) for site in sites])
     errors, kept = np.abs(quick - whole), ~np.isnan(quick[0])
-    is_strong = quick[1] >= sites[0].full_from_dbuv_m
+    is_strong = np.maximum(quick[0], quick[1] - sites[0].rejection_db) >= sites[0].full_from_dbuv_m
     assert is_strong.sum() > 30
     assert not errors[:, is_strong].any()
     assert (errors[0] > 0).sum() > 100
@@ -130,6 +132,18 @@ def test_a_field_depends_neither_on_other_places_nor_on_the_masts_other_sites(sc
     monkeypatch.setattr(site_module, "PATHS_AT_ONCE", 37)
     together = predict_mast(replace(scene, point_count=len(some), **by_place), sites)
     assert np.array_equal([spread(field) for field in together], alone[..., some], equal_nan=True)
+
+
+def test_without_a_directional_antenna_interferers_get_their_full_profiles_sooner(scene_and_sites, tmp_path):
+    scene, (site, _, _) = scene_and_sites
+    region = read_without_grids(region_in(tmp_path), settings={"reception": "portable-outdoor"})
+    portable = sites_of(region, scene.terrain, keep_weak=False, full_paths=False)[0]
+    assert (site.rejection_db, portable.rejection_db) == (10, 0)
+    whole = spread(predict_site(scene, in_full(site)))
+    exact = [
+        (spread(predict_site(scene, each)) == whole).sum() for each in (site, replace(site, rejection_db=0))
+    ]
+    assert exact[0] < exact[1]
 
 
 def test_no_radial_is_read_beyond_the_terrain(scene_and_sites):

@@ -162,8 +162,6 @@ def _height_gain_db(height: Singles) -> Singles:
 
     G = 17.6 √(B − 1.1) − 5 log10(B − 1.1) − 8 for B > 2, and otherwise 20 log10(B + 0.1 B³).
     """
-    gain_db = 20 * log10(height * (1 + 0.1 * height * height))
-    high = np.flatnonzero(height > 2)
-    excess = height[high] - 1.1
-    gain_db[high] = 17.6 * np.sqrt(excess) - 5 * log10(excess) - 8
-    return gain_db
+    low_db = 20 * log10(height * (1 + 0.1 * height * height))
+    excess = np.maximum(height, np.float32(2)) - np.float32(1.1)
+    return np.where(height > 2, 17.6 * np.sqrt(excess) - 5 * log10(excess) - 8, low_db)

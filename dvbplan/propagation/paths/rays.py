@@ -12,7 +12,7 @@ from dvbplan.propagation.scene import Scene, Site
 from dvbplan.radio.geodesy import ECCENTRICITY_SQUARED, position_km
 
 FEWEST_STEPS = 4
-RADIALS = 2048  # a path is then at most 1/650 of its length from the nearest
+RADIALS = 1024  # a path is then at most 1/325 of its length from the nearest
 # The columns and rows of a step along each radial. They are numbered by their direction on the lattice.
 _ANGLES = np.arange(RADIALS) * (2 * math.pi / RADIALS)
 RADIAL_STRIDES = np.array([np.cos(_ANGLES), np.sin(_ANGLES)], np.float32)
@@ -76,7 +76,7 @@ def rays_to(scene: Scene, site: Site, places: NDArray[np.intp]) -> Rays:
     length_km = 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(chord_km / (2 * _MEAN_RADIUS_KM), 1))
     # The sum of the two ends points to the middle of the path.
     x, y, z = (there + 2 * here for there, here in zip((x, y, z), here_km[:, 0].tolist(), strict=True))
-    middle_lat = np.degrees(np.arctan2(z, (1 - ECCENTRICITY_SQUARED) * np.sqrt(x * x + y * y)))
+    middle_lat = np.arctan2(z, (1 - ECCENTRICITY_SQUARED) * np.sqrt(x * x + y * y)) * (180 / math.pi)
     clutter_m = scene.local_clutter_m.take(places)
     rays = Rays(places, offsets, np.maximum(length_km, SHORTEST_KM), steps, radial, middle_lat, clutter_m)
     # Sorting the keys with each ray's number in their low bits is several times faster than an argsort.

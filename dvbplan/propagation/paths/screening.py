@@ -17,10 +17,10 @@ from dvbplan.propagation.paths.rays import RADIAL_STRIDES, RADIALS, Rays, bearin
 from dvbplan.propagation.paths.tracing import estimate, fields_of
 from dvbplan.propagation.scene import Scene, Site
 
-SECTORS = 256
+SECTORS = 128
 FIRST_RING_STEPS = 256
-RINGS_PER_DOUBLING = 4
-LAST_RING_KM = 2000.0  # so that probes stay within the terrain that is loaded around the paths
+RINGS_PER_DOUBLING = 6
+LAST_RING_KM = 1000.0  # so that probes stay within the terrain that is loaded around the paths
 PROBE_HEIGHT_M = 30.0  # its ground above those hills
 GUARD_DB = 10.0  # how much less than the floor it must get
 METRES_PER_DB = 10.0  # a place gains no more on it by standing higher, as a rule

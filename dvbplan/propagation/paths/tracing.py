@@ -1,5 +1,7 @@
 """Rays to tables of analysed paths, which every frequency of a mast can use, and tables to fields."""
 
+import math
+
 import numpy as np
 
 from dvbplan.arrays import Indices, Singles
@@ -83,7 +85,7 @@ def fields_of(scene: Scene, wave: Wave, rays: Rays, table: Singles) -> tuple[Sin
         excess_db = free_space_dbuv_m(paths.length_km) - median
         gain_db = correction.gain_db(paths.length_km, excess_db).astype(np.float32)
         median, interference = median + gain_db, interference + gain_db
-    return median, interference, np.degrees(paths.tx_horizon_mrad / 1000)
+    return median, interference, paths.tx_horizon_mrad * (0.18 / math.pi)
 
 
 def _launch(terrain: Terrain, site: Site) -> Launch:
