@@ -72,8 +72,14 @@ def trace_spectrum(
     for position, count in enumerate(counts):
         _, best, _ = max(found[: position + 1], key=lambda each: each[0])
         cases.append(replace(best, name=f"{count} channel{'s' * (count > 1)}", channel_count=count))
-    warnings = dict.fromkeys(warning for *_, each in found for warning in each)
-    return Comparison("channels", baseline, tuple(cases), search, tuple(warnings))
+    # A warning that each plan repeats with its own list of sites is given for the first.
+    warnings: dict[str, str] = {}
+    for count, (*_, each) in zip(counts, found, strict=True):
+        for warning in each:
+            is_list = ": " in warning and not all(warning in others for *_, others in found)
+            preface = f"On {count} channel{'s' * (count > 1)}, and perhaps on more: " * is_list
+            warnings.setdefault(warning.partition(": ")[0] if is_list else warning, preface + warning)
+    return Comparison("channels", baseline, tuple(cases), search, tuple(warnings.values()))
 
 
 def _plan_on(

@@ -16,6 +16,7 @@ from dvbplan.coverage.multiplexes.each import each_multiplex
 from dvbplan.coverage.parameters import emission_of
 from dvbplan.coverage.probability import location_probability
 from dvbplan.coverage.samples import Samples
+from dvbplan.io.field_store import reading
 from dvbplan.model import Assignment
 from tests import oracle
 from tests.regions import multiplex_region, write_layer, write_region
@@ -189,6 +190,9 @@ def test_least_power_keeps_every_multiplex_of_a_predicted_list(shared_data, tmp_
     weakest = summary["multiplexes"]["MUX3"]["baseline"]["population"]
     assert summary["baseline"]["population"] == weakest == pytest.approx(56_061, rel=0.01)
     assert summary["demands_met"] and summary["plan"]["transmitters_on"] == 3
+    monkeypatch.setattr(reading, "MOST_VALUES_IN_MEMORY", 0)
+    on_disk = dvbplan.read_region("p.gpkg", settings={"prediction_error_db": 0})
+    assert on_disk.is_tiled and dvbplan.evaluate(on_disk).summary == dvbplan.evaluate(region).summary
     spot = dvbplan.point(region, (49.8, 15.3)).summary
     assert (
         spot["margin_db"]

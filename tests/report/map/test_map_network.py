@@ -39,11 +39,13 @@ def test_changed_sites_are_marked_and_a_card_draws_its_pattern(read, tmp_path):
     towards_east = " ".join(["10"] * 9 + ["0"] + ["10"] * 26)
     sites = with_values(region.transmitters, 0, {"pattern": towards_east})
     sites = with_values(sites, 1, {"frequency_mhz": 474.0})
-    powers = Assignment(sites.erp_dbw, sites.delay_us + 5 * (np.arange(len(sites)) == 2))
+    powers = Assignment(
+        sites.erp_dbw + (np.arange(len(sites)) == 1), sites.delay_us + 5 * (np.arange(len(sites)) == 2)
+    )
     changes = {0: {"pattern": towards_east}, 1: {"frequency_mhz": 474.0}}
     result = evaluate(replace(region, transmitters=sites), powers)
     reader = read(replace(outcome_of(region), result=result, network_changes=changes))
-    marked = reader.page.locator(".site:has(.changed)").evaluate_all(
+    marked = reader.page.locator(".site:has(.changed), .ringed").evaluate_all(
         "(all) => all.map((each) => each.dataset.id)"
     )
     assert marked == ["T0", "T1", "T2"]

@@ -21,6 +21,7 @@ function legendRow({ label, colour, amount, heading, isApart }, format) {
 function showSymbolKey(scenario) {
   const { sites, protectedPoints } = scenario.region;
   const states = new Set(sites.id.map((_, site) => siteState(scenario, site)));
+  if (sites.id.some((_, site) => scenario.otherChanges(site).length > 0)) states.add("changed");
   if (protectedPoints.name.length > 0) states.add("protected");
   for (const item of byId("symbol-key").children) item.hidden = !states.has(item.dataset.state);
   const isDelay = (change) => change.startsWith("delay");

@@ -106,12 +106,14 @@ export function drawMarkers(map, scenario, onChoose) {
       const sizePx = Math.round(Math.min(Math.max(19 - (strongestDbw - erpDbw) / 3.5, 10), 22));
       entry.sizePx = sizePx;
       const isSelected = site === scenario.selection.site;
-      const look = `${siteState(scenario, site)} ${sizePx} ${isSelected}`;
+      const isRinged = siteState(scenario, site) !== "changed" && scenario.otherChanges(site).length > 0;
+      const look = `${siteState(scenario, site)} ${sizePx} ${isSelected} ${isRinged}`;
       if (entry.look === look) return;
       entry.look = look;
       entry.symbol.className = `symbol ${siteState(scenario, site)}`;
       entry.symbol.parentElement.style.setProperty("--size", `${sizePx}px`);
       entry.symbol.parentElement.classList.toggle("selected", isSelected);
+      entry.symbol.parentElement.classList.toggle("ringed", isRinged);
     });
   });
 }
