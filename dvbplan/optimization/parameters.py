@@ -43,8 +43,9 @@ class AnnealingParameters:
 
     Attributes
     ----------
-    sweeps
-        Sweeps over all variables between two writings of the inequalities.
+    sweeps, plain_sweeps
+        Sweeps over all variables between two writings of the inequalities. The second is for powers alone,
+        with no error and no constraint, where a sweep is cheapest.
     restarts, restart_samples
         Chains that start hot, and the samples that each works on.
     hot_shares
@@ -68,6 +69,7 @@ class AnnealingParameters:
     """
 
     sweeps: int = 30
+    plain_sweeps: int = 60
     restarts: int = 8
     restart_samples: int = 4000
     hot_shares: float = 5.0
@@ -156,6 +158,8 @@ class SearchParameters:
         How faithful its rows are.
     lone_length
         With no annealing to follow, RTR runs this many times as long.
+    plain_length
+        The same where annealing follows on a problem that it suits best: see `plain_sweeps`.
     shaping_length
         RTR runs this many times as long on antenna patterns as on powers.
     cool_shaping
@@ -171,6 +175,7 @@ class SearchParameters:
     steps_per_variable: int = 2
     relaxation_detail: Detail = Detail(negligible=0.01, entries=0, least_rows=1)
     lone_length: float = 3.0
+    plain_length: float = 0.4
     shaping_length: float = 4.0
     cool_shaping: float = 0.25
     sampling: SampleParameters = SampleParameters()

@@ -59,7 +59,12 @@ def shape_antennas(
 ) -> tuple[Floats, Mask]:
     """The ERP of each site at its control bearings, and the sites whose pattern is worth building."""
     problem, usual = state.relaxed(plan), stages.relaxation_parameters(state)
-    parameters = replace(usual, cycles=round(usual.cycles * state.parameters.shaping_length))
+    cycles = (
+        state.parameters.relaxation.cycles
+        * math.sqrt(state.parameters.effort)
+        * state.parameters.shaping_length
+    )
+    parameters = replace(usual, cycles=max(round(cycles), 2))
     runs = [parameters]
     if not problem.is_uncertain.any():
         # With no error the count is rugged, and long steps often lose what annealing has won.

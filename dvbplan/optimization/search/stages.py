@@ -80,7 +80,9 @@ def relaxation_parameters(state: SearchState) -> StreamParameters:
     """RTR's work follows the number of free powers."""
     parameters, free_count = state.parameters, len(state.problem.variables.free_powers)
     usual, rows_each = parameters.relaxation, state.problem.model.bundle_rows
-    length = math.sqrt(parameters.effort) * (parameters.lone_length if parameters.method == "rtr" else 1)
+    before_annealing = parameters.plain_length if _is_plain(state) else 1
+    length = parameters.lone_length if parameters.method == "rtr" else before_annealing
+    length *= math.sqrt(parameters.effort)
     return replace(
         usual,
         cycles=max(round(usual.cycles * length), 2),
@@ -130,11 +132,10 @@ def annealing_round(state: SearchState, working: PlanningProblem, plans: list[So
         math.sqrt(state.parameters.effort),
         state.chains.is_timed,
     )
-    sweeps = max(round(parameters.sweeps * scale), 8)
+    sweeps = max(round((parameters.plain_sweeps if _is_plain(state) else parameters.sweeps) * scale), 8)
     restarts = max(2 * round(parameters.restarts / 2 * min(scale, 1)), 2, state.threads * is_timed)
     # Multipliers and delays take a round longer to settle than powers alone.
-    is_plain = working.coverage_activity == OBJECTIVE and not len(working.variables.free_delays)
-    rounds = 2 if is_plain and not np.isfinite(working.activities.bound).any() else 3
+    rounds = 2 if _has_only_powers(working) else 3
     # When timed, a round that ends early leaves the next one only what remains.
     time_scale = min(state.chains.share_left() / ANNEALING, 1) if is_timed else 1
 
@@ -199,6 +200,17 @@ def _anneal(state: SearchState, plans: list[Solution], repeats: int | None) -> S
         plans = annealing_round(state, working, plans)
         repeat += 1
     return plans[0] if working is state.pool else state.offer(state.count(state.pool, plans[0]))
+
+
+def _has_only_powers(problem: PlanningProblem) -> bool:
+    is_free = problem.coverage_activity == OBJECTIVE and not np.isfinite(problem.activities.bound).any()
+    return bool(is_free and not len(problem.variables.free_delays))
+
+
+def _is_plain(state: SearchState) -> bool:
+    """A bare MaxFS in the powers: no prediction error, constraint, delay or channel."""
+    problem = state.problem
+    return _has_only_powers(problem) and not (state.is_sampled or len(problem.variables.free_channels))
 
 
 def _at_full_power(state: SearchState, plan: Solution) -> Solution:
