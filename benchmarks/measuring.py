@@ -24,6 +24,9 @@ def read_arguments(description: str | None, parts: Collection[str], **counts: in
     parser.add_argument(
         "--old", type=Path, metavar="FOLDER", help="a checkout of db345ce, where parts use one"
     )
+    parser.add_argument(
+        "--only", default="", metavar="PATTERN", help="of a part's commands, those that match"
+    )
     for name, default in counts.items():
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N")
     arguments = parser.parse_args()

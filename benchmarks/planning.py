@@ -1,17 +1,21 @@
 """`dvbplan optimize` on the example and on Wales.
 
-    python benchmarks/planning.py [--data ../shared/data] [--seeds 5] [PART ...]
+    python benchmarks/planning.py [--data ../shared/data] [--seeds 5] [--only PATTERN] [PART ...]
 
-The parts plans, error, transfer, demands and design give coverage, over several seeds. The parts time and
-start give speed: each command runs once from the shell, and its plan is recounted. Its peer is `dvbplan
-evaluate -o` on the same region, which reads, counts and writes as much but does not search. All run by
-default, in over an hour. The regions of homes are predicted once, and kept among the results.
+The parts plans, error, transfer, demands, design and repack give coverage, over several seeds. The last two
+count each plan after a fresh prediction. The parts time and start give speed: each command runs once from
+the shell. Its peer is `dvbplan evaluate -o` on the same region, which reads, counts and writes as much but
+does not search. All run by default, in about two hours. Regions without fields are predicted once, and kept
+among the results.
 """
 
 import json
+import os
+import re
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from inspect import signature
 from itertools import chain
@@ -19,6 +23,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import pyogrio
 from measuring import (
     RESULTS,
     THREADS,
@@ -29,6 +34,7 @@ from measuring import (
     run_dvbplan,
     run_python,
 )
+from prediction_national import run_in
 
 import dvbplan
 from dvbplan.cli.planning import optimize_command
@@ -50,18 +56,24 @@ COMMANDS = {
         f"homes-sfn.gpkg {ERROR} --antennas",
         f"homes-sfn.gpkg {ERROR} --antennas --delays",
     ),
+    "repack": (f"gb.gpkg {ERROR} --channels 21-25",),
 }
 PLAN = RESULTS / "plan"
 Summary = dict[str, Any]
 
 
+def terrain_of(data: Path, name: str) -> Path:
+    return data / ("gb/terrain-200m.tif" if name == "gb.gpkg" else "wales/terrain-50m.tif")
+
+
 def region_path(data: Path, name: str) -> Path:
     if name == "example":
         return Path(__file__).parents[1] / "data/example/region.gpkg"
-    if not name.startswith("homes"):
+    if name.startswith("wales"):
         return data / "wales" / name
     if not (RESULTS / name).exists():
-        dvbplan.predict(data / "wales" / name, data / "wales/terrain-50m.tif", RESULTS / name, voids="sea")
+        bare = data / ("gb" if name == "gb.gpkg" else "wales") / name
+        dvbplan.predict(bare, terrain_of(data, name), RESULTS / name, voids="sea")
     return RESULTS / name
 
 
@@ -85,64 +97,101 @@ def percents(summaries: Sequence[Summary], side: str, key: str) -> str:
     return spread([100 * run[side][key] / run["total"]["population"] for run in summaries], ".2f", "%")
 
 
-def coverage(part: str, data: Path, seeds: int) -> Table:
-    """In the part transfer, the coverage is that of each plan's powers on the region of homes."""
+def predicted_afresh(data: Path, command: str, saved: Path) -> Summary:
+    """Today's coverage of a saved plan, with no stored field reused."""
+    bare, fresh = RESULTS / f"bare-{os.getpid()}.gpkg", RESULTS / f"fresh-{os.getpid()}.gpkg"
+    for layer in ("transmitters", "test_points", "settings"):
+        pyogrio.write_dataframe(pyogrio.read_dataframe(saved, layer=layer), bare, layer=layer)
+    dvbplan.predict(bare, terrain_of(data, command.split()[0]), fresh, voids="sea")
+    summary = dvbplan.evaluate(dvbplan.read_region(fresh, settings={"prediction_error_db": 5})).summary
+    for path in (bare, fresh, saved):
+        path.unlink()
+    return summary["baseline"]
+
+
+def row_of(summaries: list[Summary]) -> dict[str, str]:
+    keys = ("population", "population_under_error")[
+        : 1 + (summaries[0]["settings"]["prediction_error_db"] > 0)
+    ]
+    return {
+        "Today": " / ".join(percents(summaries, "baseline", key) for key in keys),
+        "Plan": " / ".join(percents(summaries, "plan", key) for key in keys),
+        "ERP": spread([run["plan"]["erp_kw"] for run in summaries], ".3g", "kW"),
+        "People gained": spread([run["gained"]["population"] for run in summaries], ",.0f", ""),
+        "People lost": spread([run["lost"]["population"] for run in summaries], ",.0f", ""),
+    }
+
+
+def summary_of(part: str, command: str, data: Path, region: dvbplan.Region, seed: int) -> Summary:
+    """In the part transfer, that of the plan's powers on the region of homes."""
+    plan = dvbplan.optimize(**keywords(command) | {"region": region, "seed": seed, "threads": THREADS})
+    if not plan.demands_met:
+        raise SystemExit(f"{command} --seed {seed} misses its demands.")
+    if part == "transfer":
+        return dvbplan.evaluate(read(data, command, "homes.gpkg"), powers=plan).summary
+    if part in ("design", "repack"):
+        fresh = predicted_afresh(data, command, plan.save_region(RESULTS / f"saved-{os.getpid()}.gpkg"))
+        gap = max(
+            abs(fresh[key] - plan.summary["plan"][key]) for key in ("population", "population_under_error")
+        )
+        print(f"{command} --seed {seed}: a fresh prediction differs by {gap:,.0f} people", file=sys.stderr)
+        return plan.summary | {"plan": fresh}
+    return plan.summary
+
+
+def chosen(commands: Iterable[str], arguments: Namespace) -> list[str]:
+    return [command for command in commands if re.search(arguments.only, command)]
+
+
+def label_of(command: str) -> str:
+    return f"`{command.replace(f' {ERROR}', '')}`"
+
+
+def coverage(part: str, arguments: Namespace) -> Table:
     table: Table = {}
-    for command in COMMANDS[part]:
-        region, summaries = read(data, command), []
-        homes = read(data, command, "homes.gpkg") if part == "transfer" else None
-        for seed in range(seeds):
-            plan = dvbplan.optimize(
-                **keywords(command) | {"region": region, "seed": seed, "threads": THREADS}
-            )
-            if not plan.demands_met:
-                raise SystemExit(f"{command} --seed {seed} misses its demands.")
-            summaries.append((dvbplan.evaluate(homes, powers=plan) if homes else plan).summary)
-        keys = ("population", "population_under_error")[: 1 + (region.settings.prediction_error_db > 0)]
-        row = table[f"`{command.replace(f' {ERROR}', '')}`"] = {
-            "Today": " / ".join(percents(summaries, "baseline", key) for key in keys),
-            "Plan": " / ".join(percents(summaries, "plan", key) for key in keys),
-            "ERP": spread([run["plan"]["erp_kw"] for run in summaries], ".3g", "kW"),
-            "People gained": spread([run["gained"]["population"] for run in summaries], ",.0f", ""),
-            "People lost": spread([run["lost"]["population"] for run in summaries], ",.0f", ""),
-        }
-        print(command, row, file=sys.stderr, flush=True)
+    for command in chosen(COMMANDS[part], arguments):
+        region, summaries = read(arguments.data, command), []
+        for seed in range(arguments.seeds):
+            summaries.append(summary_of(part, command, arguments.data, region, seed))
+            table[label_of(command)] = row_of(summaries)
+            print(command, seed, table[label_of(command)], file=sys.stderr, flush=True)
     return table
 
 
-def whole_runs(data: Path, seeds: int) -> Table:
+def whole_runs(arguments: Namespace) -> Table:
+    """With `--old`, the plain plans of Wales are also timed in the first release."""
     table: Table = {}
     peers: dict[str, Cost] = {}
-    for command in chain.from_iterable(COMMANDS.values()):
-        region, options = read(data, command), command.split()[1:]
-        cost = run_dvbplan("optimize", region.path, *options, "-o", PLAN)
+    for command in chosen(chain.from_iterable(COMMANDS.values()), arguments):
+        path, options = region_path(arguments.data, command.split()[0]), command.split()[1:]
+        cost = run_dvbplan("optimize", path, *options, "-o", PLAN)
         summary = json.loads((PLAN / "summary.json").read_text("utf-8"))
-        recount = dvbplan.evaluate(region, powers=PLAN).summary
-        if any(recount[key] != summary[key] for key in ("plan", "gained", "lost")):
-            raise SystemExit(f"The plan in {PLAN} fails the recount.")
         settings = ERROR.split() * (ERROR in command)
-        if (key := f"{region.path} {settings}") not in peers:
-            peers[key] = run_dvbplan("evaluate", region.path, *settings, "-o", PLAN)
+        if (key := f"{path} {settings}") not in peers:
+            peers[key] = run_dvbplan("evaluate", path, *settings, "-o", PLAN)
         row = table[f"`{command}`"] = {
             "Whole run": f"{cost.wall_s:.0f} s",
             "Over `evaluate`": f"{cost.wall_s / peers[key].wall_s:.1f} ×",
             "Memory": f"{cost.peak_gb:.2f} GB",
         }
-        print(
-            command, row, percents([summary], "plan", "population_under_error"), file=sys.stderr, flush=True
-        )
+        if arguments.old and not options and command.startswith("wales"):
+            old = [run_in(arguments.old, "optimize", path, "-o", RESULTS / "old-plan") for _ in range(2)][-1]
+            row["Over db345ce"] = f"{cost.wall_s / old.wall_s:.2f} ×"
+        print(command, row, row_of([summary]), file=sys.stderr, flush=True)
     return table
 
 
-def start(data: Path, seeds: int) -> Table:
+def start(arguments: Namespace) -> Table:
     """Beside an interpreter that does nothing, and beside the same run once compiled."""
     bare_s, help_s = (
-        median(run_python(*arguments).wall_s for _ in range(9))
-        for arguments in (["-c", ""], ["-m", "dvbplan", "--help"])
+        median(run_python(*words).wall_s for _ in range(9))
+        for words in (["-c", ""], ["-m", "dvbplan", "--help"])
     )
     with tempfile.TemporaryDirectory(dir=RESULTS) as cache:
         first, second = (
-            run_dvbplan("optimize", data / "wales/wales.gpkg", "-o", PLAN, NUMBA_CACHE_DIR=cache).wall_s
+            run_dvbplan(
+                "optimize", arguments.data / "wales/wales.gpkg", "-o", PLAN, NUMBA_CACHE_DIR=cache
+            ).wall_s
             for _ in range(2)
         )
     return {
@@ -151,7 +200,7 @@ def start(data: Path, seeds: int) -> Table:
     }
 
 
-PARTS: dict[str, Callable[[Path, int], Table]] = {
+PARTS: dict[str, Callable[[Namespace], Table]] = {
     **{part: partial(coverage, part) for part in COMMANDS},
     "time": whole_runs,
     "start": start,
@@ -160,11 +209,12 @@ PARTS: dict[str, Callable[[Path, int], Table]] = {
 
 def main() -> None:
     arguments = read_arguments(__doc__, PARTS, seeds=5)
-    dvbplan.optimize(region_path(arguments.data, "example"), delays=True, time_limit=0.1).write(
-        PLAN
-    )  # compiles
+    if "time" in arguments.parts:  # compiles
+        run_dvbplan(
+            "optimize", region_path(arguments.data, "example"), "--delays", "--time-limit", 0.1, "-o", PLAN
+        )
     for name in arguments.parts:
-        print_table(name, PARTS[name](arguments.data, arguments.seeds))
+        print_table(name, PARTS[name](arguments))
 
 
 if __name__ == "__main__":

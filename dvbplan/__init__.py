@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from dvbplan.api.point import PointReception, point
     from dvbplan.api.prediction import Prediction, export_grid, predict
     from dvbplan.api.spectrum import study_channels
-    from dvbplan.api.studies import Study, study_outages, study_scenarios, study_tradeoff, whatif
+    from dvbplan.api.studies import study_outages, study_scenarios, study_tradeoff
+    from dvbplan.api.study import Study
+    from dvbplan.api.whatif import whatif
     from dvbplan.io.region.frames import make_region
     from dvbplan.io.region.reading import read_region
     from dvbplan.model import Region
@@ -64,7 +66,7 @@ _MODULE_OF = {
     "PointReception": "api.point",
     "Prediction": "api.prediction",
     "Region": "model.region",
-    "Study": "api.studies",
+    "Study": "api.study",
     "calibrate": "api.calibration",
     "check_region": "api.inputs",
     "copy_example": "api.example",
@@ -82,7 +84,7 @@ _MODULE_OF = {
     "study_outages": "api.studies",
     "study_scenarios": "api.studies",
     "study_tradeoff": "api.studies",
-    "whatif": "api.studies",
+    "whatif": "api.whatif",
 }
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dvbplan.api.given_powers import GivenPowers, given_powers
-from dvbplan.api.studies import Study, check_search
+from dvbplan.api.study import Study
+from dvbplan.api.whatif import check_search
 from dvbplan.coverage.coverage import Objective
 from dvbplan.errors import InputError, option
 from dvbplan.io.local_files import AnyPath

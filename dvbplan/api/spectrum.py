@@ -7,9 +7,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from dvbplan.api.given_powers import GivenPowers, given_powers
-from dvbplan.api.studies import AnyPath, Study, check_search
+from dvbplan.api.study import Study
+from dvbplan.api.whatif import check_search
 from dvbplan.coverage.coverage import Objective
 from dvbplan.errors import InputError, option
+from dvbplan.io.local_files import AnyPath
 from dvbplan.io.region.reading import as_region
 from dvbplan.model import Region
 from dvbplan.optimization.demands import check_number

@@ -306,7 +306,7 @@ def _run(
     settings: dict[str, str],
     **options: Any,
 ) -> None:
-    from dvbplan.api.studies import check_study_folder
+    from dvbplan.api.study import check_study_folder
     from dvbplan.cli.tables import print_table
 
     options = _given(options)
