@@ -27,8 +27,10 @@ def planted(kind, rows=30_000, columns=12):
         values *= 10 ** rng.uniform(0, 3, values.shape)
     start = np.arange(0, values.size + 1, 6)
     A = sp.csr_array((values.ravel(), rng.integers(0, columns, values.size), start), shape=(rows, columns))
-    A.data *= np.repeat(np.sign(A @ x), 6)
-    b = A @ x * np.where(rng.random(rows) < 0.05, rng.uniform(1, 9, rows), rng.uniform(0.5, 1, rows))
+    if kind == "powers":
+        A.data *= np.repeat(np.sign(A @ x), 6)
+    slack = np.where(rng.random(rows) < 0.05, rng.uniform(-8, 0, rows), rng.uniform(0, 0.5, rows))
+    b = A @ x - slack * np.abs(A @ x)
     bounds = {"lower": 0.0, "upper": 1.0} if kind == "powers" else {}
     return {"A": A.toarray() if kind == "dense" else A, "b": b, **bounds}, np.count_nonzero(A @ x >= b)
 
@@ -85,6 +87,16 @@ def test_a_rare_variable_and_a_heavy_row_are_not_missed():
     result = rtr.solve(A, b, weights=weights)
     assert 7 <= result.x[-2] <= 7.5 and result.x[-1] >= 3
     assert result.weight >= 0.999 * count + 1002
+
+
+def test_the_rows_of_a_rare_variable_are_drawn_however_far_it_has_strayed():
+    system, _ = planted("mixed")
+    A = sp.block_diag([system["A"], sp.csr_array([[1.0], [-1.0]])], "csr")
+    tall = blocks.TallSystem(A, np.append(system["b"], [7, -7.5]), None, None, None, 1)
+    x = np.append(np.zeros(12), 1e6)
+    sampler = RowSampler(tall, x, preprocess=True)
+    sampler.focus(x, np.ones(13), 0.02, 1.0)
+    assert sampler.draw(np.random.default_rng(0)).rhs[-2:].tolist() == [7, -7.5]
 
 
 def test_a_sample_weighs_the_satisfied_rows_without_bias():

@@ -96,7 +96,8 @@ class Descents:
             unit = np.abs(x) + 1e-12 * self._system.upper + 1e-300 if as_powers else self._scale
             sampler.focus(x, doubt + unit * (np.median(doubt / unit) or 1.0), share, growth)
             deadline = now + (incumbent.deadline - now) / min(len(plan) - step, 3)
-            solve = partial(self._solve_sample, x, share == 1, length, deadline, as_powers)
+            method = self._method_for(as_powers, is_late=len(plan) - step <= len(_LAST_GROWTHS))
+            solve = partial(self._solve_sample, method, x, share == 1, length, deadline, as_powers)
             streams = [random_stream(self._seed, 2, rank, each) for each in range(self._samples)]
             answers = map_threads(solve, streams, self._threads)
             doubt = doubt / 2 + np.ptp(answers, axis=0)
@@ -111,8 +112,22 @@ class Descents:
             incumbent.keep(x, max(weights), rank)
             self._done = (step + 1) / len(plan)
 
+    def _method_for(self, as_powers: bool, *, is_late: bool) -> Method:
+        method = self._method
+        # Where smoothing runs, annealing only fits a sample's last few rows, which early rounds would waste.
+        anneals = method.annealing and (as_powers or is_late or not method.smoothing)
+        # The relaxation is cheap and finds the basin, so it is not shortened like the rest.
+        return replace(method, cycles=math.ceil(method.cycles / _LENGTH), annealing=anneals)
+
     def _solve_sample(
-        self, x: Floats, is_cold: bool, length: float, deadline: float, as_powers: bool, rng: Generator
+        self,
+        method: Method,
+        x: Floats,
+        is_cold: bool,
+        length: float,
+        deadline: float,
+        as_powers: bool,
+        rng: Generator,
     ) -> Floats:
         """The best point of one restart on a new sample. A variable in none of its rows stays as it is."""
         with np.errstate(all="ignore"):
@@ -126,8 +141,6 @@ class Descents:
             if as_powers and not is_cold:
                 start = _rescaled(core, start)
             best, best_weight = start, -math.inf
-            # The relaxation is cheap and finds the basin, so it is not shortened like the rest.
-            method = replace(self._method, cycles=math.ceil(self._method.cycles / _LENGTH))
             points = Restarts(core, method, self._has_powers).restart(
                 None if is_cold else start, length, deadline, rng, as_powers=as_powers, fits=True
             )

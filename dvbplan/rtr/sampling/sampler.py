@@ -56,9 +56,10 @@ class RowSampler:
         self.sample_share = min(self._size / max(self.open_rows, 1), 1.0)
         self._pilot = self._draw_pilot()
         self._weigh_rows()
-        self._width, self._factor = np.inf, 1.0
+        self._width, self._factor, self._sure_importance = np.inf, 1.0, np.inf
         if self.open_rows:
             self.focus(x, x, 1.0, 1.0)
+            self._sure_importance = 1 / self._factor
 
     def focus(self, x: Floats, unit: Floats, share: float, growth: float) -> None:
         """From now on prefer this share of the rows, the nearest to `x`. With a share of 1, prefer none.
@@ -92,7 +93,9 @@ class RowSampler:
         return replace(sample, typical_weight=float(near_weights.mean()) if len(rows) else None)
 
     def _nearness(self, rows: slice | Offsets) -> Floats:
-        return np.asarray(1 / (1 + np.square(self._distance[rows].astype(np.float64) / self._width)))
+        nearness = 1 / (1 + np.square(self._distance[rows].astype(np.float64) / self._width))
+        # Rows that every first sample has stay in all, or a rare variable that strayed would never return.
+        return np.where(self._importance[rows] >= np.float64(self._sure_importance), 1.0, nearness)
 
     def _chance(self, rows: slice | Offsets) -> Floats:
         near_chance = np.minimum(self._factor * self._importance[rows].astype(np.float64), 1.0)
