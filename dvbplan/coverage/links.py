@@ -22,6 +22,8 @@ BYTES_PER_LINK = 29 + BYTES_PER_VALUE
 _TAN_PI_OVER_8 = math.tan(math.pi / 8)
 _BLOCK_POINTS = 4096  # one block's links stay in the cache while each transmitter adds its own
 
+Keys = NDArray[np.uint16]
+
 
 class LinkTile(NamedTuple):
     """Point p has the links `start[p]:start[p + 1]`, sorted by band, then by transmitter."""
@@ -78,7 +80,7 @@ def _fill(
         for transmitter in by_band:
             field, part = fields[transmitter], slice(*cuts[transmitter][block : block + 2])
             if part.start < part.stop:
-                powers = as_power(field.median, part), as_power(field.interference, part)
+                powers = *as_power(field.median, part), *as_power(field.interference, part)
                 _add_fields(*columns, next_link, transmitter, field.places[part].astype(np.int32), *powers)
         rows = slice(block * _BLOCK_POINTS, (block + 1) * _BLOCK_POINTS)
         scratch = np.empty((5, len(transmitters)))
@@ -87,8 +89,8 @@ def _fill(
     map_threads(fill_block, range(len(edges) - 1), threads)
 
 
-def _power_converter(fields: Sequence[Field]) -> Callable[[FieldValues, slice], Floats]:
-    """Gives fields in (µV/m)². Those of 16 bits are looked up, where a table of every value pays."""
+def _power_converter(fields: Sequence[Field]) -> Callable[[FieldValues, slice], tuple[Floats, Keys]]:
+    """Gives one block's fields as a table in (µV/m)², and keys to it. Many fields of 16 bits share a table."""
     counts: Counter[tuple[float, float]] = Counter()
     for values in (each for field in fields for each in (field.median, field.interference)):
         counts[values.scale, values.offset] += len(values.raw) * (values.raw.dtype == np.int16)
@@ -97,11 +99,11 @@ def _power_converter(fields: Sequence[Field]) -> Callable[[FieldValues, slice], 
         common = [key for key, count in counts.items() if count > 8 * len(every)]
         tables = {key: from_db(FieldValues(every, *key).dbuv_m()) for key in common}
 
-    def as_power(values: FieldValues, part: slice) -> Floats:
+    def as_power(values: FieldValues, part: slice) -> tuple[Floats, Keys]:
         table = tables.get((values.scale, values.offset))
         if table is None or values.raw.dtype != np.int16:
-            return from_db(values.dbuv_m(part))
-        return table.take(values.raw[part].view(np.uint16))
+            return from_db(values.dbuv_m(part)), every[: part.stop - part.start].view(np.uint16)
+        return table, values.raw[part].view(np.uint16).copy()
 
     return as_power
 
@@ -135,12 +137,15 @@ def _add_fields(
     transmitter: int,
     places: Indices,
     median: Floats,
+    median_key: Keys,
     interference: Floats,
+    interference_key: Keys,
 ) -> None:
     for i in range(len(places)):
         link = np.uint64(next_link[np.uint32(places[i])])
         next_link[np.uint32(places[i])] += 1
-        transmitters[link], medians[link], interferences[link] = transmitter, median[i], interference[i]
+        transmitters[link], medians[link] = transmitter, median[median_key[i]]
+        interferences[link] = interference[interference_key[i]]
 
 
 @inlined_kernel(fastmath={"contract", "nnan"})

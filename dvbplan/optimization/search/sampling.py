@@ -8,8 +8,8 @@ from scipy import sparse
 
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.coverage.coverage import Coverage
-from dvbplan.coverage.model import coverage_model
-from dvbplan.coverage.parameters import Emission, emission_of
+from dvbplan.coverage.evaluator import covers
+from dvbplan.coverage.parameters import Emission
 from dvbplan.coverage.prediction_error import FEWER_FOR_PROBABILITY, draws_by_point
 from dvbplan.coverage.rule import Verdicts
 from dvbplan.coverage.samples import Samples, variance_of_means
@@ -70,10 +70,19 @@ def draw_pool(
         covered = None if plan is None else problem.model.verdicts(plan, drawn, threads).covered
         bound += parameters.safety_errors * ~problem.is_relative * _standard_errors(problem, counts, covered)
     if problem.is_relative.any():
-        emission = emission_of(baseline.region, baseline.powers)
-        covered = coverage_model(baseline.region).verdicts(emission, pool.samples, threads).covered
+        matters = (pool.amounts @ problem.is_relative)[: pool.sample_count] > 0
+        covered = _covered_at(baseline, pool.samples, matters, threads)
         bound += problem.is_relative * clause_activity(pool.activities, covered)
     return replace(pool.with_bounds(bound), is_relative=np.zeros(len(bound), np.bool_))
+
+
+def _covered_at(baseline: Coverage, samples: Samples, matters: Mask, threads: int) -> Mask:
+    """The baseline's verdicts on the samples that matter. Those on the plain test points are known."""
+    is_known = (samples.key == 0) & (samples.least_ratio == 1) & (samples.place < len(baseline.covered))
+    covered, due = np.zeros(len(matters), np.bool_), matters & ~is_known
+    covered[is_known] = baseline.covered[samples.place[is_known]]
+    covered[due] = covers(baseline, samples.take(due), threads)
+    return covered
 
 
 def _share_out(amounts: sparse.csr_array, influence: Floats, draws: int) -> Offsets:

@@ -103,12 +103,19 @@ def relax_all(
         emission = problem.variables.emission(start.index)
         source = CoverageRows(problem, emission, state.influence, state.parameters.relaxation_detail)
         for done, index, dual in relax(problem, start.index, start.dual, source, settings, random, time_used):
-            is_counted = done >= (1 if state.is_sampled else _COUNTED_FROM)
-            yield done, state.offer(state.pool.solution(index, dual), turn) if is_counted else None
+            if done < (1 if state.is_sampled else _COUNTED_FROM):
+                yield done, None
+            elif problem is state.problem:
+                yield done, state.offer(state.pool.solution(index, dual), turn)
+            else:
+                yield done, problem.solution(index, dual)
 
-    return (
-        state.chains.run([partial(chain, start, state.next_turn()) for start in starts], share) or starts[:1]
-    )
+    plans = state.chains.run([partial(chain, start, state.next_turn()) for start in starts], share)
+    if (
+        plans and problem is not state.problem
+    ):  # a count on the pool reads the whole region, so only one gets it
+        return [state.offer(state.count(state.pool, plans[0]))]
+    return plans or starts[:1]
 
 
 def anneal_all(
