@@ -80,8 +80,10 @@ def _fill(
         for transmitter in by_band:
             field, part = fields[transmitter], slice(*cuts[transmitter][block : block + 2])
             if part.start < part.stop:
-                powers = *as_power(field.median, part), *as_power(field.interference, part)
-                _add_fields(*columns, next_link, transmitter, field.places[part].astype(np.int32), *powers)
+                where = next_link, transmitter, field.places[part].astype(np.int32)
+                _add_fields(
+                    *columns, *where, *as_power(field.median, part), *as_power(field.interference, part)
+                )
         rows = slice(block * _BLOCK_POINTS, (block + 1) * _BLOCK_POINTS)
         scratch = np.empty((5, len(transmitters)))
         _add_geometry(links, start, heard[rows], frames[rows], site_frames, scratch)
@@ -90,7 +92,7 @@ def _fill(
 
 
 def _power_converter(fields: Sequence[Field]) -> Callable[[FieldValues, slice], tuple[Floats, Keys]]:
-    """Gives one block's fields as a table in (µV/m)², and keys to it. Many fields of 16 bits share a table."""
+    """Gives one block's fields as a table in (µV/m)², and keys to it. Fields of 16 bits share tables."""
     counts: Counter[tuple[float, float]] = Counter()
     for values in (each for field in fields for each in (field.median, field.interference)):
         counts[values.scale, values.offset] += len(values.raw) * (values.raw.dtype == np.int16)
