@@ -63,6 +63,7 @@ def modules_loaded_by(*arguments):
     return {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
 
 
+@pytest.mark.slow
 def test_imports_point_down_the_layers():
     upward = [
         f"{module_name(path)} imports {name}"
@@ -73,6 +74,7 @@ def test_imports_point_down_the_layers():
     assert not upward
 
 
+@pytest.mark.slow
 def test_no_two_classes_share_a_name():
     nodes = [node for path in SOURCES for node in ast.walk(ast.parse(path.read_text("utf-8")))]
     uses = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
@@ -106,6 +108,7 @@ def test_help_imports_nothing_heavy(command):
     assert not loaded & HEAVY
 
 
+@pytest.mark.slow
 def test_checking_a_region_does_not_import_numba(tmp_path):
     loaded = modules_loaded_by("check", write_region(tmp_path, fields=[[70] * 4] * 2))
     assert "rasterio" in loaded
@@ -144,6 +147,7 @@ def test_no_kernel_can_go_stale_in_the_cache(kernels):
     assert not [kernel for kernel in kernels if not kernel.targetoptions.get("nogil")]
 
 
+@pytest.mark.slow
 def test_a_read_only_install_runs(tmp_path):
     """Permissions do not stop root, so files stand where each cache would need a folder."""
     install, blocked = tmp_path / "site" / "dvbplan", tmp_path / "blocked"

@@ -86,6 +86,7 @@ def add_grid(path):
     writing.write_grid(path, "grid", grid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("add", [add_points, add_grid], ids=["spatial index", "raster tiles"])
 def test_what_gdal_drops_without_an_error_is_missed(tmp_path, add):
     """SQLite takes back the step that does not fit, which leaves a sound file and room to spare."""

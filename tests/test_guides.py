@@ -34,6 +34,7 @@ def test_the_notebook_runs(tmp_path, brief_searches, few_draws):
     assert (tmp_path / "plan/map.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_constraint_takes_one_file_and_one_line(tmp_path, monkeypatch, request):
     """Each of four sites alone serves one point, so the best two are those with the most people."""
     sites = [{"x_km": 10 * j, "y_km": 1, "channel": 30 + j} for j in range(4)]

@@ -44,6 +44,7 @@ def test_one_refusal_names_the_flag_in_the_shell_and_the_keyword_in_python():
         dvbplan.init_region("c.gpkg", transmitters="a.csv", population="b.csv", headroom_db=99)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None)
 @given(st.text("a é'\"\\$`!#=(&", max_size=8))
 def test_a_quoted_word_survives_a_posix_shell(word):
@@ -71,6 +72,7 @@ def texts_of(path):
     return [node for node in strings if node not in docstrings]
 
 
+@pytest.mark.slow
 def test_no_message_of_the_library_holds_a_bare_flag_or_command():
     # A CSS variable, as in var(--ink) or --ink: #000, is no flag.
     flag = r"(?<![\w-])(?<!var\()--[a-z][a-z-]*+(?!: ?[#\d]|:$)|(?<!\S)-o\b"

@@ -62,6 +62,7 @@ def test_new_results_replace_all_of_ours_and_none_of_the_users(tmp_path, earlier
     assert not leftovers(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_earlier_results_whole_and_the_next_run_clears_up(tmp_path, earlier):
     folder, theirs = earlier
     with subprocess.Popen([sys.executable, "-c", STALLED_RUN, folder], stdout=subprocess.PIPE) as run:

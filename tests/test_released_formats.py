@@ -27,10 +27,12 @@ def evaluate_saved_plan(folder, name):
     return dvbplan.evaluate(folder / f"{name}.gpkg", powers=folder / f"{name}-plan")
 
 
+@pytest.mark.slow
 def test_a_region_passes_its_checks(folder, name):
     assert not dvbplan.check_region(folder / f"{name}.gpkg").errors
 
 
+@pytest.mark.slow
 def test_a_plan_has_the_totals_that_it_records(folder, name):
     then = json.loads((folder / f"{name}-plan" / "summary.json").read_text("utf-8"))
     now = evaluate_saved_plan(folder, name).summary
@@ -61,6 +63,7 @@ def test_each_point_and_area_is_as_the_plan_records(folder, name):
     )
 
 
+@pytest.mark.slow
 def test_a_new_plan_may_replace_the_old_one(folder, name):
     saved = folder / f"{name}-plan"
     dvbplan.evaluate(folder / f"{name}.gpkg").write(saved)

@@ -10,6 +10,7 @@ def present(tmp_path_factory):
     return surface.present(tmp_path_factory.mktemp("surface"))
 
 
+@pytest.mark.slow
 def test_nothing_public_is_removed_or_changed(present):
     assert not sorted(surface.recorded() - present)
 

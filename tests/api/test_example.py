@@ -21,6 +21,7 @@ def test_the_example_is_small_clean_and_has_each_kind_of_site(tmp_path):
     assert set(region.points.area) == {0, 1, 2, 3}
 
 
+@pytest.mark.slow
 def test_its_fields_are_what_predict_makes_of_its_terrain(tmp_path):
     region = dvbplan.copy_example(tmp_path)
     fresh = dvbplan.predict(region, tmp_path / "terrain.tif", tmp_path / "new.gpkg", keep_weak=True)

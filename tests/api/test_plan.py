@@ -66,6 +66,7 @@ def awkward_region(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_summary_agrees_with_a_recount(outcome, folder):
     assert {path.name for path in folder.iterdir() if not path.name.startswith(".")} == set(PLAN_FILES)
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
@@ -146,6 +147,7 @@ def test_reasons_and_points_outside_any_area(awkward_region):
     assert (plan.summary["plan"]["weight"], plan.summary["total"]["weight"]) == (1, 10)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(awkward_region, tmp_path, capsys):
     outcome = outcome_of(awkward_region, [20, 21, 22, 23, 24])
     plan = Plan(outcome)
@@ -161,6 +163,7 @@ def test_users_text_stays_text(awkward_region, tmp_path, capsys):
     assert "<b>" not in plan._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("erp_dbw", "population"), [(-np.inf, 100), (30, 100), (30, 0)])
 def test_nobody_or_everybody_covered_and_no_areas(tmp_path, capsys, erp_dbw, population):
     points = {"x_km": [0], "y_km": [0], "population": [population], "weight": [1]}

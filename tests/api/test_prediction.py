@@ -86,6 +86,7 @@ def test_a_pattern_points_by_true_north_and_its_beam_tilts(tmp_path):
         assert fields[0] - fields[1] == pytest.approx(expected_db, abs=0.015)
 
 
+@pytest.mark.slow
 def test_one_landscape_gives_the_same_fields_in_every_hemisphere_and_across_greenwich(tmp_path):
     east, north = np.mgrid[-1:1:9j, -1:1:9j].reshape(2, -1) * 0.4
     fields = []
@@ -111,6 +112,7 @@ def test_height_loss_counts_once(tmp_path, terrain):
     assert high - low == pytest.approx(16)
 
 
+@pytest.mark.slow
 def test_clutter_shades_and_refractivity_bends(tmp_path, terrain):
     region, trees = bare_region(tmp_path), write_terrain(tmp_path / "trees.tif", np.full((240, 240), 20))
     options = [{}, {"clutter": trees}, {"settings": {"refractivity_gradient": 100}}]
@@ -121,6 +123,7 @@ def test_clutter_shades_and_refractivity_bends(tmp_path, terrain):
     assert np.nanmean(bent - plain) > 0.1
 
 
+@pytest.mark.slow
 def test_only_fields_that_cannot_matter_are_left_out(tmp_path, monkeypatch):
     monkeypatch.setattr(site, "PLACES_AT_ONCE", 500)
     monkeypatch.setattr(site, "PATHS_AT_ONCE", 200)
@@ -142,6 +145,7 @@ def test_only_fields_that_cannot_matter_are_left_out(tmp_path, monkeypatch):
     assert short.protected_fields[0].interference.dbuv_m() < floors[0] - 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -164,6 +168,7 @@ def test_only_a_changed_site_is_predicted_again(tmp_path, change):
     )
 
 
+@pytest.mark.slow
 def test_nothing_stale_is_reused(tmp_path, terrain, monkeypatch):
     def predicted(**region):
         return len(dvbplan.predict(bare_region(tmp_path, **region), terrain, tmp_path / "new.gpkg").predicted)
@@ -190,6 +195,7 @@ def test_an_interrupted_run_resumes(tmp_path, terrain):
     assert stored(output) == stored(dvbplan.predict(region, terrain, tmp_path / "fresh.gpkg", threads=2))
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_a_broken_resume_file_does_no_harm(tmp_path, terrain):
     region, output = bare_region(tmp_path), tmp_path / "new.gpkg"
     (tmp_path / "new.gpkg.dvbplan-resume").write_bytes(b"torn" * 1000)
@@ -201,6 +207,7 @@ def test_a_killed_run_resumes_and_a_broken_resume_file_does_no_harm(tmp_path, te
     assert dvbplan.predict(region, terrain, output).reused == ("T0",)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, terrain):
     region = bare_region(tmp_path, points=lattice(50), x_km=range(48), y_km=[7, 20, 33] * 16)
     local = dvbplan.predict(region, terrain, tmp_path / "local.gpkg")
@@ -221,6 +228,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(tmp_path, terrain):
     assert stored(remote) == stored(local)
 
 
+@pytest.mark.slow
 def test_exported_grids_read_back_as_the_same_fields(tmp_path, terrain):
     options = {"points": lattice(20, 2), "settings": {"cell_m": 2000, "min_field_dbuv_m": 100}}
     result = dvbplan.predict(bare_region(tmp_path, **options), terrain, tmp_path / "new.gpkg")
@@ -247,6 +255,7 @@ def test_a_site_on_a_test_point_and_an_antenna_underground(tmp_path):
     assert "below the terrain: T1" in " ".join(result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "arguments", "message"),
     [

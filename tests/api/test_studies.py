@@ -65,6 +65,7 @@ def test_the_baseline_may_be_a_plan_its_folder_or_its_table(region, tmp_path):
         dvbplan.whatif(region, powers=folder, off="T2").write(folder)
 
 
+@pytest.mark.slow
 def test_reoptimising_holds_the_changes_and_keeps_the_baseline(region):
     changes = {"off": "T0", "erp_dbw": {"T4": 44.444}, "delay_us": {"T3": 250}}
     alone, helped = (dvbplan.whatif(region, reoptimize=flag, **changes) for flag in (False, True))
@@ -75,6 +76,7 @@ def test_reoptimising_holds_the_changes_and_keeps_the_baseline(region):
     assert helped.summary["plan"]["population"] == people(region, helped._outcome.result.powers)
 
 
+@pytest.mark.slow
 def test_a_missed_floor_is_told(tmp_path):
     areas = [{"name": "All", "box_km": (0, 0, 4, 1), "min_coverage_percent": 100}]
     path = write_region(tmp_path, fields=[[70, 70, 30, 30], [30, 30, 70, 70]], areas=areas)
@@ -98,6 +100,7 @@ def test_a_missed_floor_is_told(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_floor_is_a_share_of_people_whatever_the_objective(tmp_path):
     path = write_region(
         tmp_path,
@@ -146,6 +149,7 @@ def test_a_whatif_refuses_what_its_file_could_not_bring_back(region, change):
         dvbplan.whatif(region, **change)
 
 
+@pytest.mark.slow
 def test_the_tradeoff_does_not_pass_below_its_baseline(region):
     plan = dvbplan.optimize(region)
     saved = plan.summary["plan"]
@@ -182,6 +186,7 @@ def test_outages_agree_with_the_oracle_and_their_areas_add_up(region):
         assert study.areas.loc[study.areas["id"] == row.id, "lost_population"].sum() == row.lost_population
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "column"), [("population", "population"), ("territory", "territory_km2")]
 )
@@ -210,6 +215,7 @@ def test_ctrl_c_ends_a_study_and_not_only_one_search(region):
         dvbplan.study_tradeoff(region, points=2, effort=0.05, progress=interrupt)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_tables(region):
     studies = (
         lambda **where: dvbplan.study_outages(region, **where),

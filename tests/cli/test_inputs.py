@@ -130,6 +130,7 @@ def test_only_an_untouched_region_of_ours_is_replaced(folder):
     assert (folder / "region.gpkg").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_full_disk_and_a_kill_leave_the_earlier_region_whole(folder):
     run(*INIT)
     before = (folder / "region.gpkg").read_bytes()

@@ -17,6 +17,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.slow
 def test_planning(tmp_path):
     planned, recounted = (
         re.search("People covered.*", ran.stdout)[0] for ran in run_page("docs/planner.md", tmp_path)[1:]
@@ -24,6 +25,7 @@ def test_planning(tmp_path):
     assert planned == recounted
 
 
+@pytest.mark.slow
 def test_demands(tmp_path):
     run_page("docs/demands.md", tmp_path)
     folder = tmp_path / "abruzzo"
@@ -41,6 +43,7 @@ def test_demands(tmp_path):
     assert len(areas) == 2 and (areas.plan_percent >= areas.min_coverage_percent).all()
 
 
+@pytest.mark.slow
 def test_python(tmp_path):
     run_page("docs/python.md", tmp_path)
     assert (tmp_path / "plan/map.html").is_file()

@@ -2,6 +2,7 @@ import json
 import signal
 
 import numpy as np
+import pytest
 from click.testing import CliRunner
 
 from dvbplan import rtr
@@ -24,6 +25,7 @@ def run(*arguments):
     return CliRunner().invoke(main, ["maxfs", *map(str, arguments)], catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_the_answer_is_written_and_survives_a_recount(tmp_path):
     (tmp_path / "model.lp").write_text(MODEL)
     result = run(tmp_path / "model.lp", "-o", tmp_path / "answer.json")
@@ -45,6 +47,7 @@ def test_the_input_and_other_files_are_not_overwritten(tmp_path):
     assert (tmp_path / "model.lp").read_text() == MODEL and (tmp_path / "mine.json").read_text() == "{}"
 
 
+@pytest.mark.slow
 def test_an_earlier_answer_is_replaced(tmp_path):
     (tmp_path / "model.lp").write_text(MODEL)
     for seed in (1, 2):
@@ -59,6 +62,7 @@ def test_a_folder_of_arrays_is_solved(tmp_path):
     assert json.loads((tmp_path / "answer.json").read_text())["x"]["x0"] >= 3
 
 
+@pytest.mark.slow
 def test_the_manual_runs(tmp_path):
     assert len(run_page("docs/engine.md", tmp_path)) == 1
 

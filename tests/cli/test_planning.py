@@ -12,6 +12,8 @@ from dvbplan.cli import main
 from tests.doc_commands import ROOT
 from tests.regions import random_region, write_region
 
+pytestmark = pytest.mark.slow
+
 
 def run(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)

@@ -45,6 +45,7 @@ def test_a_floor_that_reoptimising_cannot_meet_gives_status_3(region):
     assert "Without re-optimising: 200 people covered, 200 lost." in result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -97,6 +98,7 @@ def test_the_help_gives_the_real_defaults():
     assert f"[default: {DEFAULT_POINTS}]" in text and f"[default: {DEFAULT_EFFORT}]" in text
 
 
+@pytest.mark.slow
 def test_the_manual_runs_and_prints_what_it_shows(tmp_path, monkeypatch, brief_searches, few_draws):
     """Searches are cut short, and the curve of eight budgets is left out."""
     run_optimizer = studies.run_optimizer

@@ -40,6 +40,7 @@ def test_the_margin_by_probability_is_the_usual_one_for_a_lone_signal(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"delays": True}, {"least_power": 40}, {"keep_served": True}])
 def test_a_plan_by_probability_is_counted_and_chosen_by_it(tmp_path, options):
     path = random_region(
@@ -77,6 +78,7 @@ def test_the_best_window_may_open_on_a_signal_behind_the_antenna(tmp_path):
     assert found.server[0] == "T0" and found.margin_db[0] == pytest.approx(10 * np.log10(10**0.6 + 10**-1.8))
 
 
+@pytest.mark.slow
 def test_a_plan_for_the_best_window_is_counted_by_it(tmp_path):
     settings = {"window": "best", "guard": "1/16", "protection_ratio_db": 14}
     region = dvbplan.read_region(random_region(tmp_path, 5, transmitters=8, sfns=1, settings=settings))

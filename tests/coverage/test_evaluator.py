@@ -30,6 +30,7 @@ def random_powers(region, rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(NETWORKS)))
 def test_margins_and_servers_are_the_oracles(tmp_path, seed):
     region = dvbplan.read_region(random_region(tmp_path, seed, transmitters=11, foreign=2, **NETWORKS[seed]))

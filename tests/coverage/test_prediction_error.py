@@ -13,6 +13,8 @@ from tests.monte_carlo import powers_of
 from tests.optimization import brute_force
 from tests.regions import random_region, write_region
 
+pytestmark = pytest.mark.slow
+
 ERROR = {"prediction_error_db": 5}
 ONE_SITE = {"x_km": [0], "y_km": [1], "erp_max_dbw": [60.0], "erp_dbw": [30.0]}
 

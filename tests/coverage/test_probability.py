@@ -53,6 +53,7 @@ def test_a_lone_signal_at_the_minimum_field_serves_the_planned_share(tmp_path, r
     assert expected_population(coverage) == approx(percent, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reception", ["fixed", "portable-indoor"])
 def test_matches_monte_carlo_with_more_signals_than_are_added_singly(tmp_path, reception):
     settings = {"reception": reception, "guard": "1/8", "min_field_dbuv_m": 66, "protection_ratio_db": 12}

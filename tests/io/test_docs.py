@@ -44,6 +44,7 @@ def test_every_option_of_init_is_explained():
     assert [p.opts[0] for p in init_command.params if not re.search(rf"{p.opts[0]}(?![\w-])", page)] == []
 
 
+@pytest.mark.slow
 def test_a_newcomer_gets_from_three_files_to_a_map(tmp_path):
     corner = from_origin(13.2, 42.5, 0.02, 0.02)
     write_grid(tmp_path / "people.tif", np.full((15, 20), 100.0), corner, 4326)

@@ -14,6 +14,8 @@ from dvbplan.propagation.predictor import open_predictor
 from tests.propagation.landscapes import bare_region, dense, hills, lattice, write_terrain
 from tests.regions import write_layer
 
+pytestmark = pytest.mark.slow
+
 TILTED = "HORIZONTAL 2\n0 0\n180 18\nVERTICAL 3\n0 0\n10 20\n350 20\n"
 
 

@@ -13,6 +13,8 @@ from tests.fixtures.format1 import make
 from tests.propagation.landscapes import dense
 from tests.regions import write_layer
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def old(tmp_path):

@@ -27,6 +27,7 @@ def test_a_box_holds_the_towns_that_the_package_itself_reads():
         assert [town.population for town in found] == sorted((t.population for t in found), reverse=True)
 
 
+@pytest.mark.slow
 def test_a_name_is_found_however_it_is_typed():
     (truro,) = towns_named(" TRURO ", BRITAIN)
     assert (truro.lon, truro.lat) == pytest.approx((-5.05, 50.26), abs=0.02)

@@ -105,6 +105,7 @@ def refusals(tmp_path_factory):
     return json.loads(run.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", EXPECTED)
 def test_it_is_refused_before_the_memory_is_taken(refusals, case):
     limit, remedy = EXPECTED[case]

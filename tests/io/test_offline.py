@@ -68,6 +68,7 @@ def test_unguarded_gdal_would_be_heard(tmp_path, listener):
     assert "control.tif" in requests()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["grid", "interference_grid", "pattern"])
 @pytest.mark.parametrize("name", ["{}/a.tif", "/vsicurl/{}/b.tif", "/vsizip//vsicurl/{}/c.zip/c.tif"])
 def test_an_address_is_refused(tmp_path, listener, column, name):

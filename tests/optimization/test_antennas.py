@@ -8,6 +8,8 @@ import dvbplan
 from dvbplan.io.formats.patterns import load_pattern
 from tests.regions import random_region, write_layer, write_region
 
+pytestmark = pytest.mark.slow
+
 BEARINGS_DEG = np.arange(0, 360, 10)
 EVERY_DEGREE = np.arange(360)
 

@@ -22,6 +22,8 @@ from tests.monte_carlo import powers_of
 from tests.optimization import brute_force
 from tests.regions import random_region, write_layer, write_region
 
+pytestmark = pytest.mark.slow
+
 ADJACENT = {"adjacent_protection_ratio_db": -5}
 
 

@@ -18,6 +18,8 @@ from dvbplan.rtr.discrete.problem import OBJECTIVE
 from tests.optimization.brute_force import tiny_region
 from tests.regions import random_region, write_region
 
+pytestmark = pytest.mark.slow
+
 SHORT_GUARD = {"guard": "1/32", "protection_ratio_db": 14}
 
 

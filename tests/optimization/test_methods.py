@@ -11,6 +11,8 @@ from tests.monte_carlo import powers_of
 from tests.optimization import brute_force
 from tests.regions import random_region, write_region
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def work(monkeypatch):

@@ -19,8 +19,9 @@ from tests.monte_carlo import powers_of
 from tests.optimization import brute_force
 from tests.regions import multiplex_region, write_region
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 @pytest.mark.parametrize(("seed", "demand"), list(enumerate([None, *brute_force.DEMANDS])))
 def test_tiny_regions_reach_the_optimum_of_brute_force(tmp_path, seed, demand):
     path, options = brute_force.tiny_region(tmp_path, seed, (demand,), multiplexes=2)

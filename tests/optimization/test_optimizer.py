@@ -14,6 +14,8 @@ from tests.monte_carlo import powers_of
 from tests.optimization import brute_force
 from tests.regions import random_region, write_region
 
+pytestmark = pytest.mark.slow
+
 QUICK = SearchParameters(effort=0.1)
 ALONE_AND_IN_PAIRS = [
     (),

@@ -44,6 +44,7 @@ def printed(plan, capsys):
     return " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 def test_the_files_hold_coverage_under_error_beside_the_count(plan, tmp_path):
     folder = plan.write(tmp_path / "plan")
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
@@ -173,6 +174,7 @@ def test_a_scenario_has_the_figures_of_its_what_if(region, plan, tmp_path):
         assert f"under error {means[0]:,.0f} people" in text and f"{means[1] / 33.5:.2f} %" in text
 
 
+@pytest.mark.slow
 def test_a_trade_off_shows_each_plan_under_error_and_outside(region, tmp_path):
     study = dvbplan.study_tradeoff(region, budgets_kw=[0.3, 5], effort=0.01)
     for row in study.table.itertuples():

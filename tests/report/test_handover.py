@@ -90,6 +90,7 @@ def test_gdal_finds_every_verdict_and_site_of_the_kmz_in_its_place(outcome, tmp_
         assert archive.read("doc.kml").count(b"http") == 1  # the namespace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crs", "x", "y"),
     [

@@ -27,6 +27,7 @@ def laid_out(seed, *, in_decibels=False, rows=60):
     return system, layout, work, x, rng
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", [1, 7])
 @pytest.mark.parametrize("is_thermal", [True, False])
 def test_updates_follow_the_papers_equations(block, is_thermal):
@@ -64,6 +65,7 @@ def best_on_line(system, x, direction, low, high):
     return max(system.weight(x + t * direction) for t in (ends[1:] + ends[:-1]) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_decibels", [True, False])
 @pytest.mark.parametrize("rows", [5, 60, 1500])
 def test_the_search_along_a_variable_is_exact(in_decibels, rows):
@@ -102,6 +104,7 @@ def separable():
     return {"A": A, "b": 1e-3, "lower": -5, "upper": 5, "threads": 1, "effort": 0.3, "bound": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

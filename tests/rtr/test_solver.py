@@ -22,6 +22,7 @@ def contradictory(rows=400, columns=30, seed=0):
     return A, rng.standard_normal(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_small_systems_are_solved_and_proved(kind):
     for seed in range(9):
@@ -32,6 +33,7 @@ def test_small_systems_are_solved_and_proved(kind):
         assert result.upper_bound == pytest.approx(best, abs=1e-5), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_bound_is_never_below_the_optimum_however_poor_the_search(kind):
     idle = rtr.Method(cycles=1, smoothing=False, annealing=False, reheating=False)
@@ -42,6 +44,7 @@ def test_the_bound_is_never_below_the_optimum_however_poor_the_search(kind):
         assert result.upper_bound >= best - 1e-9, seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lower", [0.0, -1.0])
 def test_one_seed_gives_one_answer_on_any_number_of_threads(lower):
     A, b = contradictory()
@@ -122,6 +125,7 @@ def test_degenerate_systems_are_solved(arguments, weight):
     assert result.weight == weight and result.optimal and result.gap == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [5, 600])
 def test_a_feasible_system_is_satisfied_whole(columns):
     rng = np.random.default_rng(columns)

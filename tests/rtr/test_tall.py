@@ -11,6 +11,8 @@ from dvbplan.rtr.sampling import blocks
 from dvbplan.rtr.sampling.sampler import RowSampler
 from tests.rtr.test_solver import assert_honest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def low_limits(monkeypatch):
@@ -44,7 +46,6 @@ def saved(folder, A, **vectors):
     return folder
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["powers", "mixed", "dense"])
 def test_a_mapped_system_reaches_its_planted_count(tmp_path, kind):
     system, count = planted(kind)
@@ -55,7 +56,6 @@ def test_a_mapped_system_reaches_its_planted_count(tmp_path, kind):
     assert result.weight >= 0.999 * count  # one uniform sample would miss about 2 %
 
 
-@pytest.mark.slow
 def test_the_matrix_is_not_copied():
     system, _ = planted("powers", rows=200_000)
     system["A"] = sp.hstack([system["A"]] * 4, "csr")
@@ -76,7 +76,6 @@ def test_one_seed_gives_one_answer_on_any_number_of_threads():
     assert one.weight == pytest.approx(weights[system["A"] @ one.x >= system["b"]].sum(), rel=1e-12)
 
 
-@pytest.mark.slow
 def test_a_rare_variable_and_a_heavy_row_are_not_missed():
     system, count = planted("mixed")
     rare = [[1.0, 0], [-1.0, 0], [0, 1.0]] + [[0, -1.0]] * 50

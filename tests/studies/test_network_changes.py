@@ -22,6 +22,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_equals_an_edited_region_predicted_afresh(hilly, predict_hills, kind, tmp_path):
     keywords, edits, new_site = KINDS[kind]
@@ -47,6 +48,7 @@ def test_each_kind_equals_an_edited_region_predicted_afresh(hilly, predict_hills
             dvbplan.evaluate(hilly, powers=powers)
 
 
+@pytest.mark.slow
 def test_the_files_of_a_changed_network_are_written_and_not_recounted(hilly, tmp_path):
     plan = dvbplan.whatif(hilly, height_m={"T1": 90}, **KINDS["new site"][0])
     assert [site["id"] for site in plan.summary["network_changes"]] == ["T4", "T1"]

@@ -22,6 +22,7 @@ def with_parents(folder, version, **network):
     return dvbplan.read_region(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [{"sfns": 0, "channels": (30, 35, 40)}, {"sfns": 1}])
 def test_both_losses_equal_a_brute_force_recount(tmp_path, network):
     region = with_parents(tmp_path, 2, **network)
@@ -56,6 +57,7 @@ def test_a_relay_that_is_named_stays_on_with_a_warning(tmp_path):
     assert "need another feed: T1" in plan.summary["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_held_aerials_count_under_error_too_and_are_not_recounted_silently(tmp_path):
     settings = {"prediction_error_db": 5}
     sites = {"x_km": [0, 3], "y_km": [1, 1], "channel": [30, 40]}

@@ -11,6 +11,7 @@ from dvbplan.io.gazetteer import Town
 from tests.oracle import LIGHT_M_PER_US, WGS84
 
 
+@pytest.mark.slow
 def test_at_a_test_point_it_gives_that_points_verdict(hilly):
     expected = dvbplan.evaluate(hilly).test_points
     heard = expected[expected["margin_db"] > -20].iloc[::12]

@@ -11,13 +11,14 @@ from dvbplan.radio.channel_lists import channel_list_mhz
 from dvbplan.studies.spectrum import choose_counts
 from tests.regions import write_region
 
+pytestmark = pytest.mark.slow
+
 # Three sites in one direction, each 10 dB above the others at one place: only a channel of its own covers it.
 SITES = {"x_km": [0] * 3, "y_km": [7, 8, 9], "channel": [30, 30, 40], "sfn": [None] * 3}
 POINTS = {"x_km": [0] * 3, "y_km": [0, 1, 2], "population": [100, 30, 5]}
 FIELDS = 50 + 10 * np.eye(3)
 
 
-@pytest.mark.slow
 def test_each_channel_wins_a_place_and_each_file_repeats_its_count(tmp_path):
     path = write_region(tmp_path, transmitters=SITES, points=POINTS, fields=FIELDS)
     out = tmp_path / "out"

@@ -69,6 +69,7 @@ def without(powers, site):
     )
 
 
+@pytest.mark.slow
 def test_a_changed_coverage_equals_a_fresh_one_bit_for_bit(region):
     rng = np.random.default_rng(2)
     for each in variations(region):
@@ -88,6 +89,7 @@ def test_a_changed_coverage_equals_a_fresh_one_bit_for_bit(region):
             np.testing.assert_array_equal(location_probability(changed), location_probability(fresh))
 
 
+@pytest.mark.slow
 def test_every_outage_equals_a_full_count(region):
     gained = lost = 0
     for each in variations(region):
@@ -131,6 +133,7 @@ def test_the_short_cuts_leave_most_points_alone(tmp_path):
     assert np.mean([len(points_touched(baseline, off)) for off in outages.values()]) < 300 / 2
 
 
+@pytest.mark.slow
 def test_a_baseline_is_counted_once_and_does_not_keep_its_region_alive(tmp_path):
     region = read_region(write_region(tmp_path, fields=[[70] * 4] * 2))
     first, second = (baseline_coverage(region, Assignment.today(region)) for _ in range(2))

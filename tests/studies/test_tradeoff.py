@@ -74,6 +74,7 @@ def test_bad_budgets_are_refused(baseline, budgets):
         check_budgets(baseline.region, budgets)
 
 
+@pytest.mark.slow
 def test_the_headline_names_a_power_near_the_least_that_matches_today(tmp_path):
     # Both points have 70 dB(µV/m) for 1 kW and need 54, so 25.1 W is the least; the budgets are 10 dB apart.
     sites, points = {"x_km": [0], "y_km": [1]}, {"x_km": [0, 1], "y_km": [0, 0]}

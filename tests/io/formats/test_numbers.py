@@ -42,6 +42,7 @@ def test_with_no_mark_known_a_number_is_right_or_refused(number, style):
         assert "could be" in str(error)
 
 
+@pytest.mark.slow
 @seeded
 @given(st.text("0123456789.,+-eE '_x", max_size=10) | st.text(max_size=6))
 def test_any_text_is_a_finite_number_empty_or_refused(text):

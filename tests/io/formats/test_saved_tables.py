@@ -135,6 +135,7 @@ def region(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_site_list_reads_the_same(tmp_path, variant):
     sites, _ = read_sites(written(tmp_path, VARIANTS[variant](SITES)))

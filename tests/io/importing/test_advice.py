@@ -56,6 +56,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "sites.csv").write_text(SITE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_following_the_advice_gives_the_right_region(tmp_path, case):
     sites, people, cues = CASES[case]

@@ -35,6 +35,7 @@ def spelt(spelling, tenths, hemisphere):
     return spelling.format(d=d, m=m, h=hemisphere, sign=sign, **parts), float(f"{sign}1") * tenths / 36000
 
 
+@pytest.mark.slow
 @seeded
 @given(st.sampled_from(SPELLINGS), tenths_of_seconds, st.sampled_from("NSEW"), st.sampled_from(".,"))
 def test_every_spelling_reads_back(spelling, tenths, hemisphere, mark):
@@ -43,6 +44,7 @@ def test_every_spelling_reads_back(spelling, tenths, hemisphere, mark):
     assert parse_degrees(text.replace(".", mark), axis) == pytest.approx(degrees, abs=1e-8)
 
 
+@pytest.mark.slow
 @seeded
 @given(
     st.sampled_from([spelling for spelling in SPELLINGS if "{h}" in spelling]),

@@ -33,6 +33,7 @@ def write_people(folder, kind):
     return folder / "people.gpkg"
 
 
+@pytest.mark.slow
 def test_roles_of_the_list_are_kept_and_only_own_sites_get_headroom(tmp_path):
     rows = [
         (1, 1, 1, ""),
@@ -48,6 +49,7 @@ def test_roles_of_the_list_are_kept_and_only_own_sites_get_headroom(tmp_path):
     assert found.erp_max_dbw[:3].tolist() == [33, 30, 30]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["raster", "polygons", "points"])
 @pytest.mark.parametrize("ring_cells", [400, 1])
 def test_everybody_is_inside_or_in_the_belt_once(tmp_path, monkeypatch, kind, ring_cells):
@@ -59,6 +61,7 @@ def test_everybody_is_inside_or_in_the_belt_once(tmp_path, monkeypatch, kind, ri
     assert (outside.cells == 1).all() == (ring_cells == 400)
 
 
+@pytest.mark.slow
 def test_a_polygon_far_larger_than_the_reach_keeps_its_density(tmp_path):
     country = shapely.box(X0 - 300e3, Y0 - 300e3, X0 + 300e3, Y0 + 300e3)
     gpd.GeoDataFrame({"population": [360_000]}, geometry=[country], crs=CRS).to_file(tmp_path / "all.gpkg")
@@ -71,6 +74,7 @@ def test_a_polygon_far_larger_than_the_reach_keeps_its_density(tmp_path):
     assert region.outside.population.sum() == pytest.approx(np.pi * radius_km**2, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_source_that_ends_at_the_outline_or_is_faulty_beyond_gives_a_warning(tmp_path):
     report = init(tmp_path, areas=write_areas(tmp_path), clip=True)
     assert "nobody outside" in " ".join(report.warnings)
@@ -98,6 +102,7 @@ def test_thinning_is_unbiased_and_keeps_heavy_cells_whole():
     assert samples.mean(axis=0) == pytest.approx(chance, abs=0.05)
 
 
+@pytest.mark.slow
 def test_terrain_that_ends_short_of_the_belt_invents_no_fields(tmp_path):
     report = init(tmp_path, areas=write_areas(tmp_path), clip="West")
     heights_m = np.full((50, 50), 100.0)
@@ -131,6 +136,7 @@ def test_grids_that_end_short_of_the_belt_are_named(tmp_path):
     assert f"30 of 50, with {PEOPLE[:, 7:].sum():,.0f} people, have no value" in " ".join(report.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("most_points", "tolerance"), [(50_000, 1e-9), (2000, 0.1)])
 def test_the_people_lost_are_those_of_a_wider_region(tmp_path, monkeypatch, most_points, tolerance):
     monkeypatch.setattr(belt, "SPARE_POINTS", most_points)

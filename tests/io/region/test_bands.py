@@ -4,6 +4,8 @@ from pytest import approx
 from dvbplan import read_region
 from tests.regions import write_region
 
+pytestmark = pytest.mark.slow
+
 
 def region_on(folder, settings=None, **columns):
     sites = {"x_km": [0, 3], "y_km": [1, 1], **columns}

@@ -65,6 +65,7 @@ def test_a_grid_in_another_unit_is_named(tmp_path, value, doubt):
     assert doubt in " ".join(read_region(region_naming(tmp_path)).warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "options", "cause"),
     [
@@ -80,6 +81,7 @@ def test_a_grid_that_cannot_be_a_field_is_refused(tmp_path, values, options, cau
         read_region(region_naming(tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lon", "lat", "slip"), [(-9.05, 45.19, "sign of its longitude flipped"), (45.19, 9.05, "swapped")]
 )
@@ -90,6 +92,7 @@ def test_a_site_far_from_its_grid_is_refused_with_the_likely_slip(tmp_path, lon,
         read_region(region_naming(tmp_path, x=[x], y=[y]))
 
 
+@pytest.mark.slow
 def test_a_raster_that_is_cut_short_or_scrambled_is_refused(tmp_path):
     values = np.random.default_rng(0).uniform(40, 70, (9, 9)).astype(np.float32)
     grid = write_grid(tmp_path / "grid.tif", values, SQUARE, compress="deflate")

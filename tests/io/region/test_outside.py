@@ -13,6 +13,8 @@ import dvbplan
 from dvbplan import InputError, read_region
 from tests.regions import X0, Y0, place, write_grid, write_layer, write_region
 
+pytestmark = pytest.mark.slow
+
 FIELDS = np.full((2, 4), 70.0)
 OUTSIDE = {"x_km": [6, 7, 8], "y_km": [0, 0, 0], "population": [10, 20, 30], "cells": [1, None, 2.5]}
 SITES = {"x_km": [0, 9], "y_km": [1, 1], "height_m": 50, "role": ["own", "Neighbor"]}

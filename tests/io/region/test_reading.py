@@ -69,6 +69,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_named_with_status_2_and_no_output(tmp_path, fault):
     spoil, message = FAULTS[fault]
@@ -114,6 +115,7 @@ def test_grids_are_checked_even_without_test_points(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "warning"),
     [
@@ -131,6 +133,7 @@ def test_what_is_legal_but_suspicious_is_a_warning(tmp_path, columns, warning):
     assert result.exit_code == 0 and warning in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given_mhz", [(546.166, 545.833), (546, 546.0001), (np.float32(613.55), 613.55)])
 def test_nearly_equal_frequencies_are_one_channel(tmp_path, given_mhz):
     sites = read_region(region_with(tmp_path, frequency_mhz=np.array(given_mhz, float))).transmitters
@@ -184,6 +187,7 @@ def test_a_region_across_180_degrees_is_refused(tmp_path):
     assert "cannot cross 180°" in check_region(write_region(tmp_path, points=places)).errors[0]
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_refused_or_read_but_never_crashes(tmp_path):
     path = region_with(tmp_path)
     whole = path.read_bytes()

@@ -24,6 +24,7 @@ def test_censored_regression_agrees_with_scipys_censored_fit():
     assert found == approx([expected], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("offset_db", "slope_db", "noisy_share"), [(-9, -12, 0.5), (4, 6, 0), (-15, 0, 0.3)])
 def test_a_known_offset_and_slope_are_recovered_above_a_noise_floor(
     drive, tmp_path, offset_db, slope_db, noisy_share
@@ -38,12 +39,14 @@ def test_a_known_offset_and_slope_are_recovered_above_a_noise_floor(
     assert held_out["after"]["rms_db"] < 3.1
 
 
+@pytest.mark.slow
 def test_a_noise_floor_that_is_not_declared_is_warned_of(drive, tmp_path):
     table = drive.table(noise_dbuv_m=drive.table().field_dbuv_m.quantile(0.3))
     assert "receiver's noise" in " ".join(drive.calibrate(table.iloc[:, :4], tmp_path).warnings)
     assert not drive.calibrate(drive.table(), tmp_path).warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shared_db", "tolerance_db"), [(0, 1.2), (4, 0.5)])
 def test_the_prediction_error_is_the_part_that_neighbours_share(drive, tmp_path, shared_db, tolerance_db):
     result = drive.calibrate(drive.table(-8, spread_db=5, shared_db=shared_db), tmp_path)
@@ -55,6 +58,7 @@ def test_scattered_readings_give_the_whole_error_and_say_so(drive, tmp_path):
     assert result.prediction_error_db == approx(5, abs=1) and "too far apart" in " ".join(result.warnings)
 
 
+@pytest.mark.slow
 def test_the_fit_is_made_with_the_clutter_that_predict_will_have(drive, tmp_path):
     cover = write_terrain(tmp_path / "cover.tif", np.full((120, 120), 7))
     options = {"clutter": cover, "clutter_table": {7: 25}}
@@ -69,6 +73,7 @@ def test_the_fit_is_made_with_the_clutter_that_predict_will_have(drive, tmp_path
         )
 
 
+@pytest.mark.slow
 def test_a_correction_that_does_no_better_is_not_applied(drive, tmp_path):
     result = drive.calibrate(drive.table(shared_db=4), tmp_path)
     assert not result.applied and "none will be applied" in result.report.read_text("utf-8")
@@ -79,6 +84,7 @@ def test_a_correction_that_does_no_better_is_not_applied(drive, tmp_path):
     assert "did no better" in " ".join(made.warnings)
 
 
+@pytest.mark.slow
 def test_predict_applies_the_correction_and_a_second_fit_starts_from_the_plain_model(drive, tmp_path):
     table = drive.table(-9, -12, spread_db=0.5, shared_db=2)
     result = drive.calibrate(table, tmp_path)
@@ -130,6 +136,7 @@ def test_beyond_what_was_measured_the_correction_is_held_and_warned_of(drive, tm
         assert text in warnings
 
 
+@pytest.mark.slow
 def test_a_field_that_the_correction_lifts_above_the_floor_is_kept(tmp_path):
     terrain = write_terrain(tmp_path / "t.tif", hills(1, (480, 480), 300, 0), 125)
     region = bare_region(tmp_path, erp_max_dbw=10.0)

@@ -38,6 +38,7 @@ def test_dbm_with_an_antenna_gain_and_a_cable_is_a_field(drive, tmp_path, no_plo
     assert offset_of(result) == approx(-9, abs=0.1)
 
 
+@pytest.mark.slow
 def test_one_of_ofcoms_files_brings_its_own_transmitter(drive, tmp_path, no_plots):
     lon, lat = Transformer.from_crs(CRS, 4326, always_xy=True).transform(*MAST)
     table = drive.table(-9, spread_db=0)
@@ -65,6 +66,7 @@ def test_one_of_ofcoms_files_brings_its_own_transmitter(drive, tmp_path, no_plot
     assert offset_of(known) == approx(-9, abs=0.2) and not known.warnings
 
 
+@pytest.mark.slow
 def test_a_long_stop_counts_as_one_cell_and_strays_are_left_out(drive, tmp_path, no_plots):
     table = drive.table(-9, spread_db=0)
     stop = table.iloc[[7] * 3000].assign(field_dbuv_m=table.field_dbuv_m[7] + 20)
@@ -84,6 +86,7 @@ def test_the_antennas_pattern_is_not_taken_for_an_error(drive, tmp_path, no_plot
     assert offset_of(result) == approx(-5, abs=0.1) and result.summary["held_out"]["after"]["rms_db"] < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -35,6 +35,7 @@ def loaded(folder, cover, ground_m=None, *, name="t.tif", step_m=None, palette=F
     return row[-terrain.extent.column :][: SHAPE[1]], terrain.clutter.kind, " ".join(warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "options", "heights_m", "kind", "warning"),
     [
@@ -74,6 +75,7 @@ def test_clutter_on_top_of_srtm_is_warned_of(tmp_path):
     assert "counts them twice" in loaded(tmp_path, stripes(0, 12), name="srtm_38_03.tif")[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [

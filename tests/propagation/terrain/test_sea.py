@@ -69,6 +69,7 @@ def heights_and_warnings(folder, heights_m, *, people_at_sea=False, **options):
     return terrain.height_m(np.array([[30.0, 120.0], [120.0, 120.0]])).tolist(), " ".join(warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sea_m", [0, -2, -80, -3000])
 def test_the_open_sea_is_level_at_any_depth_and_a_closed_hollow_is_land(tmp_path, sea_m):
     heights_m, warnings = heights_and_warnings(tmp_path, coast(sea_m))

@@ -31,6 +31,7 @@ def slope_m(lon, lat, middle_lon, middle_lat):
     return 2000 + 3000 * ((lon - middle_lon + 180) % 360 - 180) - 2000 * (lat - middle_lat)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crs", "lon", "lat", "turn_deg", "step_m"),
     [
@@ -105,6 +106,7 @@ def test_a_finer_tile_wins_and_scale_and_feet_are_honoured(tmp_path):
     assert (heights_m[0], heights_m[-1]) == pytest.approx((304.8, 100), abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rim_m", "voids", "expected_m"), [(700, "auto", 700), (3, "auto", 0), (700, "sea", 0), (3, "fill", 3)]
 )
@@ -144,6 +146,7 @@ def test_a_default_step_is_widened_to_fit_and_says_so(tmp_path, monkeypatch):
     assert terrain_of(region, ground, step_m=250)[1] == []
 
 
+@pytest.mark.slow
 def test_faulty_terrain_is_refused_by_name(tmp_path):
     region, flat = bare_region(tmp_path), np.full((240, 240), 50.0)
     (tmp_path / "empty").mkdir()
@@ -166,6 +169,7 @@ def test_faulty_terrain_is_refused_by_name(tmp_path):
     assert heights_at_points(region, terrain_of(region, faults["has no CRS"], crs=CRS(UTM))[0])[0] == 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("west", "lon"), [(-180, 179.89), (-180, -179.89), (0, 0.0), (0, -70.0)])
 def test_a_raster_of_the_whole_world_serves_at_its_seam(tmp_path, west, lon):
     place = from_bounds(west, -90, west + 360, 90, 1440, 720)
@@ -201,6 +205,7 @@ def test_the_voids_of_an_alpine_srtm_tile_stay_mountains(tmp_path, shared_data):
     assert float(re.search(r"over (\d+) km²", warning)[1]) == pytest.approx(215, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mark", [-999, -99999])
 def test_an_undeclared_void_is_not_taken_for_sea(tmp_path, mark):
     region, ground_m = bare_region(tmp_path), np.full((240, 240), 500.0)

@@ -110,6 +110,7 @@ def test_a_close_up_leaves_out_only_a_far_few(tmp_path, far_people, is_shown):
     assert (frame.width_km > 200) == is_shown
 
 
+@pytest.mark.slow
 def test_a_region_with_one_empty_point_and_no_areas_gets_its_reports(tmp_path):
     points = {"x_km": [0, 1], "y_km": [0, 0], "population": [0, 1]}
     region = dvbplan.read_region(write_region(tmp_path, points=points, fields=[[70, np.nan], [np.nan, 10]]))

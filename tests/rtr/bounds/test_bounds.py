@@ -13,6 +13,7 @@ from dvbplan.rtr.system import checked_system
 from tests.rtr.oracle import is_feasible
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_pairs_found_are_the_pairs_that_conflict(seed):
     rng = np.random.default_rng(seed)

@@ -17,6 +17,7 @@ def people_by_overlap(points, cell_m, shapes, people):
     return shapely.area(shapely.intersection(squares[:, None], shapes)) / shapely.area(shapes) @ people
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell_m", [400, 1000, 2000, 3300])
 @pytest.mark.parametrize(("crs", "west", "north", "step"), [(CRS, X0, Y0, 1000), (4326, -0.04, -33.0, 0.01)])
 def test_a_raster_is_regridded_by_overlap(tmp_path, cell_m, crs, west, north, step):
@@ -74,6 +75,7 @@ def test_a_raster_cut_short_is_refused(tmp_path):
         init(tmp_path, population=raster)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["areas.geojson", "areas.shp", "areas.kml", "areas.gpkg"])
 def test_clipping_keeps_outside_sites_as_neighbours(tmp_path, name):
     report = init(tmp_path, areas=write_areas(tmp_path, name), clip="west", headroom_db=3)
@@ -162,6 +164,7 @@ def test_weights_reach_the_test_points_and_the_belt(tmp_path):
     assert layer(report, "outside_points").weight.tolist() == [9]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell_m", [1000, 1500])
 @pytest.mark.parametrize("has_areas", [False, True])
 def test_inhabited_only_drops_just_the_empty_cells(tmp_path, cell_m, has_areas):

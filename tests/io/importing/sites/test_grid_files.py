@@ -61,6 +61,7 @@ def with_grids(folder, suffix, values, **options):
     return init(folder, grids=f"{folder}/{{id}}.{suffix}", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "unit"), [*((suffix, "dbuv") for suffix in FORMATS), ("tif", "dbm"), ("ano.gz", "loss")]
 )
@@ -70,6 +71,7 @@ def test_every_format_and_unit_gives_one_field(tmp_path, suffix, unit):
     assert region.fields[1].median.dbuv_m() == pytest.approx(FIELD_DBUV_M, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_unit_and_the_reference_erp_must_be_stated(tmp_path):
     with pytest.raises(InputError, match="`grid_unit`"):
         with_grids(tmp_path, "tif", FIELD_DBUV_M)

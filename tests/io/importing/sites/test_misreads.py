@@ -47,6 +47,7 @@ def respelt(parts, rng):
     return header + ")" * header.count("(")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("parts", "value", "column", "right"), QUANTITIES)
 def test_a_respelt_header_gives_the_right_value_or_a_refusal(tmp_path, parts, value, column, right):
     rng, read = random.Random(parts), 0
@@ -87,6 +88,7 @@ def test_a_name_that_overrules_the_unit_of_its_header_is_queried(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bearings",
     [range(0, 360, 10), range(0, 360, 5), range(0, 360, 30), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]],

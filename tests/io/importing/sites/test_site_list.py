@@ -58,6 +58,7 @@ Alpha;47°15'N 10°30'E;30;2;V;60;800""",
 HEAD = "id,lon,lat,channel,"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", STYLES)
 def test_the_usual_headers_need_no_option(tmp_path, style):
     sites, _ = read_sites(saved(tmp_path, STYLES[style]))
@@ -240,6 +241,7 @@ def test_faults_name_the_rows_of_the_file(tmp_path):
         assert fault in str(error.value)
 
 
+@pytest.mark.slow
 @settings(
     derandomize=True, max_examples=25, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -293,6 +295,7 @@ def with_pattern(folder, header, values):
     return saved(folder, f"{HEAD}erp_kw,{headers}\nA,9,45,30,2,{','.join(map(str, values))}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", IN_BEAM)
 def test_a_pattern_in_other_terms_becomes_attenuations(tmp_path, header):
     sites, _ = read_sites(with_pattern(tmp_path, header, IN_BEAM[header]))
