@@ -84,3 +84,13 @@ def test_a_plan_says_whom_it_did_not_count(tmp_path):
     plan = dvbplan.optimize(path, least_power=100, multiplex="A")
     np.testing.assert_allclose(plan.transmitters.erp_dbw, [14, 30, 14], atol=0.11)
     assert any("viewers of B" in text for text in plan.summary["warnings"])
+
+
+@pytest.mark.parametrize("options", [{}, {"antennas": True}, {"channels": "30-36"}])
+def test_a_plan_under_error_gains_and_survives_a_recount(tmp_path, options, brief_searches, few_draws):
+    path = multiplex_region(tmp_path, 0, masts=5, points=150, settings={"prediction_error_db": 3})
+    plan = dvbplan.optimize(path, **options)
+    before, after = (plan.summary[side]["population_under_error"] for side in ("baseline", "plan"))
+    assert after > before and bool(plan.summary.get("network_changes")) == bool(options)
+    recount = dvbplan.evaluate(path, powers=plan.write(tmp_path / "plan")).summary
+    assert (recount["plan"], recount["multiplexes"]) == (plan.summary["plan"], plan.summary["multiplexes"])
