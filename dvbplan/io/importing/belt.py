@@ -15,7 +15,7 @@ from dvbplan.model import Network
 from dvbplan.model.settings import Settings
 
 # A belt may always have as many points as the region. A small region's may have more, within both of these.
-SPARE_PATHS = 20_000_000  # to be predicted; with fewer, losses in scattered villages are counted poorly
+SPARE_PATHS = 40_000_000  # to be predicted; with fewer, losses in scattered villages are counted poorly
 SPARE_POINTS = 50_000
 
 # The belt is read in rings this many cells wide, each on larger cells than the last. That bounds the memory.
