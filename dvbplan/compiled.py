@@ -52,12 +52,6 @@ def inlined_kernel(**options: Any) -> Callable[[Function], Function]:
     return bare_kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
-@cache
-def start_compiler() -> None:
-    """Do now the setting up that numba otherwise does at the first call of any kernel."""
-    numba.njit("void()")(lambda: None)
-
-
 def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:
     """A full disk under the cache costs only the next run's time, but numba would end this one."""
     with suppress(OSError):

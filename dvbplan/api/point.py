@@ -1,10 +1,8 @@
 """Reception at one address."""
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -130,16 +128,11 @@ def point(
     sources = Sources(as_region(region, multiplex), encoding)
     given = given_powers(sources, powers)
     place, town = locate(sources.region, at)
+    predictor = predictor_for(sources.region, terrain, [place])
 
-    import_module("dvbplan.propagation.predictor")  # here, so that only this thread has anything to import
-    with ThreadPoolExecutor(1) as pool:  # the terrain loads while the code does
-        loading = pool.submit(predictor_for, sources.region, terrain, [place])
-        from dvbplan.compiled import start_compiler
-        from dvbplan.studies.point import examine_spot
+    from dvbplan.studies.point import examine_spot
 
-        start_compiler()
-        import_module("dvbplan.report.study.point")
-    spot = examine_spot(loading.result(), given, place, threads)
+    spot = examine_spot(predictor, given, place, threads)
     inputs = (*spot.input_files, *sources.files.values())
     spot = replace(spot, input_files=inputs, warnings=(*sources.warnings, *spot.warnings))
     return PointReception(spot, [] if town is None else [TOWNS_CREDIT])
