@@ -39,6 +39,7 @@ def test_a_missing_extra_is_named(monkeypatch):
         list(map_as_done(pow, 2, [1], scheduler="tcp://127.0.0.1:1"))
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 0.2)

@@ -26,6 +26,7 @@ WRITERS = {
     "optimize": f"optimize region.gpkg {SEARCH} -o out/plan --export out/a.lp --export-big-m out/b.mps",
     "whatif": "whatif region.gpkg --off 01 -o out/plan",
     "point": "point region.gpkg --at 45.2,9.05 --terrain terrain.tif -o out/point",
+    "study channels": "study channels region.gpkg --channels 21-22 --count 2 --effort 0.001 -o out/study",
     "study gaps": "study gaps region.gpkg --terrain terrain.tif --sites 1 --effort 0.001 -o out/study",
     "study outages": "study outages region.gpkg -o out/study",
     "study tradeoff": "study tradeoff region.gpkg --budget 1 --effort 0.001 -o out/study",

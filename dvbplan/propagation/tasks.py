@@ -61,6 +61,7 @@ def by_mast(sites: Sequence[Site]) -> list[list[int]]:
 def sites_of(region: Region, terrain: Terrain, keep_weak: bool, full_paths: bool) -> list[Site]:
     """Each transmitter as far as its paths depend on it."""
     sites, settings = region.transmitters, region.settings
+    full_paths |= terrain.clutter is not None  # in a town, an estimate would depend on the step
     cells = terrain.lattice.cell_of(sites.lon, sites.lat)
     ground_m = np.where(np.isnan(sites.ground_m), terrain.height_m(cells), sites.ground_m)
     is_limited = len(region.outside) > 0 and not keep_weak

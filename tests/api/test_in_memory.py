@@ -49,6 +49,7 @@ def margins(region, powers=None):
     return dvbplan.evaluate(region, powers=powers).test_points.margin_db.tolist()
 
 
+@pytest.mark.slow
 def test_frames_count_as_their_file_does(tmp_path, parts):
     protected = layer([20], [0], name=["Border"], max_field_dbuv_m=30)
     outside = layer([14, 15], [0, 0], population=[7.0, 9.0])
@@ -150,6 +151,7 @@ def test_powers_in_every_form_count_as_their_file_does(tmp_path, region):
         assert margins(region, powers) == expected
 
 
+@pytest.mark.slow
 def test_studies_take_a_dict(region):
     powers = {"C": "off"}
     people = dvbplan.whatif(region, off="C").summary["plan"]["population"]

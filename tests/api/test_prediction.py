@@ -36,6 +36,7 @@ def stored(path):
         return [database.execute(f"SELECT * FROM {table}").fetchall() for table in tables]
 
 
+@pytest.mark.slow
 def test_the_output_is_a_self_contained_copy_that_gdal_opens(tmp_path, terrain):
     (tmp_path / "beam.az").write_text("0\n0 1\n180 0.1\n")
     region = bare_region(tmp_path, pattern=["beam.az", None, None], owner=["Łódź", "=1", None])

@@ -39,6 +39,7 @@ def test_whatif_prints_the_areas_that_change_and_flags_a_limit(region):
     assert "Hill (T1) is at 33.01 dBW, above its limit of 30 dBW" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_floor_that_reoptimising_cannot_meet_gives_status_3(region):
     result = run("whatif", region, "--off", "T0", "--reoptimize")
     assert result.exit_code == 3

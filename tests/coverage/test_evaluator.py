@@ -48,6 +48,7 @@ def test_margins_and_servers_are_the_oracles(tmp_path, seed):
     assert verdicts == {True, False}
 
 
+@pytest.mark.slow
 def test_the_listed_signals_are_the_oracles_terms(tmp_path):
     region = dvbplan.read_region(random_region(tmp_path, 3, settings={"guard": "1/32"}))
     coverage, rule = evaluate(region, Assignment.today(region)), oracle.Oracle(region)

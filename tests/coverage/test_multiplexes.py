@@ -30,6 +30,7 @@ def small(folder, fields=((70, 70, 70, 20), (20, 70, 70, 70)), settings=None, **
     return write_region(folder, transmitters=ONE_MAST | columns, fields=fields, settings=settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "settings"), list(enumerate(SETTINGS)))
 def test_margins_are_the_oracles(tmp_path, seed, settings):
     region = dvbplan.read_region(multiplex_region(tmp_path, seed, settings=settings))
@@ -52,6 +53,7 @@ def test_each_count_is_that_of_a_region_in_which_the_others_are_foreign(tmp_path
     assert list(together["multiplexes"]) == ["A", "B", "C"] and list(chosen["multiplexes"]) == ["C"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "settings"), list(enumerate(SETTINGS)))
 def test_short_cuts_miss_no_change(tmp_path, seed, settings):
     region = dvbplan.read_region(multiplex_region(tmp_path, seed, points=300, settings=settings))
@@ -68,6 +70,7 @@ def test_short_cuts_miss_no_change(tmp_path, seed, settings):
         before = after
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "settings", "together"),
     [

@@ -126,6 +126,7 @@ def test_profiles_are_those_of_the_raster(tmp_path, sea_share):
         assert table[:, path] == pytest.approx(slow_analysis(x, ground, clutter, zone, 50, 10), 1e-3, 0.02)
 
 
+@pytest.mark.slow
 def test_lengths_bearings_and_middles_are_those_of_the_geodesic(tmp_path):
     region, _, site, rays = traced(tmp_path, np.ones((120, 120)), np.zeros((120, 120)), 9000, 100)
     geod, ends = Geod(ellps="WGS84"), (region.points.lon[rays.place], region.points.lat[rays.place])

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from scipy import ndimage
 
 import dvbplan
 from dvbplan.cli import main
@@ -33,10 +32,8 @@ CORRECTION = {
 
 @pytest.fixture(scope="module")
 def country(tmp_path_factory):
-    """300 km of hills, lakes and sea, with woods."""
+    """300 km of hills, lakes and sea."""
     folder = tmp_path_factory.mktemp("country")
-    woods = ndimage.gaussian_filter(np.random.default_rng(5).normal(size=(780, 780)), 3) > 0.03
-    write_terrain(folder / "woods.tif", 15 * woods, CELL_M)
     write_terrain(folder / "ground.tif", hills(5, (780, 780), 120, 0.3), CELL_M)
     return folder
 
@@ -46,10 +43,10 @@ def region_in(folder, **columns):
     return bare_region(folder, points=lattice(40, 7.3), **sites)
 
 
-@pytest.fixture(scope="module", params=["open", "wooded"])
-def scene_and_sites(country, request):
-    path, clutter = region_in(country), country / "woods.tif" if request.param == "wooded" else None
-    terrain, _ = terrain_of(path, country / "ground.tif", clutter=clutter)
+@pytest.fixture(scope="module")
+def scene_and_sites(country):
+    path = region_in(country)
+    terrain, _ = terrain_of(path, country / "ground.tif")
     region = read_without_grids(path)
     scene = Scene.of(terrain, region.points.lon, region.points.lat, len(region.points), 10.0)
     return scene, sites_of(region, terrain, keep_weak=False, full_paths=False)

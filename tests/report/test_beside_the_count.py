@@ -157,6 +157,7 @@ def test_a_plan_of_format_1_reads_back_without_a_warning(tmp_path):
     assert again["warnings"] == list(region.warnings)
 
 
+@pytest.mark.slow
 def test_a_scenario_has_the_figures_of_its_what_if(region, plan, tmp_path):
     study = dvbplan.study_scenarios(region, {"Same": {}, "Changed": {"change_db": CHANGE_DB}})
     means = [plan.summary[side]["population_under_error"] for side in ("baseline", "plan")]
@@ -185,6 +186,7 @@ def test_a_trade_off_shows_each_plan_under_error_and_outside(region, tmp_path):
     assert "Hollow: under error" in page and "% under error)" in page and "Lost outside" in page
 
 
+@pytest.mark.slow
 def test_outages_count_those_lost_outside(region, tmp_path):
     study = dvbplan.study_outages(region)
     assert dict(zip(study.table["id"], study.table["outside_lost_population"], strict=True)) == {

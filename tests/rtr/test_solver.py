@@ -65,6 +65,7 @@ def test_any_form_of_matrix_will_do_and_is_left_alone(form):
     assert (sp.csr_array(A if form is not list else np.array(A)).toarray() == system["A"]).all()
 
 
+@pytest.mark.slow
 def test_a_warm_start_is_never_worsened():
     A, b = contradictory()
     good = rtr.solve(A, b, effort=0.5, bound=False)

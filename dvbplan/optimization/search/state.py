@@ -15,9 +15,11 @@ from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.chains import ChainRunner
 from dvbplan.optimization.search.polishing import Polisher
 from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near, thin_places
+from dvbplan.rtr.discrete.problem import OBJECTIVE
 from dvbplan.rtr.ratchet import Ratchet
 
 _MOST_REPAIRS = 3
+_RISES_DB = (0.1, 0.3, 1.0)
 
 
 class SearchState:
@@ -109,6 +111,17 @@ class SearchState:
             plan = self.count(pool or self.pool, plan, polisher.index)
             if polisher.rank[0] < 0:
                 break
+        is_costly = self.problem.coverage_activity != OBJECTIVE
+        return self._raised(plan, pool or self.pool) if plan.rank[0] < 0 and is_costly else plan
+
+    def _raised(self, plan: Solution, pool: PlanningProblem) -> Solution:
+        """All powers up together until the bounds hold, if they do. No sample's noise misleads that move."""
+        variables = pool.variables
+        for rise_db in _RISES_DB:
+            power = variables.emission(plan.index).power * 10 ** (rise_db / 10)
+            raised = self.count(pool, plan, variables.with_powers(plan.index, power, nearest=True))
+            if raised.rank[0] == 0:
+                return raised
         return plan
 
     def offer(self, plan: Solution, turn: int | None = None) -> Solution:

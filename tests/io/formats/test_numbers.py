@@ -27,6 +27,7 @@ def spelt(number, mark, group):
     return f"{number:,f}".translate({ord("."): mark, ord(","): group})
 
 
+@pytest.mark.slow
 @seeded
 @given(decimals, st.sampled_from(STYLES), st.sampled_from("-−"))
 def test_a_number_reads_back_once_its_mark_is_known(number, style, minus):
