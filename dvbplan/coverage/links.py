@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Offsets, Singles
 from dvbplan.compiled import bare_kernel, inlined_kernel
+from dvbplan.io.limits import check_memory
 from dvbplan.model import Field, FieldValues, Network, Points, Region
+from dvbplan.model.fields import value_counts
 from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.threads import map_threads
 
@@ -40,6 +42,11 @@ class LinkTile(NamedTuple):
 def from_db(decibels: Floats) -> Floats:
     """Decibels as a ratio of powers. NaN, which is no signal, gives 0."""
     return np.fmax(np.power(10.0, decibels / 10), 0.0)
+
+
+def check_room_for_fields(region: Region, work: str, bytes_per_value: int = BYTES_PER_LINK) -> None:
+    """Raise InputError if this work, which holds all the region's fields, cannot fit in memory."""
+    check_memory(sum(value_counts(region.fields)) * bytes_per_value, f"{region.path}: {work}")
 
 
 def link_tile(region: Region, band: Indices, threads: int | None = None) -> LinkTile:

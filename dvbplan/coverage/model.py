@@ -11,16 +11,14 @@ from scipy.special import ndtri
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.coverage import location_kernels, row_kernels, rule
-from dvbplan.coverage.links import BYTES_PER_LINK, LinkTile, from_db, link_tile
+from dvbplan.coverage.links import LinkTile, check_room_for_fields, from_db, link_tile
 from dvbplan.coverage.multiplexes.joint import JointRule
 from dvbplan.coverage.parameters import ChannelTable, Emission, RuleParameters, rule_parameters
 from dvbplan.coverage.row_kernels import Detail, Freedom, RowBuffer
 from dvbplan.coverage.rule import Receiver, Verdicts
 from dvbplan.coverage.samples import Samples
 from dvbplan.errors import InputError, command
-from dvbplan.io.limits import check_memory
 from dvbplan.model import Region
-from dvbplan.model.fields import value_counts
 from dvbplan.threads import blocks, map_threads
 
 _BLOCK_SAMPLES = 512, 8192  # least and most, for one thread at a time
@@ -255,5 +253,5 @@ def _build(
 
         no_links = link_tile(replace(region, fields=(), outside_fields=()), parameters.band[:0])
         return TiledModel(no_links, *rules, region=replace(region))
-    check_memory(sum(value_counts(region.fields)) * BYTES_PER_LINK, f"{region.path}: holding all its fields")
+    check_room_for_fields(region, "holding all its fields")
     return CoverageModel(link_tile(region, parameters.band, threads), *rules)

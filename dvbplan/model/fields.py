@@ -99,7 +99,7 @@ def with_fields(fields: Sequence[Field], new: Mapping[int, Field], count: int) -
 
 
 def value_counts(fields: Sequence[Field]) -> list[int]:
-    """For each transmitter, the places at which it has a value. Nothing is read from disk."""
+    """For each transmitter, the places at which it has a value. No value is decoded."""
     return (
         fields.value_counts() if isinstance(fields, TiledFields) else [len(field.places) for field in fields]
     )

@@ -7,13 +7,11 @@ from scipy import sparse
 
 from dvbplan import rtr
 from dvbplan.coverage.coverage import Outcome, objective_weights
-from dvbplan.coverage.links import BYTES_PER_LINK
+from dvbplan.coverage.links import check_room_for_fields
 from dvbplan.coverage.model import coverage_model
 from dvbplan.coverage.parameters import emission_of
 from dvbplan.errors import InputError, option
-from dvbplan.io.limits import check_memory
 from dvbplan.model import Assignment, Region
-from dvbplan.model.fields import value_counts
 from dvbplan.optimization.blocks import Block, Covering
 from dvbplan.optimization.constraints.field_limits import protected_fields
 from dvbplan.optimization.demands import Demands
@@ -24,9 +22,7 @@ _NEGLIGIBLE = 1e-9  # solvers drop coefficients not far below this
 
 
 def check_exportable(region: Region) -> None:
-    check_memory(
-        sum(value_counts(region.fields)) * BYTES_PER_LINK, f"{region.path}: writing every inequality"
-    )
+    check_room_for_fields(region, "writing every inequality")
     if len(names := region.transmitters.multiplexes) > 1:
         raise InputError(
             "With several multiplexes a test point needs several inequalities at once, which a weighted "

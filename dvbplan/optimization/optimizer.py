@@ -10,13 +10,11 @@ import numpy as np
 from dvbplan.arrays import Mask
 from dvbplan.coverage.coverage import Coverage, Outcome
 from dvbplan.coverage.evaluator import evaluate, outside_covered, reevaluate
-from dvbplan.coverage.links import BYTES_PER_LINK, BYTES_PER_VALUE
+from dvbplan.coverage.links import BYTES_PER_LINK, BYTES_PER_VALUE, check_room_for_fields
 from dvbplan.coverage.model import coverage_model, retunable_model
 from dvbplan.coverage.parameters import channel_table, emission_of, rule_parameters
 from dvbplan.coverage.prediction_error import under_error
-from dvbplan.io.limits import check_memory
 from dvbplan.model import Assignment, Region
-from dvbplan.model.fields import value_counts
 from dvbplan.optimization.blocks import Context
 from dvbplan.optimization.channels import ChannelChoices, list_channel_choices
 from dvbplan.optimization.constraints import constraint_blocks, list_shortfalls
@@ -267,7 +265,7 @@ def _check_memory(region: Region, demands: Demands) -> None:
     if region.is_tiled and (demands.keep_served or demands.edits_network):
         reason = "keeping everyone served" if demands.keep_served else "choosing channels or antennas"
         link_bytes = BYTES_PER_LINK if demands.keep_served else BYTES_PER_VALUE
-        check_memory(sum(value_counts(region.fields)) * link_bytes, f"{region.path}: {reason}")
+        check_room_for_fields(region, reason, link_bytes)
 
 
 def _merit(context: Context, plan: Solution, threads: int) -> tuple[float, ...]:

@@ -56,10 +56,13 @@ class PatternChoices:
         columns, shares = self._bin_neighbours
         return site[:, None] * np.int32(self.control_count) + columns[azimuth_bin], shares[azimuth_bin]
 
+    @property
+    def _licensed_at_controls_db(self) -> Floats:
+        return self.licensed_db[:, np.arange(self.control_count) * 360 // self.control_count]
+
     def as_licensed(self, power: Floats) -> Floats:
         """The variables for these peaks, with the antennas that the sites have now."""
-        at_controls = np.arange(self.control_count) * 360 // self.control_count
-        return (power[:, None] * from_db(-self.licensed_db[:, at_controls] * self.is_free[:, None])).ravel()
+        return (power[:, None] * from_db(-self._licensed_at_controls_db * self.is_free[:, None])).ravel()
 
     def split(self, x: Floats) -> tuple[Floats, Floats]:
         """Each site's peak, and its attenuation in dB at the control bearings."""
@@ -78,8 +81,7 @@ class PatternChoices:
         """The least attenuation at each control bearing that keeps all bearings within the licence."""
         if self.limits.may_exceed_licence:
             return np.zeros((len(self.is_free), self.control_count))
-        at_controls = np.arange(self.control_count) * 360 // self.control_count
-        mask_db, (columns, _) = self.licensed_db[:, at_controls], self.interpolation(_FINE_BEARINGS_DEG)
+        mask_db, (columns, _) = self._licensed_at_controls_db, self.interpolation(_FINE_BEARINGS_DEG)
         excess_db = np.maximum(self.licensed_db - self.at(mask_db, _FINE_BEARINGS_DEG), 0)
         # Both ends of a stretch go down by the most that it would exceed the licence.
         rise_db = [excess_db[:, (columns == k).any(axis=1)].max(axis=1) for k in range(self.control_count)]

@@ -140,19 +140,6 @@ def thin_near(
     return sample.with_bounds(problem.activities.bound + error)
 
 
-def thin_places(
-    problem: PlanningProblem,
-    plan: Solution,
-    found: Verdicts,
-    influence: Floats,
-    parameters: SampleParameters,
-    random: Generator,
-) -> PlanningProblem:
-    """As `thin_near`, for a problem whose errors are not drawn, and for moves of many decibels."""
-    wide = replace(parameters, near_db=parameters.relaxing_near_db)
-    return thin_near(problem, plan, found, influence, wide, random, None)
-
-
 def thin(
     problem: PlanningProblem, plan: Solution, size: int, random: Generator, *, keeps_musts: bool = False
 ) -> PlanningProblem:

@@ -111,9 +111,8 @@ def relax_all(
                 yield done, problem.solution(index, dual)
 
     plans = state.chains.run([partial(chain, start, state.next_turn()) for start in starts], share)
-    if (
-        plans and problem is not state.problem
-    ):  # a count on the pool reads the whole region, so only one gets it
+    if plans and problem is not state.problem:
+        # A count on the pool reads the whole region, so only the best plan gets one.
         return [state.offer(state.count(state.pool, plans[0]))]
     return plans or starts[:1]
 

@@ -14,7 +14,7 @@ from dvbplan.optimization.parameters import SearchParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.chains import ChainRunner
 from dvbplan.optimization.search.polishing import Polisher
-from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near, thin_places
+from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 from dvbplan.rtr.ratchet import Ratchet
 
@@ -96,9 +96,8 @@ class SearchState:
         if not self.problem.region.is_tiled:
             return self.problem
         found = self._verdicts(self.problem, plan.index)
-        sample = thin_places(
-            self.problem, plan, found, self.influence, self.parameters.sampling, self.random()
-        )
+        sampling = replace(self.parameters.sampling, near_db=self.parameters.sampling.relaxing_near_db)
+        sample = thin_near(self.problem, plan, found, self.influence, sampling, self.random(), None)
         return sample.in_memory(self.threads)
 
     def repaired(self, plan: Solution, pool: PlanningProblem | None = None) -> Solution:
