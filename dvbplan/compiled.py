@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 from numba.extending import is_jitted
 
 from dvbplan.version import __version__
@@ -34,6 +35,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
             return cast(Function, numba.njit(**options)(function))
         if store := getattr(compiled, "_cache", None):
             store.save_overload = partial(_save_if_possible, store.save_overload)
+            if hasattr(store, "_load_overload"):
+                store.load_overload = partial(_load_without_compiler, store)
         return cast(Function, compiled)
 
     return compile_lazily
@@ -50,6 +53,13 @@ def inlined_kernel(**options: Any) -> Callable[[Function], Function]:
     Only kernels may call it. It has no entry from Python, which saves compiling one.
     """
     return bare_kernel(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+
+
+def _load_without_compiler(store: Any, signature: Any, context: Any) -> Any:
+    """numba would first import its whole compiler, and scipy.linalg. Cached code needs only the runtime."""
+    rtsys.initialize(context)
+    with suppress(OSError):  # on Windows, while another process writes the entry
+        return store._load_overload(signature, context)
 
 
 def _save_if_possible(save: Callable[..., None], *arguments: Any) -> None:

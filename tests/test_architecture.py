@@ -30,7 +30,7 @@ LAYERS = [
     "radio",
     "rtr",
 ]
-HEAVY = {"numba", "geopandas", "pandas", "scipy", "rasterio", "pyogrio", "folium", "matplotlib", "highspy"}
+HEAVY = {"numba", "geopandas", "pandas", "scipy", "rasterio", "pyogrio", "matplotlib", "highspy"}
 # These two are the package's doors, and stand above all layers.
 SOURCES = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent != PACKAGE or "__" not in path.name]
 

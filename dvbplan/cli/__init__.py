@@ -1,6 +1,7 @@
 """The `dvbplan` command. Each subcommand is a thin shell over a public function."""
 
 import gc
+import os
 import warnings
 from collections.abc import Iterator
 from difflib import get_close_matches
@@ -21,8 +22,8 @@ BAD_INPUT = 2
 DEMANDS_NOT_MET = 3
 INTERRUPTED = 130
 
+_ALLOCATIONS_PER_COLLECTION = 500_000
 # In the order of the help page, which is the order of a planner's work.
-_ALLOCATIONS_PER_COLLECTION = 100_000
 _MODULE_OF = {
     "example": "example",
     "init": "inputs",
@@ -138,6 +139,8 @@ def main() -> None:
 
 def run() -> None:
     """The program. Its libraries are mostly lasting objects, which the collector need not visit."""
+    # Each copy of OpenBLAS would start a thread for every core, and those spin while they wait for work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     try:
         main(prog_name="dvbplan")

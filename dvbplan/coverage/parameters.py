@@ -7,7 +7,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from dvbplan.arrays import Floats, Indices, Mask, Singles
 from dvbplan.coverage.links import AZIMUTH_BINS, from_db
@@ -133,7 +132,7 @@ def channel_table(region: Region, frequencies_mhz: Floats, offered: Mask | None 
         is_adjacent = (coupling == 0) & (widths_apart < _ADJACENT_WIDTHS)
         coupling += is_adjacent * from_db(settings.adjacent_protection_ratio_db - protection_db)[:, None]
     may_meet = coupling > 0 if offered is None else (coupling > 0) | np.outer(offered, offered)
-    band = connected_components(may_meet)[1].astype(np.int32)
+    band = _bands(may_meet)
     by_channel = RuleParameters(
         may_serve=np.array(transmitters.may_serve),
         channel=np.arange(len(budgets), dtype=np.int32),
@@ -164,3 +163,11 @@ def channel_table(region: Region, frequencies_mhz: Floats, offered: Mask | None 
 
 def _each(items: Sequence[object], name: str) -> Floats:
     return np.array([getattr(item, name) for item in items], np.float64)
+
+
+def _bands(may_meet: Mask) -> Indices:
+    """A number for each channel, shared by those that meet, directly or through others."""
+    lowest, lower = np.empty(0, int), np.arange(len(may_meet))
+    while not np.array_equal(lowest, lower):
+        lowest, lower = lower, np.where(may_meet | may_meet.T, lower, len(lower)).min(axis=1)
+    return np.unique(lower, return_inverse=True)[1].astype(np.int32)

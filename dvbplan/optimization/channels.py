@@ -9,8 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse.csgraph import connected_components
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.errors import InputError, option
@@ -148,6 +146,10 @@ def _first_channels(
     sites: Network, members: list[Offsets], allowed: list[Offsets], rivals: list[Offsets], now: Offsets
 ) -> Offsets:
     """A lawful channel for each group, moving as few transmitters as can be: a list colouring, by HiGHS."""
+    # Imported here, since they are slow to load and most runs choose no channels.
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse.csgraph import connected_components
+
     # Those that must move are spread over their channels, which is a better start than all on one.
     first = np.array(
         [

@@ -6,7 +6,7 @@ These functions are compiled, and work on one place at a time.
 import math
 from typing import NamedTuple
 
-from scipy.special import roots_hermitenorm
+from numpy.polynomial.hermite_e import hermegauss
 
 from dvbplan.arrays import Floats
 from dvbplan.compiled import bare_kernel
@@ -23,7 +23,7 @@ class LogNormal(NamedTuple):
 
 def _normal_quadrature(count: int) -> tuple[Floats, Floats]:
     """Gauss-Hermite nodes and weights for the mean of a function of a standard normal variable."""
-    nodes, weights = roots_hermitenorm(count)
+    nodes, weights = hermegauss(count)
     return nodes, weights / weights.sum()
 
 

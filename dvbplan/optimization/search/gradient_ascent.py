@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, minimize
 from scipy.special import expit
 
 from dvbplan.arrays import Floats, Indices, Offsets
@@ -40,6 +39,8 @@ class _PenalisedRows:
         self, variables: Variables, power: Floats, width_db: float, rho: float, iterations: int
     ) -> Floats:
         """The powers that L-BFGS-B reaches from these, for τ = `width_db`."""
+        from scipy.optimize import Bounds, minimize  # slow to load, and most runs never come here
+
         freedom, free, power = variables.freedom, variables.free_powers, power.copy()
         helpful, harmful = self.matrix.maximum(0), (-self.matrix).maximum(0)
         clearance_db = min(variables.step_db, 1.0) / 2  # for the rounding to steps

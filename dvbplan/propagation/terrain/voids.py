@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 from rasterio.fill import fillnodata
-from scipy import ndimage
 
 from dvbplan.arrays import Mask, Singles
 
@@ -59,6 +58,8 @@ def close_gaps(heights_m: Singles, on_tile: Mask, treatment: Treatment) -> list[
 
 
 def _by_the_shore(heights_m: Singles, cells: Mask) -> Mask:
+    from scipy import ndimage  # slow to load, and every map imports this module
+
     labels, count = ndimage.label(cells)
     known = ~np.isnan(heights_m)
     rim, shore = np.zeros((2, count + 1))
@@ -78,5 +79,7 @@ def _fill(heights_m: Singles, cells: Mask) -> None:
     heights_m[cells] = filled_m[cells]
     far = cells & np.isnan(heights_m)
     if far.any():
+        from scipy import ndimage
+
         rows, columns = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
         heights_m[far] = heights_m[rows[far], columns[far]]

@@ -11,7 +11,7 @@ __all__ = ["render_frame", "render_map"]
 
 def render_map(outcome: "Outcome", *, basemap: str | None = None) -> str:
     """The whole page. `basemap` names tiles to fetch from the network, as `find_basemap` reads it."""
-    # Imported here so that `--basemap` can be checked without loading folium or numba.
+    # Imported here so that `--basemap` can be checked without loading numba.
     from dvbplan.report.map.page import render_page
 
     return render_page(outcome, basemap)

@@ -4,10 +4,12 @@ import html
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
-
-import xyzservices
+from typing import TYPE_CHECKING
 
 from dvbplan.errors import InputError
+
+if TYPE_CHECKING:
+    from xyzservices import TileProvider
 
 _REMEDY = (
     "Give osm, the name of a provider that needs no key (such as OpenTopoMap), "
@@ -42,12 +44,12 @@ def _from_url(text: str) -> Basemap:
     is_complete = {"x", "z"} <= placeholders <= _PLACEHOLDERS and placeholders & {"y", "-y"}
     if parts is None or not is_complete or re.search(r"[<>]|\{[{%#]", url):
         raise InputError(f"basemap {url!r} is not an http(s) URL with {{z}}, {{x}} and {{y}}. {_REMEDY}")
-    # Braces would reach folium's templates.
-    return Basemap(url, html.escape(credit.strip() or f"Tiles: {parts[1]}").replace("{", "&#123;"))
+    return Basemap(url, html.escape(credit.strip() or f"Tiles: {parts[1]}"))
 
 
 def _from_name(name: str) -> Basemap:
-    known = xyzservices.providers
+    from xyzservices import providers as known  # only here, since it parses its whole list
+
     try:
         provider = known.query_name(
             "OpenStreetMap.Mapnik" if name.lower() in ("osm", "openstreetmap") else name
@@ -68,7 +70,7 @@ def _from_name(name: str) -> Basemap:
     )
 
 
-def _fault_of(provider: xyzservices.TileProvider) -> str | None:
+def _fault_of(provider: "TileProvider") -> str | None:
     """Why the provider's tiles cannot show under a Web Mercator map that is opened from a disk."""
     if provider.requires_token():
         return "needs a key"

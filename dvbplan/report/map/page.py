@@ -1,4 +1,4 @@
-"""Puts the page together: folium's map, Leaflet, our scripts and styles, and the data."""
+"""Puts the page together: Leaflet, our scripts and styles, and the data."""
 
 import json
 import re
@@ -6,7 +6,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import folium
 from jinja2 import Environment
 from xstatic.pkg import leaflet
 
@@ -28,7 +27,6 @@ _ASSETS = files("dvbplan.report.map") / "assets"
 
 
 def render_page(outcome: Outcome, basemap: str | None) -> str:
-    map_html, map_script = _folium_map(basemap)
     order = reading_order(outcome.region.points)
     content: dict[str, Any] = describe_outcome(outcome, order) | {"hasBasemap": basemap is not None}
     content["backdrop"] = describe_backdrop(backdrop_of(outcome.baseline.region), with_relief=basemap is None)
@@ -57,35 +55,25 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
     return template.render(
         content=content,
         style="\n".join([leaflet_style, *map(_asset, _STYLES)]),
-        body=_asset("body.html").replace("<!-- map -->", map_html),
+        body=_asset("body.html"),
         content_json=_json(content),
         multiplex_json=list(parts.values()),
         fields_json=_json(fields),
         leaflet_script=leaflet_script,
-        map_script=map_script,
+        tiles_json=None if basemap is None else _json(_tile_layer(basemap)),
         script=_bundle("main.js", set()),
     )
 
 
-def _folium_map(basemap: str | None) -> tuple[str, str]:
-    """The map's element and the script that starts it. Its header, which loads from CDNs, is left out."""
-    stage = folium.Map(
-        tiles=None, zoom_control=False, zoom_snap=0.1, zoom_delta=1, max_zoom=18, track_resize=False
-    )
-    stage._id = "stage"  # Names the element and its variable, and makes the page the same on every run.
-    if basemap is not None:
-        source = find_basemap(basemap)
-        tiles = folium.TileLayer(
-            source.url,
-            attr=source.attribution_html,
-            max_native_zoom=source.max_zoom,
-            subdomains=source.subdomains,
-        )
-        tiles._id = "basemap"
-        tiles.add_to(stage)
-    figure: Any = stage.get_root()
-    figure.render()
-    return figure.html.render(), figure.script.render()
+def _tile_layer(basemap: str) -> list[Any]:
+    """The arguments of Leaflet's `tileLayer`."""
+    source = find_basemap(basemap)
+    options = {
+        "attribution": source.attribution_html,
+        "maxNativeZoom": source.max_zoom,
+        "subdomains": source.subdomains,
+    }
+    return [source.url, options]
 
 
 def _leaflet() -> tuple[str, str]:

@@ -104,5 +104,5 @@ def test_no_provider_listed_as_broken_is_accepted_and_every_accepted_url_is_comp
 
 
 def test_checking_a_basemap_loads_nothing_heavy():
-    code = "import sys, dvbplan.report.map.basemap; sys.exit(bool({'numba', 'folium'} & set(sys.modules)))"
+    code = "import sys, dvbplan.report.map.basemap; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -57,7 +57,7 @@ async function startPage(map) {
   document.body.dataset.state = scenario.whyStatic ? "static" : "live";
 }
 
-// folium's script has made the map, under this name.
+// The page's template has made the map, under this name.
 startPage(map_stage).catch((error) => {
   setText(
     byId("loading"),
