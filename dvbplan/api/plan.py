@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from dvbplan.report.headlines import Headlines, as_html, headlines, percent
 from dvbplan.report.map import render_frame
 from dvbplan.report.map.basemap import find_basemap
 from dvbplan.report.summary import summarise
+from dvbplan.threads import using_threads
 
 __all__ = ["PLAN_FILES", "Plan"]
 
@@ -32,8 +34,11 @@ class Plan:
     The tables are yours to change: that alters neither the plan nor what `write` writes.
     """
 
-    def __init__(self, outcome: Outcome, *, powers_file: Path | None = None) -> None:
+    def __init__(
+        self, outcome: Outcome, *, powers_file: Path | None = None, threads: int | None = None
+    ) -> None:
         self._outcome = outcome
+        self._threads = threads
         self._inputs = outcome.region.input_files
         self._hashes = {}
         if powers_file is not None:
@@ -43,7 +48,12 @@ class Plan:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        return summarise(self._outcome, self._hashes)
+        return deepcopy(self._summary)
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        with using_threads(self._threads):
+            return summarise(self._outcome, self._hashes)
 
     @property
     def demands_met(self) -> bool:
@@ -96,12 +106,12 @@ class Plan:
         outputs.check_folder(
             directory, inputs=self._inputs, names=[*PLAN_FILES, *pattern_files(self._outcome)]
         )
-        with outputs.staged_folder(Path(directory), inputs=self._inputs) as folder:
-            summary = summarise(self._outcome, self._hashes)
-            files.write_data_files(self._outcome, summary, folder)
+        with (
+            using_threads(self._threads),
+            outputs.staged_folder(Path(directory), inputs=self._inputs) as folder,
+        ):
+            files.write_plan_files(self._outcome, self._summary, folder, basemap)
             write_pattern_files(self._outcome, folder)
-            files.write_map(self._outcome, folder, basemap)
-            files.write_handover_files(self._outcome, summary, folder)
         return Path(directory)
 
     def save_region(self, path: str | os.PathLike[str]) -> Path:
@@ -144,7 +154,7 @@ class Plan:
         return Path(path)
 
     def _headlines(self) -> Headlines:
-        return headlines(summarise(self._outcome))
+        return headlines(self._summary)
 
     def _repr_html_(self) -> str:
         return as_html(self._headlines()) + render_frame(self._outcome)

@@ -194,7 +194,7 @@ def optimize(
     )
     if outcome.interrupted:
         report_interruption(on_interrupt)
-    return Plan(outcome)
+    return Plan(outcome, threads=threads)
 
 
 def evaluate(
@@ -261,7 +261,7 @@ def evaluate(
     outcome = Outcome(
         baseline, result, "evaluate", shortfalls=missed, warnings=warnings, network_changes=changes
     )
-    return Plan(outcome, powers_file=sources.files.get("powers"))
+    return Plan(outcome, powers_file=sources.files.get("powers"), threads=threads)
 
 
 def _on_cluster(region: Region, scheduler: str | None) -> Region:

@@ -156,7 +156,7 @@ def whatif(
     if outcome.interrupted:
         report_interruption(on_interrupt)
     outcome = replace(outcome, warnings=(*sources.warnings, *outcome.warnings))
-    plan = Plan(outcome, powers_file=sources.files.get("powers"))
+    plan = Plan(outcome, powers_file=sources.files.get("powers"), threads=threads)
     plan._inputs += tuple(sources.files.values())
     return plan
 

@@ -1,6 +1,7 @@
 """Coordinate reference systems and the positions of a layer's rows."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
+from pyproj.enums import TransformDirection
 from pyproj.exceptions import CRSError, ProjError
 
 from dvbplan.arrays import Floats
@@ -39,6 +41,16 @@ def parse_crs(value: object, option: str) -> CRS:
     return crs
 
 
+@lru_cache(maxsize=256)
+def _shortest_text(crs_text: str) -> str:
+    """Its code, such as EPSG:27700, if it bears one and is just what that code means."""
+    crs = CRS(crs_text)
+    with suppress(KeyError, CRSError):
+        code = "{authority}:{code}".format(**crs.to_json_dict()["id"])
+        return code if crs.equals(CRS(code)) else crs_text
+    return crs_text
+
+
 @lru_cache(maxsize=64)
 def _transformer(source_text: str, target_text: str) -> Transformer | None:
     """None if the two are the same. Keyed by text, because hashing a CRS is slow."""
@@ -54,16 +66,22 @@ def _transformer(source_text: str, target_text: str) -> Transformer | None:
 def transform(source: CRS, target: CRS, x: Any, y: Any) -> tuple[Floats, Floats]:
     """Eastings and northings, or longitudes and latitudes, in another CRS. Infinite where there are none."""
     x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
-    transformer = _transformer(source.srs, target.srs)
+    # PROJ is slow to find a transformation, so one serves both ways and every spelling of its CRSs.
+    texts, direction = [_shortest_text(source.srs), _shortest_text(target.srs)], TransformDirection.FORWARD
+    if texts[0] == WGS84.srs:
+        texts, direction = texts[::-1], TransformDirection.INVERSE
+    transformer = _transformer(*texts)
     if transformer is None:
         return x, y
     if x.size == 1:  # pyproj would take it for a scalar
-        east, north = transformer.transform(x.item(), y.item())
+        east, north = transformer.transform(x.item(), y.item(), direction=direction)
         return np.full(x.shape, east), np.full(y.shape, north)
-    return transformer.transform(x, y)
+    return transformer.transform(x, y, direction=direction)
 
 
 def transform_shapes(source: CRS, target: CRS, shapes: Shapes) -> Shapes:
+    if source.srs == target.srs and not shapely.has_z(shapes).any():
+        return shapes
     return shapely.transform(shapes, lambda xy: np.column_stack(transform(source, target, *xy.T)))
 
 

@@ -68,6 +68,10 @@ class TiledFields(Sequence[Field]):
         """Every transmitter's field at these ascending places, which keep their numbers."""
 
     @abstractmethod
+    def one_at(self, site: int, places: Indices | Offsets) -> Field:
+        """The same for one transmitter."""
+
+    @abstractmethod
     def heard_by(self, sites: Offsets) -> Mask:
         """The test points at which any of these transmitters has a value, before antenna patterns."""
 
@@ -89,6 +93,11 @@ def fields_at(fields: Sequence[Field], places: Indices | Offsets) -> tuple[Field
     return (
         fields.at(places) if isinstance(fields, TiledFields) else tuple(field.at(places) for field in fields)
     )
+
+
+def field_at(fields: Sequence[Field], site: int, places: Indices | Offsets) -> Field:
+    """The same for one transmitter."""
+    return fields.one_at(site, places) if isinstance(fields, TiledFields) else fields[site].at(places)
 
 
 def with_fields(fields: Sequence[Field], new: Mapping[int, Field], count: int) -> Sequence[Field]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -145,10 +146,7 @@ class Settings(BaseModel):
 
     def link_budget(self, frequency_mhz: float) -> LinkBudget:
         """What the coverage rule asks on this frequency. A value set directly is taken as it stands."""
-        derived = link_budget(
-            self.mode, self.reception, frequency_mhz, self.locations_percent, self.grid_height_m
-        )
-        return self._overriding(derived, "")
+        return _link_budget(self, float(frequency_mhz))
 
     def echo_window(self) -> EchoWindow:
         return self._overriding(echo_window(self.mode), "echo_")
@@ -171,6 +169,15 @@ class Settings(BaseModel):
 
 
 KEYS = tuple(key for key, field in Settings.model_fields.items() if not field.exclude)
+
+
+@lru_cache(maxsize=256)
+def _link_budget(settings: Settings, frequency_mhz: float) -> LinkBudget:
+    """Kept, since a thousand transmitters share a few channels."""
+    derived = link_budget(
+        settings.mode, settings.reception, frequency_mhz, settings.locations_percent, settings.grid_height_m
+    )
+    return settings._overriding(derived, "")
 
 
 def parse_settings(given: Mapping[str, object]) -> Settings:

@@ -1,7 +1,10 @@
 """Where results may not go: over an input, over somebody else's file, or over a file that is in use."""
 
 import os
+import stat
+import sys
 from collections.abc import Callable, Hashable, Iterable
+from functools import cache
 from os import PathLike
 from pathlib import Path
 
@@ -56,6 +59,8 @@ def check_folder(
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{directory} is a file, but the results need a folder. Choose another.")
     _check_writable(folder)
+    if not folder.exists():
+        return
     record = Record.read(folder)
     protected = identities(inputs)
     _refuse_held(folder / name for name in sorted(record.names) if not is_among(folder / name, protected))
@@ -115,9 +120,16 @@ def check_ownership(path: AnyPath, inputs: Iterable[AnyPath], is_ours: IsOurs | 
 def identities(paths: Iterable[AnyPath]) -> set[Hashable]:
     """What stays the same under links and other spellings of the paths that exist."""
     found: set[Hashable] = set()
-    for path in filter(Path.exists, map(Path, paths)):
-        found.add(os.path.normcase(os.path.realpath(path)))
-        status = path.stat()
+    real_folder = cache(os.path.realpath)  # a region may name hundreds of grids in one folder
+    for path in paths:
+        try:
+            status = os.stat(path)  # noqa: PTH116
+        except (OSError, ValueError):
+            continue
+        folder, name = os.path.split(path)
+        is_plain = stat.S_ISREG(os.lstat(path).st_mode) and sys.platform != "win32"  # which has short names
+        real = os.path.join(real_folder(folder), name) if is_plain else os.path.realpath(path)  # noqa: PTH118
+        found.add(os.path.normcase(real))
         # Network and cloud drives may give every file the number 0, or some other constant.
         if status.st_ino:
             found.add((status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns))

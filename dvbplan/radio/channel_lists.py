@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from dvbplan.errors import InputError
 from dvbplan.radio.channels import DAB_BLOCKS_MHZ, TV_CHANNELS_MHZ, channel_at, channel_to_mhz
@@ -38,6 +39,7 @@ def channel_list_mhz(given: str | int | Iterable[object], subject: str) -> tuple
     return tuple(sorted({mhz for word in words for mhz in _frequencies_mhz(word, f"{subject} is '{text}'")}))
 
 
+@lru_cache(maxsize=256)
 def channel_name(frequency_mhz: float) -> str:
     """Its European number or DAB block, or else its frequency. `channel_list_mhz` reads either."""
     return channel_at(frequency_mhz) or f"{round(frequency_mhz, 4):.10g} MHz"

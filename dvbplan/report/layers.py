@@ -4,15 +4,20 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pyogrio
+import pyogrio.raw
+from numpy.typing import NDArray
 
 from dvbplan.coverage.coverage import Outcome
+from dvbplan.io.geometry import WGS84, transform
+from dvbplan.model import Points
 from dvbplan.report import tables
 
 
 def transmitter_layer(outcome: Outcome) -> gpd.GeoDataFrame:
-    sites = outcome.region.transmitters
-    places = gpd.points_from_xy(sites.lon, sites.lat, crs="EPSG:4326").to_crs(outcome.region.points.crs)
+    sites, crs = outcome.region.transmitters, outcome.region.points.crs
+    places = gpd.points_from_xy(*transform(WGS84, crs, sites.lon, sites.lat), crs=crs)
     return gpd.GeoDataFrame(tables.transmitter_table(outcome), geometry=places)
 
 
@@ -26,7 +31,7 @@ def area_layer(outcome: Outcome) -> gpd.GeoDataFrame:
 def point_layer(outcome: Outcome) -> gpd.GeoDataFrame:
     points = outcome.region.points
     places = gpd.points_from_xy(points.x, points.y, crs=points.crs)
-    return gpd.GeoDataFrame(tables.point_table(outcome), geometry=places)
+    return gpd.GeoDataFrame(tables.point_columns(outcome), geometry=places)
 
 
 def write_geopackage(outcome: Outcome, path: Path, tags: Mapping[str, str]) -> None:
@@ -40,4 +45,22 @@ def write_geopackage(outcome: Outcome, path: Path, tags: Mapping[str, str]) -> N
         dataset_options={"VERSION": "1.2"},
     )
     pyogrio.write_dataframe(areas, path, layer="areas", geometry_type="MultiPolygon", promote_to_multi=True)
-    pyogrio.write_dataframe(point_layer(outcome), path, layer="test_points")
+    # From plain arrays: a frame of a million shapes takes longer to make, and far more memory.
+    columns, points = tables.point_columns(outcome), outcome.region.points
+    crs = pyogrio.read_info(path, layer="transmitters")["crs"]
+    pyogrio.raw.write(
+        path,
+        _as_wkb(points),
+        [*columns.values()],
+        [*columns],
+        layer="test_points",
+        geometry_type="Point",
+        crs=crs,
+    )
+
+
+def _as_wkb(points: Points) -> NDArray[np.object_]:
+    """Well-known binary: the byte order, the type, x and y."""
+    records = np.ones(len(points), [("is_little_endian", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
+    records["x"], records["y"] = points.x, points.y
+    return records.view(f"V{records.itemsize}").astype(object)

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyproj import Geod, Transformer
+from pyproj import Geod
 from rasterio.io import DatasetWriter, MemoryFile
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from dvbplan.arrays import Floats, Offsets
+from dvbplan.io import geometry
 from dvbplan.model import Points
 
 NODATA = -9999.0
@@ -120,12 +121,11 @@ def _canvas_for(points: Points, cell_m: float) -> _Canvas:
 
 def _cell_sides(points: Points, cell_m: float, every: int = 1) -> Floats:
     """The width and height of each point's square in the units of the CRS, at the scale that it has there."""
-    to_lon_lat = Transformer.from_crs(points.crs, "EPSG:4326", always_xy=True)
     nudge = 1e-4 if points.crs.is_geographic else 10.0
     x, y = points.x[::every], points.y[::every]
-    lon, lat = to_lon_lat.transform(x, y)
+    lon, lat = geometry.transform(points.crs, geometry.WGS84, x, y)
     ground_m = [
-        Geod(ellps="WGS84").inv(lon, lat, *to_lon_lat.transform(x + dx, y + dy))[2]
+        Geod(ellps="WGS84").inv(lon, lat, *geometry.transform(points.crs, geometry.WGS84, x + dx, y + dy))[2]
         for dx, dy in ((nudge, 0), (0, -nudge))
     ]
     return cell_m * nudge / np.maximum(np.column_stack(ground_m), 1e-9)

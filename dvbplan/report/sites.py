@@ -10,7 +10,11 @@ from dvbplan.radio.channel_lists import channel_name
 
 def other_changes(outcome: Outcome) -> dict[int, list[str]]:
     """For each transmitter on the air that changed in more than power, phrases such as "channel 23 → 30"."""
-    before, after = _features(outcome.baseline), _features(outcome.result)
+    baseline, result = outcome.baseline, outcome.result
+    is_same_network = baseline.region.transmitters is result.region.transmitters
+    if is_same_network and np.array_equal(baseline.powers.delay_us, result.powers.delay_us):
+        return {}
+    before, after = _features(baseline), _features(result)
     is_on = np.isfinite(outcome.result.powers.erp_dbw)
     old_patterns, new_patterns = (
         outcome.baseline.region.transmitters.pattern,
@@ -36,9 +40,8 @@ def site_states(outcome: Outcome) -> list[str]:
 
 def _features(coverage: Coverage) -> dict[str, list[str]]:
     sites = coverage.region.transmitters
-    names = {mhz: channel_name(mhz) for mhz in set(sites.frequency_mhz.tolist())}
     return {
-        "channel": [names[mhz] for mhz in sites.frequency_mhz.tolist()],
+        "channel": [channel_name(mhz) for mhz in sites.frequency_mhz.tolist()],
         "polarisation": ["V" if is_vertical else "H" for is_vertical in sites.is_vertical],
         "mast": [f"{height_m:g} m" if np.isfinite(height_m) else "unknown" for height_m in sites.height_m],
         "pattern": [_pattern_name(pattern) for pattern in sites.pattern],

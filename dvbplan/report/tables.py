@@ -126,30 +126,28 @@ def area_table(outcome: Outcome) -> pd.DataFrame:
     )
 
 
-def point_table(outcome: Outcome) -> pd.DataFrame:
+def point_columns(outcome: Outcome) -> dict[str, np.ndarray]:
     """The test points, in the region's order."""
     region, before, after = outcome.region, outcome.baseline, outcome.result
     ids = region.transmitters.id
     reasons = np.array([None if reason == Reason.COVERED else reason.label for reason in Reason], object)
-    return pd.DataFrame(
-        {
-            "population": region.points.population,
-            **({} if region.points.weight is None else {"weight": region.points.weight}),
-            "area": _looked_up(region.areas.name, region.points.area),
-            "covered": after.covered,
-            "margin_db": after.margin_db,
-            "server": _looked_up(ids, after.server),
-            "reason": reasons[after.reason],
-            "worst_interferer": _looked_up(ids, after.worst_interferer),
-            "probability": location_probability(after),
-            "baseline_covered": before.covered,
-            "baseline_margin_db": before.margin_db,
-            "baseline_server": _looked_up(ids, before.server),
-            "baseline_probability": location_probability(before),
-            "covered_under_error": under_error(after).probability,
-            "baseline_covered_under_error": under_error(before).probability,
-        }
-    )
+    return {
+        "population": region.points.population,
+        **({} if region.points.weight is None else {"weight": region.points.weight}),
+        "area": _looked_up(region.areas.name, region.points.area),
+        "covered": after.covered,
+        "margin_db": after.margin_db,
+        "server": _looked_up(ids, after.server),
+        "reason": reasons[after.reason],
+        "worst_interferer": _looked_up(ids, after.worst_interferer),
+        "probability": location_probability(after),
+        "baseline_covered": before.covered,
+        "baseline_margin_db": before.margin_db,
+        "baseline_server": _looked_up(ids, before.server),
+        "baseline_probability": location_probability(before),
+        "covered_under_error": under_error(after).probability,
+        "baseline_covered_under_error": under_error(before).probability,
+    }
 
 
 def holding_back_table(outcome: Outcome) -> pd.DataFrame:

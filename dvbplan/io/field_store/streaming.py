@@ -146,6 +146,9 @@ class FieldsOnDisk(TiledFields):
                 for source in self.sources
             )
 
+    def one_at(self, site: int, places: Indices | Offsets) -> Field:
+        return replace(self, sources=(self.sources[site],)).at(places)[0]
+
     def heard_by(self, sites: Offsets) -> Mask:
         return (self.link_counts if len(sites) == len(self) else self._counts(sites)[0]) > 0
 

@@ -22,8 +22,9 @@ def horizontal_patterns_db(region: Region, bearings_deg: Floats) -> Floats:
     """Each transmitter's attenuation (a row) at these bearings from true north."""
     sites = region.transmitters
     known = {text: load_pattern(text, region.path) if text else Pattern() for text in set(sites.pattern)}
-    turned = zip(sites.pattern, sites.bearing_deg, strict=True)
-    return np.array([known[text].horizontal_db(bearings_deg - bearing_deg) for text, bearing_deg in turned])
+    turned = list(zip(sites.pattern, sites.bearing_deg.tolist(), strict=True))
+    rows = {(text, deg): known[text].horizontal_db(bearings_deg - deg) for text, deg in set(turned)}
+    return np.array([rows[each] for each in turned])
 
 
 def pattern_text(attenuation_db: Floats) -> str:
@@ -34,15 +35,14 @@ def design_columns(region: Region) -> dict[str, list[str | None]]:
     """The three columns for every transmitter. An omnidirectional one has no pattern."""
     sites = region.transmitters
     try:
-        patterns = [pattern_text(each) for each in horizontal_patterns_db(region, BEARINGS_DEG)]
+        rows = zip(sites.pattern, horizontal_patterns_db(region, BEARINGS_DEG), strict=True)
+        patterns = [pattern_text(row) if given else None for given, row in rows]
     except InputError:  # grids hold their pattern already, so a region with grids may have lost the files
-        patterns = [""] * len(sites)
+        patterns = [None] * len(sites)
     return {
         "channel": [channel_name(mhz) for mhz in sites.frequency_mhz],
         "polarisation": ["V" if is_vertical else "H" for is_vertical in sites.is_vertical],
-        "pattern": [
-            text if given and text else None for text, given in zip(patterns, sites.pattern, strict=True)
-        ],
+        "pattern": patterns,
     }
 
 

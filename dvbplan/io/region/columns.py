@@ -113,7 +113,10 @@ class Columns:
     def is_empty(self, name: str) -> Mask:
         if name not in self:
             return np.ones(len(self), bool)
-        return np.array([text_of(cell) is None for cell in self._cells[name]], bool)
+        cells = self._cells[name]
+        if pd.api.types.is_numeric_dtype(cells):
+            return np.asarray(cells.isna())
+        return np.array([text_of(cell) is None for cell in cells], bool)
 
     def numbers(self, name: str, default: float = np.nan) -> Floats:
         column = self.layer[name]

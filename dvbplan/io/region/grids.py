@@ -1,8 +1,9 @@
 """Every transmitter's field at a region's places, from the grids that it names."""
 
 import hashlib
+import os
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from dvbplan.arrays import Indices
 from dvbplan.errors import InputError
 from dvbplan.io import limits
 from dvbplan.io.findings import Findings, listing, quoted
-from dvbplan.io.formats.gis.rasters import open_raster
+from dvbplan.io.formats.gis.rasters import gdal_options, open_raster
 from dvbplan.io.formats.gis.sampling import Sampled, Sampler, check_holds_values
 from dvbplan.io.geometry import WGS84
 from dvbplan.io.local_files import is_file, named_path
@@ -20,7 +21,10 @@ from dvbplan.io.region.plausibility import GridSite, check_range, doubt_about
 from dvbplan.io.region.transmitters import TransmitterLayer
 from dvbplan.model import Field, FieldValues, Points, ProtectedPoints
 from dvbplan.model.fields import NO_FIELD
-from dvbplan.threads import map_threads
+from dvbplan.threads import blocks, map_threads
+
+_MOST_SITES_A_BLOCK = 8
+_DIGEST_BLOCK_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,13 @@ class _Reading:
 
 
 def file_digest(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
+    """SHA-256, read in large blocks: beside other work, each one waits for the GIL."""
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as file:
+        block = memoryview(bytearray(min(os.fstat(file.fileno()).st_size + 1, _DIGEST_BLOCK_BYTES)))
+        while size := file.readinto(block):
+            digest.update(block[:size])
+    return digest.digest()
 
 
 def locate_grid(name: str, package: GeoPackage) -> tuple[Path, str | None]:
@@ -81,7 +90,11 @@ class _GridReader:
         self._sampler = Sampler((points.crs, points.x, points.y), *groups)
         self._sizes: list[int] = []
 
-    def read(self, index: int) -> _Reading:
+    def read(self, block: slice) -> list[_Reading]:
+        with gdal_options():
+            return [self._read_one(index) for index in range(block.start, block.stop)]
+
+    def _read_one(self, index: int) -> _Reading:
         limits.FIELD_VALUES.check(sum(self._sizes), "the grids hold over", "Use larger cells or fewer sites.")
         reading = _Reading()
         name, interference_name = self._layer.grid[index], self._layer.interference_grid[index]
@@ -147,13 +160,13 @@ def _spread(sampled: Sampled, places: Indices) -> FieldValues:
 
 def _joined(median: Sampled, interference: Sampled) -> Field:
     places = median.places
-    if not np.array_equal(places, interference.places):
+    if places is not interference.places and not np.array_equal(places, interference.places):
         places = np.union1d(places, interference.places).astype(np.int32)
     return Field(places, _spread(median, places), _spread(interference, places))
 
 
 def _part(whole: Field, first_place: int, end_place: int) -> Field:
-    part = slice(*np.searchsorted(whole.places, [first_place, end_place]))
+    part = slice(*whole.places.searchsorted(np.array([first_place, end_place], np.int32)))
 
     def cut(samples: FieldValues) -> FieldValues:
         return FieldValues(samples.raw[part], samples.scale, samples.offset)
@@ -189,7 +202,8 @@ def read_grids(
 ) -> Grids:
     count = len(layer.transmitters)
     reader = _GridReader(package, layer, points, outside, protected)
-    readings = map_threads(reader.read, range(count), threads)
+    by_block = map_threads(reader.read, blocks(count, threads, 1, _MOST_SITES_A_BLOCK), threads)
+    readings = list(chain.from_iterable(by_block))
     findings.at_rows(layer.rows, ((i, text) for i in range(count) for text in readings[i].errors))
     findings.at_rows(
         layer.rows, ((i, text) for i in range(count) for text in readings[i].warnings), "warning"

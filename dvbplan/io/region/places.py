@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from dvbplan.arrays import Floats, Indices
+from dvbplan.arrays import Floats, Indices, Offsets
 from dvbplan.errors import InputError
 from dvbplan.io import geometry
 from dvbplan.io.findings import Findings, listing
@@ -23,6 +23,7 @@ NO_OUTSIDE_POINTS = OutsidePoints(**vars(NO_POINTS), cells=_NONE)
 NO_AREAS = Areas((), np.empty(0, object), _NONE)
 NO_PROTECTED_POINTS = ProtectedPoints((), _NONE, _NONE, _NONE, _NONE)
 _SPACING_SAMPLE = 1000
+_PIECE_SEGMENTS = 64
 
 
 def read_points(frame: pd.DataFrame, findings: Findings) -> Points | None:
@@ -105,12 +106,25 @@ def containing_shape(shapes: geometry.Shapes, x: Floats, y: Floats) -> Indices:
 
 
 def nearest_shape(shapes: geometry.Shapes, x: Floats, y: Floats, within: float) -> Indices:
-    """For each place the nearest of `shapes`, the first of equals, else NO_AREA if none is `within` reach."""
-    parts, owner = shapely.get_parts(shapes, return_index=True)
-    places, nearest = shapely.STRtree(parts).query_nearest(shapely.points(x, y), max_distance=within)
+    """For places outside all `shapes`: the nearest, the first of equals, or NO_AREA if none is `within`."""
+    pieces, owner = _outline_pieces(shapes)
+    places, nearest = shapely.STRtree(pieces).query_nearest(shapely.points(x, y), max_distance=within)
     found = np.full(len(x), len(shapes), np.int32)
     np.minimum.at(found, places, owner[nearest])
     return np.where(found == len(shapes), NO_AREA, found).astype(np.int32)
+
+
+def _outline_pieces(shapes: geometry.Shapes) -> tuple[geometry.Shapes, Offsets]:
+    """Outlines as short lines, each with its shape. A distance to a whole coast would visit every vertex."""
+    rings, owner = shapely.get_parts(shapely.boundary(shapes), return_index=True)
+    vertices = shapely.get_num_coordinates(rings)
+    counts = -(-np.maximum(vertices - 1, 0) // _PIECE_SEGMENTS)
+    ring = np.repeat(np.arange(len(rings)), counts)
+    first = (np.arange(len(ring)) - (np.cumsum(counts) - counts)[ring]) * _PIECE_SEGMENTS
+    # A ring's last piece repeats its last vertex.
+    along = np.minimum(first[:, None] + np.arange(_PIECE_SEGMENTS + 1), vertices[ring, None] - 1)
+    at = (np.cumsum(vertices) - vertices)[ring, None] + along
+    return shapely.linestrings(shapely.get_coordinates(rings).take(at, axis=0)), owner[ring]
 
 
 def assign_areas(points: Points, areas: Areas, cell_m: float, findings: Findings) -> Indices:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -30,6 +31,7 @@ from dvbplan.io.region.transmitters import TransmitterLayer, read_transmitters
 from dvbplan.model import Points, Region
 from dvbplan.model.fields import heard_by, value_counts
 from dvbplan.model.settings import Settings, SettingsError, parse_settings
+from dvbplan.threads import beside
 
 # "check" is for a region that may be on its way to prediction: it needs sound patterns, but no grids yet.
 Purpose = Literal["plan", "check", "no-grids"]
@@ -111,14 +113,13 @@ def examine_region(
     package = open_geopackage(path)
     if draft:
         package = replace(package, folder=draft.destination.parent)
-    found = examine_layers(package, overrides, purpose, findings, threads, draft)
+    with beside(partial(file_digest, package.path), threads) as digest:
+        found = examine_layers(package, overrides, purpose, findings, threads, draft)
     if found is None:
         return None
     region, layer = found
     region = replace(
-        region,
-        input_files=(package.path, *region.input_files),
-        input_hashes={"region": file_digest(package.path).hex()},
+        region, input_files=(package.path, *region.input_files), input_hashes={"region": digest().hex()}
     )
     if purpose == "no-grids":
         with suppress(InputError):  # a new prediction mends a damaged record

@@ -1,6 +1,8 @@
 """A region's backdrop, made once for all its maps."""
 
+import threading
 from dataclasses import dataclass
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,12 +30,13 @@ class Borders:
     polygons: Shapes
     area_of_polygon: Offsets
 
-    @property
+    @cached_property
     def rings(self) -> tuple[Shapes, Offsets]:
         """Every ring, and the area that it belongs to."""
         rings, polygon_of_ring = shapely.get_rings(self.polygons, return_index=True)
         return rings, self.area_of_polygon[polygon_of_ring]
 
+    @cached_property
     def label_places(self) -> tuple[Offsets, Floats, Floats]:
         """The areas, the largest first; a place well inside each; and its room, as a radius."""
         by_size = np.argsort(-shapely.area(self.polygons), kind="stable")
@@ -56,13 +59,15 @@ class Backdrop:
 
 
 _backdrop_by_region: WeakKeyDictionary[Region, Backdrop] = WeakKeyDictionary()
+_building = threading.Lock()  # a plan's map and its report are made side by side
 
 
 def backdrop_of(region: Region) -> Backdrop:
     """The region's backdrop, which is kept as long as the region is."""
-    if region not in _backdrop_by_region:
-        _backdrop_by_region[region] = _build(region)
-    return _backdrop_by_region[region]
+    with _building:
+        if region not in _backdrop_by_region:
+            _backdrop_by_region[region] = _build(region)
+        return _backdrop_by_region[region]
 
 
 def _build(region: Region) -> Backdrop:
@@ -78,10 +83,9 @@ def _build(region: Region) -> Backdrop:
 
 
 def _towns(near: MercatorBox, far: MercatorBox) -> list[Town]:
-    towns, (west, south, east, north) = towns_within(far.degrees), near.degrees
-    is_near = np.array([west <= town.lon <= east and south <= town.lat <= north for town in towns], np.bool_)
-    is_kept = np.where(is_near, np.cumsum(is_near) <= _NEAR_TOWNS, np.cumsum(~is_near) <= _FAR_TOWNS)
-    return [towns[index] for index in np.flatnonzero(is_kept)]
+    towns = towns_within(near.degrees, most=_NEAR_TOWNS)
+    towns += towns_within(far.degrees, beyond=near.degrees, most=_FAR_TOWNS)
+    return sorted(towns, key=lambda town: (-town.population, town.name))
 
 
 def _borders(region: Region, areas: Areas | None, tolerance: float) -> Borders:

@@ -27,7 +27,8 @@ def render_report(outcome: Outcome, summary: Mapping[str, Any], sheets: Mapping[
     sites, areas = sheets["transmitters"], sheets["areas"]
     is_changed = outcome.result.powers.differ_from(outcome.baseline.powers)
     is_changed[list(other_changes(outcome))] = True
-    listed = sites.assign(is_changed=is_changed[sites.index]).query("role == 'own' or is_changed")
+    listed = sites.assign(is_changed=is_changed[sites.index])
+    listed = listed[(listed["role"] == "own") | listed["is_changed"]]
     listed = listed.sort_values(["is_changed", "population_served"], ascending=False, kind="stable")
     # Users' text enters the template only as values, so nothing in it is ever evaluated.
     return _template().render(

@@ -6,9 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image, ImageColor
 
-from dvbplan.arrays import Floats, Indices, Mask
+from dvbplan.arrays import Floats, Mask, Offsets
+from dvbplan.compiled import bare_kernel
 from dvbplan.io.geometry import WGS84, distance_km, transform
 from dvbplan.model import Region
 from dvbplan.report.backdrop.mercator import unwrapped
@@ -54,47 +56,43 @@ class CellPicture:
         self.east, self.south = self.west + self.width * step[0], self.north - self.height * step[1]
 
         to_pixels = np.array([1, -1]) / step
-        order = np.argsort(points.population, kind="stable")
-        self._order = order
-        self._claim_pixels(
-            (centres[order] - [self.west, self.north]) * to_pixels, sides[order] * to_pixels[:, None]
-        )
-
-    def _claim_pixels(self, centres: Floats, sides: Floats) -> None:
-        """Lists pixels with their points. Later entries win: nearer a centre, then the more populous."""
-        radius = math.ceil(np.abs(sides).sum(axis=2).max() / 2 * _OVERREACH - 0.5)
+        self._order = order = np.argsort(points.population, kind="stable")
+        self._centres = (centres[order] - [self.west, self.north]) * to_pixels
+        self._sides = sides[order] * to_pixels[:, None]
+        radius = math.ceil(np.abs(self._sides).sum(axis=2).max() / 2 * _OVERREACH - 0.5)
         steps = [(x, y) for x in range(-radius, radius + 1) for y in range(-radius, radius + 1)]
-        column, row = np.floor(centres).astype(np.int64).T
-        x, y = column + 0.5 - centres[:, 0], row + 0.5 - centres[:, 1]
-        (a, b), (c, d) = sides.transpose(1, 2, 0)
-        limit = np.abs(a * d - b * c) * _OVERREACH / 2
-        along, across = d * x - b * y, a * y - c * x
-        pixels, points = [], []
-        for right, down in sorted(steps, key=lambda step: -math.hypot(*step)):
-            is_in_square = (
-                np.maximum(np.abs(along + d * right - b * down), np.abs(across + a * down - c * right))
-                <= limit
-            )
-            is_in_picture = (column + right >= 0) & (column + right < self.width)
-            is_in_picture &= (row + down >= 0) & (row + down < self.height)
-            drawn = np.flatnonzero((is_in_square | (right == down == 0)) & is_in_picture)
-            pixels.append((row[drawn] + down) * self.width + column[drawn] + right)
-            points.append(self._order[drawn])
-        self._pixels: Indices = np.concatenate(pixels)
-        self._points: Indices = np.concatenate(points)
+        self._steps = np.array(sorted(steps, key=lambda step: -math.hypot(*step)), np.int64)
 
     def png(self, classes: Sequence[CellClass]) -> bytes:
         """A picture that is clear where there is no test point."""
         code_of_point = np.select([each.points for each in classes], list(range(1, len(classes) + 1)), 0)
-        codes = np.zeros(self.height * self.width, np.uint8)
-        codes[self._pixels] = code_of_point.astype(np.uint8)[self._points]
+        codes = np.zeros((self.height, self.width), np.uint8)
+        _paint(self._centres, self._sides, self._steps, code_of_point.astype(np.uint8)[self._order], codes)
         colours = np.array(
             [(0, 0, 0, 0), *(ImageColor.getcolor(each.colour, "RGBA") for each in classes)], np.uint8
         )
-        image, file = Image.fromarray(codes.reshape(self.height, self.width)), io.BytesIO()
+        image, file = Image.fromarray(codes), io.BytesIO()
         image.putpalette(colours[:, :3].tobytes())
         image.save(file, "PNG", transparency=colours[:, 3].tobytes(), compress_level=1, bits=8)
         return file.getvalue()
+
+
+@bare_kernel()
+def _paint(
+    centres: Floats, sides: Floats, steps: Offsets, codes: NDArray[np.uint8], picture: NDArray[np.uint8]
+) -> None:
+    """Paint each square's pixels at these steps from its centre. Later steps win, and then later points."""
+    height, width = picture.shape
+    for step in range(len(steps)):
+        right, down = steps[step, 0], steps[step, 1]
+        for point in range(len(codes)):
+            column, row = math.floor(centres[point, 0]), math.floor(centres[point, 1])
+            x, y = column + 0.5 - centres[point, 0] + right, row + 0.5 - centres[point, 1] + down
+            a, b, c, d = sides[point, 0, 0], sides[point, 0, 1], sides[point, 1, 0], sides[point, 1, 1]
+            is_in_square = max(abs(d * x - b * y), abs(a * y - c * x)) <= abs(a * d - b * c) * _OVERREACH / 2
+            is_in_picture = 0 <= column + right < width and 0 <= row + down < height
+            if is_in_picture and (is_in_square or right == down == 0):
+                picture[row + down, column + right] = codes[point]
 
 
 def _square_sides(region: Region, project: Projection, centres: Floats) -> Floats:

@@ -154,7 +154,7 @@ class PrintedMaps:
         sites = [("site", s["name"], s["x"], s["y"], s["r"] + 1) for s in self.sites[:_SITES_NAMED]]
         areas: list[tuple[str, str, float, float, float]] = []
         for borders in (self._backdrop.areas, self._backdrop.surroundings):
-            for area, place, room in zip(*borders.label_places(), strict=True):
+            for area, place, room in zip(*borders.label_places, strict=True):
                 if len(borders.name[area]) * _CHARACTER_WIDTH["area"] < 3.2 * room * self._scale:
                     x, y = self._drawn(place).tolist()
                     areas.append(("area", borders.name[area], x, y, 0.0))

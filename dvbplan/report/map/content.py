@@ -1,6 +1,5 @@
 """Everything that the page shows, as data for JSON. The figures in it are the evaluator's own."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from dvbplan.io.formats.design_columns import horizontal_patterns_db
 from dvbplan.io.formats.powers import sites_to_list
 from dvbplan.io.region.schema import ERP_DBW
 from dvbplan.model import NO_AREA, Network, Region
+from dvbplan.model.fields import field_at
 from dvbplan.radio.channel_lists import channel_name
 from dvbplan.radio.units import LIGHT_M_PER_US
 from dvbplan.report.backdrop.mercator import unwrapped
@@ -152,11 +152,12 @@ def _server_field_dbuv_m(coverage: Coverage) -> Floats:
     region = coverage.region
     gain_db = coverage.powers.erp_dbw - region.transmitters.grid_erp_dbw
     field_dbuv_m = np.full(len(region.points), np.nan)
-    for site in np.unique(coverage.server[coverage.server >= 0]):
-        field = region.fields[site]
-        is_served = coverage.server[field.places] == site
-        served = replace(field.median, raw=field.median.raw[is_served])
-        field_dbuv_m[field.places[is_served]] = served.dbuv_m() + gain_db[site]
+    by_server = np.argsort(coverage.server, kind="stable").astype(np.int32)
+    servers, firsts = np.unique(coverage.server[by_server], return_index=True)
+    for site, served in zip(servers.tolist(), np.split(by_server, firsts[1:]), strict=True):
+        if site >= 0:
+            field = field_at(region.fields, site, served)
+            field_dbuv_m[field.places] = field.median.dbuv_m() + gain_db[site]
     return field_dbuv_m
 
 

@@ -36,9 +36,8 @@ def _grid_north_deg(points: Points) -> Floats:
     """The true bearing of the y axis at each point: the sides of its square follow the axes."""
     if points.crs.is_geographic:
         return np.zeros(len(points))
-    lon, lat = transform(points.crs, WGS84, points.x, points.y)
     lon_above, lat_above = transform(points.crs, WGS84, points.x, points.y + 1.0)
-    return np.nan_to_num(Geod(ellps="WGS84").inv(lon, lat, lon_above, lat_above)[0])
+    return np.nan_to_num(Geod(ellps="WGS84").inv(points.lon, points.lat, lon_above, lat_above)[0])
 
 
 def describe_backdrop(backdrop: Backdrop, *, with_relief: bool) -> dict[str, Any]:
@@ -71,7 +70,7 @@ def _rings(rings: Sequence[Floats]) -> dict[str, Any]:
 
 def _borders(borders: Borders) -> dict[str, Any]:
     rings, area_of_ring = borders.rings
-    areas, places, room = borders.label_places()
+    areas, places, room = borders.label_places
     return {
         "ringArea": pack(area_of_ring, delta=True),
         "ringLength": pack(shapely.get_num_coordinates(rings)),

@@ -1,6 +1,8 @@
 """GeoTIFFs that share a CRS, opened quickly: looking one up takes GDAL longer than reading a small grid."""
 
 import struct
+import threading
+from functools import lru_cache
 from pathlib import Path
 
 from rasterio.crs import CRS
@@ -25,11 +27,17 @@ class _GeoTiff(DatasetReader):
 
     def read_crs(self) -> CRS | None:
         if self._crs_tags in _wkt_of:
-            return CRS.from_wkt(_wkt_of[self._crs_tags])
+            return _parsed(_wkt_of[self._crs_tags], threading.get_ident())
         crs = super().read_crs()
         if crs and len(_wkt_of) < _MOST_REMEMBERED:
             _wkt_of[self._crs_tags] = crs.wkt
         return crs
+
+
+@lru_cache(maxsize=_MOST_REMEMBERED)
+def _parsed(wkt: str, thread: int) -> CRS:
+    """Threads cannot share one of GDAL's CRSs."""
+    return CRS.from_wkt(wkt)
 
 
 def _crs_tags(path: Path) -> bytes | None:

@@ -9,13 +9,14 @@ import os
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache
 from pathlib import Path
 from xml.etree import ElementTree
 
 import rasterio
 from rasterio._err import CPLE_BaseError
+from rasterio.env import getenv, hasenv
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
@@ -60,11 +61,18 @@ _VRT_ATTRIBUTES = {
     *("rasterxsize", "rasterysize", "datatype", "band", "blockxsize", "blockysize", "xoff", "yoff"),
     *("xsize", "ysize", "resampling", "dataaxistosrsaxismapping", "c1", "c2", "c3", "c4"),
 }
+_VRT_START_BYTES = 1024
 _MOST_VRT_DEPTH = 5
 _MOST_VRT_SOURCES = 100_000
 
 # Callers say what is missing in their own words. A filter, since catch_warnings is not thread-safe.
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module="dvbplan")
+
+
+def gdal_options() -> AbstractContextManager[object]:
+    """The options under which rasters are read. Setting them once for many small rasters saves time."""
+    are_set = hasenv() and _GDAL_OPTIONS.items() <= getenv().items()
+    return nullcontext() if are_set else rasterio.Env(**_GDAL_OPTIONS)
 
 
 @contextmanager
@@ -79,10 +87,7 @@ def open_raster(
     source = existing_file(path)
     label = f"{path}" + (f" ({member or table})" if member or table else "")
     try:
-        with (
-            rasterio.Env(**_GDAL_OPTIONS),
-            _open(source, member, table, [] if files is None else files) as raster,
-        ):
+        with gdal_options(), _open(source, member, table, [] if files is None else files) as raster:
             if raster.count == 0:
                 raise InputError(f"{label} holds no raster, or several. Save the one meant as a GeoTIFF.")
             rows, columns = raster.block_shapes[0]
@@ -118,13 +123,13 @@ def zipped_names(path: AnyPath) -> list[str]:
 
 
 def _open(path: Path, member: str | None, table: str | None, files: list[Path]) -> DatasetReader:
-    if _is_vrt(path):
+    start = first_bytes(path, _VRT_START_BYTES)
+    if _is_vrt(start):
         return DatasetReader(_plain_vrt(path, files, depth=0), driver=["VRT"])
     files.append(path)
     _check_companions(path, files)
     name = str(path)
-    start = first_bytes(path, 4)
-    if start == b"PK\x03\x04":
+    if start[:4] == b"PK\x03\x04":
         members = zipped_rasters(path)
         if member is None and len(members) == 1:
             member = members[0]
@@ -143,8 +148,8 @@ def _open(path: Path, member: str | None, table: str | None, files: list[Path]) 
     return raster
 
 
-def _is_vrt(path: Path) -> bool:
-    return b"<VRTDataset" in first_bytes(path, 1024).partition(b"\0")[0]
+def _is_vrt(start: bytes) -> bool:
+    return b"<VRTDataset" in start.partition(b"\0")[0]
 
 
 @lru_cache(maxsize=16)
@@ -214,7 +219,7 @@ def _plain_source(name: str, folder: Path, files: list[Path], depth: int) -> str
         archive, _, member = name.removeprefix("/vsizip/").partition(".zip/")
         name = f"{archive}.zip"
     source = existing_file(named_path(name, folder))
-    if _is_vrt(source):
+    if _is_vrt(first_bytes(source, _VRT_START_BYTES)):
         return _plain_vrt(source, files, depth + 1)
     with _open(source, member, None, files) as raster:
         if "?" in raster.name:

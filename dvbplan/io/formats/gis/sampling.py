@@ -14,7 +14,7 @@ from rasterio.io import DatasetReader
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from dvbplan.arrays import Floats, Indices, Mask
+from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.errors import InputError
 from dvbplan.io import geometry, limits
 from dvbplan.model import FieldValues
@@ -104,18 +104,20 @@ def check_holds_values(raster: DatasetReader, wanted: str) -> None:
 def read_cells(raster: DatasetReader, window: Window | None = None) -> tuple[NDArray[Any], Mask]:
     """The first band's raw values, and which of them are data."""
     raw = raster.read(1, window=window)
+    with np.errstate(over="ignore"):
+        valid = np.ones(raw.shape, bool) if raster.nodata is None else raw != _as_cell(raster.nodata, raw)
     if MaskFlags.per_dataset in raster.mask_flag_enums[0]:
-        valid = raster.read_masks(1, window=window) > 0
-    else:
-        valid = np.ones(raw.shape, bool)
+        valid &= raster.read_masks(1, window=window) > 0
     if raw.dtype.kind == "f":
         valid &= np.isfinite(raw)
         if raster.nodata is not None and abs(raster.nodata) > 1e30:
             valid &= np.abs(raw) < 1e30  # the extreme float is often declared with a digit lost
-    if raster.nodata is not None:
-        with np.errstate(over="ignore"):
-            valid &= raw != raster.nodata
     return raw, valid
+
+
+def _as_cell(value: float, raw: NDArray[Any]) -> float:
+    """An integer for integer cells, which numpy would otherwise all convert to compare them."""
+    return int(value) if raw.dtype.kind in "iu" and raw.itemsize < 8 and value.is_integer() else value
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +126,7 @@ class _Lookup:
 
     places: Indices
     window: Window
-    row: Indices
-    column: Indices
+    cell: Offsets  # counted row by row
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,12 +158,12 @@ class Sampler:
             x, y = self._projected(lattice.wkt)
         rows, columns = lattice.cells(x, y)
         places = np.flatnonzero(lattice.holds(rows, columns)).astype(np.int32)
-        row, column = rows[places].astype(np.int32), columns[places].astype(np.int32)
+        row, column = rows[places].astype(np.int64), columns[places].astype(np.int64)
         if len(places) == 0:
-            return _Lookup(places, Window(0, 0, 0, 0), row, column)
+            return _Lookup(places, Window(0, 0, 0, 0), row)
         top, left = int(row.min()), int(column.min())
         window = Window(left, top, int(column.max()) + 1 - left, int(row.max()) + 1 - top)
-        return _Lookup(places, window, row - top, column - left)
+        return _Lookup(places, window, (row - top) * window.width + column - left)
 
     def sample(self, raster: DatasetReader) -> Sampled:
         lattice = lattice_of(raster)
@@ -177,29 +178,38 @@ class Sampler:
         for top in range(0, window.height, step):
             height = min(step, window.height - top)
             inside: Any = slice(None)
+            flat = lookup.cell - top * window.width if top else lookup.cell
             if height < window.height:
-                inside = np.flatnonzero((lookup.row >= top) & (lookup.row < top + height))
-            row, column = lookup.row[inside] - top, lookup.column[inside]
-            if len(row) == 0:
+                inside = np.flatnonzero((flat >= 0) & (flat < height * window.width))
+                flat = flat[inside]
+            if len(flat) == 0:
                 continue
             cells, valid = read_cells(
                 raster, Window(window.col_off, window.row_off + top, window.width, height)
             )
-            flat = row * window.width + column
             raw[inside], found[inside] = cells.take(flat), valid.take(flat)
             if valid.any():
-                missed = ~found[inside]
-                holes += _count_holes(valid, row[missed], column[missed])
-                extreme = cells[valid].max() if scale > 0 else cells[valid].min()
-                at = divmod(int(np.argmax((cells == extreme) & valid)), window.width)
-                best = (float(extreme) * scale + offset, window.row_off + top + at[0], window.col_off + at[1])
+                holes += _count_holes(valid, *np.divmod(flat[~found[inside]], window.width))
+                at = divmod(_extreme_cell(cells, valid, is_highest=scale > 0), window.width)
+                best = (
+                    float(cells[at]) * scale + offset,
+                    window.row_off + top + at[0],
+                    window.col_off + at[1],
+                )
                 peak = max(peak or best, best)
         if found.all():
             return Sampled(lattice, lookup.places, FieldValues(raw, scale, offset), holes, peak)
         return Sampled(lattice, lookup.places[found], FieldValues(raw[found], scale, offset), holes, peak)
 
 
-def _count_holes(valid: Mask, row: Indices, column: Indices) -> int:
+def _extreme_cell(cells: NDArray[Any], valid: Mask, *, is_highest: bool) -> int:
+    """The first of the highest, or the lowest, cells that are data."""
+    find = np.argmax if is_highest else np.argmin
+    cell = find(cells)
+    return int(cell if valid.flat[cell] else np.flatnonzero(valid)[find(cells[valid])])
+
+
+def _count_holes(valid: Mask, row: Offsets, column: Offsets) -> int:
     """How many of these cells are enclosed by data, unlike those beyond the range of a prediction."""
     if len(row) == 0:
         return 0
