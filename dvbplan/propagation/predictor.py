@@ -121,8 +121,7 @@ class Predictor:
         median, interference, free_space, length_km, azimuth_deg = results
         for row, field in _predicted(scene, [site for site, _, _ in chosen], threads):
             site, antenna, _ = chosen[row]
-            rays = rays_to(scene, site, np.arange(len(inside)))
-            length_km[row, inside[rays.place]] = rays.length_km
+            length_km[row, inside] = rays_to(scene, site).length_km
             azimuth_deg[row, inside] = targets.azimuth_deg(site.lon, site.lat, every) % 360
             places, pattern_db = inside[field.kept], antenna.attenuation_db(targets, field.rounded())
             median[row, places] = field.median_dbuv_m - pattern_db

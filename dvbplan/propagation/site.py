@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 from dvbplan.arrays import Mask, Singles
 from dvbplan.io.field_store.layout import PathValues
 from dvbplan.propagation.limits import LONGEST_KM
-from dvbplan.propagation.paths.rays import Rays, rays_to
+from dvbplan.propagation.paths.rays import RADIALS, Rays, columns_of, put_columns, rays_to
 from dvbplan.propagation.paths.screening import may_reach
 from dvbplan.propagation.paths.tracing import SHORT_STEPS, estimate, fields_of, trace
 from dvbplan.propagation.scene import Scene, Site
+from dvbplan.propagation.simd import SIMD_WIDTH
 
 PLACES_AT_ONCE = 2**18  # bounds the memory
-# Keeps the formulas' arrays in the cache. At a power of two, the rows of a table would compete for its sets.
+# Keeps the table of paths in the cache. At a power of two, its rows would compete for the same sets.
 PATHS_AT_ONCE = 2**14 + 16
+_TRACED_TOGETHER = 500  # at least so many rays share a fan on average, so that neighbours are about as long
 
 
 @dataclass(frozen=True)
@@ -68,36 +70,38 @@ def predict_mast(scene: Scene, sites: Sequence[Site]) -> list[SiteField]:
 
 
 def _predict_part(scene: Scene, sites: Sequence[Site], part: slice) -> list[SiteField]:
-    wanted = _screened(scene, sites, part)
-    rays = rays_to(scene, sites[0], part.start + np.flatnonzero(wanted.any(axis=0)))
-    within, is_point = rays.place - part.start, rays.place < scene.point_count
-    outside_km = rays.length_km * scene.is_outside.take(rays.place)
-    wanted = wanted.take(within, axis=1) & (rays.length_km <= LONGEST_KM)
-    wanted &= [outside_km <= site.outside_range_km for site in sites]
+    rays = rays_to(scene, sites[0], part)
+    point_count = min(max(scene.point_count - part.start, 0), len(rays))  # the protected points follow
+    wanted = _screened(scene, sites, rays, part) & (rays.length_km <= LONGEST_KM)
+    if scene.is_outside[part].any():
+        outside_km = rays.length_km * scene.is_outside[part]
+        wanted &= [outside_km <= site.outside_range_km for site in sites]
 
     # For each site and ray: the two fields and the take-off angle.
     values = np.full((len(sites), 3, len(rays)), -np.inf, np.float32)
     full_from_dbuv_m = np.array([[site.full_from_dbuv_m] for site in sites], np.float32)
-    is_estimated = wanted & np.isfinite(full_from_dbuv_m) & (is_point & (rays.steps > SHORT_STEPS))
-    _fill(scene, sites, rays, is_estimated, estimate, values)
+    is_estimated = wanted & np.isfinite(full_from_dbuv_m) & (rays.steps > SHORT_STEPS)
+    is_estimated[:, point_count:] = False
+    _fill(scene, sites, rays, is_estimated, estimate, SIMD_WIDTH, values)
     rejection_db = np.array([[site.rejection_db] for site in sites], np.float32)
     is_weak = is_estimated & (np.maximum(values[:, 0], values[:, 1] - rejection_db) < full_from_dbuv_m)
-    _fill(scene, sites, rays, wanted & ~is_weak, trace, values)
+    is_traced = wanted & ~is_weak
+    fans = min(
+        2 ** (int(np.count_nonzero(is_traced)) // _TRACED_TOGETHER // 2).bit_length(), RADIALS // SIMD_WIDTH
+    )
+    _fill(scene, sites, rays, is_traced, trace, RADIALS // fans, values)
 
     fields = []
-    for site, own, is_wanted in zip(sites, values, wanted, strict=True):
-        floor_dbuv_m = -math.inf if site.floor_dbuv_m is None else site.floor_dbuv_m
-        chosen = np.flatnonzero(is_wanted & ((np.maximum(own[0], own[1]) >= floor_dbuv_m) | ~is_point))
-        ray_at = np.full(part.stop - part.start, -1, np.int32)
-        ray_at[within.take(chosen)] = chosen
-        kept = ray_at >= 0
-        median, interference, takeoff = own.take(ray_at.compress(kept), axis=1)
-        range_km = float((rays.length_km * is_point).take(chosen).max(initial=0))
+    for site, own, kept in zip(sites, values, wanted, strict=True):
+        if site.floor_dbuv_m is not None:
+            kept[:point_count] &= np.maximum(own[0], own[1])[:point_count] >= site.floor_dbuv_m
+        median, interference, takeoff = columns_of(own, np.flatnonzero(kept))
+        range_km = float((rays.length_km * kept)[:point_count].max(initial=0))
         fields.append(SiteField(kept, median, interference, takeoff, range_km))
     return fields
 
 
-def _screened(scene: Scene, sites: Sequence[Site], part: slice) -> NDArray[np.bool_]:
+def _screened(scene: Scene, sites: Sequence[Site], rays: Rays, part: slice) -> NDArray[np.bool_]:
     """For each site, which of these places need a field."""
     wanted = np.tile(scene.on_terrain[part], (len(sites), 1))
     rows = [
@@ -106,8 +110,9 @@ def _screened(scene: Scene, sites: Sequence[Site], part: slice) -> NDArray[np.bo
         if site.floor_dbuv_m is not None and math.isfinite(site.full_from_dbuv_m)
     ]
     if rows and part.start < scene.point_count:
-        points = slice(part.start, min(part.stop, scene.point_count))
-        wanted[rows, : points.stop - points.start] &= may_reach(scene, [sites[row] for row in rows], points)
+        count = min(part.stop, scene.point_count) - part.start
+        points, ground_m = Rays(rays.table[:, :count]), scene.ground_m[part][:count]
+        wanted[rows, :count] &= may_reach(scene, [sites[row] for row in rows], points, ground_m)
     return wanted
 
 
@@ -117,10 +122,11 @@ def _fill(
     rays: Rays,
     wanted: NDArray[np.bool_],
     analyse: Callable[[Scene, Site, Rays], Singles],
+    fan_radials: int,
     values: Singles,
 ) -> None:
     """Analyse each ray that any site wants once, and work out the values of the sites that want it."""
-    every = np.flatnonzero(wanted.any(axis=0))
+    every = rays.walking_order(np.logical_or.reduce(wanted), fan_radials)
     for start in range(0, len(every), PATHS_AT_ONCE):
         batch = every[start : start + PATHS_AT_ONCE]
         some = rays[batch]
@@ -130,9 +136,11 @@ def _fill(
                 where, found = batch, fields_of(scene, site.wave, some, table)
             else:
                 which = np.flatnonzero(is_wanted)
-                where, found = batch[which], fields_of(scene, site.wave, some[which], table.take(which, 1))
-            for row, value in zip(own, found, strict=True):
-                row[where] = value
+                where, found = (
+                    batch[which],
+                    fields_of(scene, site.wave, some[which], columns_of(table, which)),
+                )
+            put_columns(own, where, found)
 
 
 def _joined(parts: Sequence[SiteField]) -> SiteField:

@@ -1,6 +1,5 @@
 """The kernels against slow twins, which read the raster itself and draw each ray and edge literally."""
 
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -12,7 +11,7 @@ from dvbplan.io.field_store.radiation import Targets
 from dvbplan.io.region.reading import read_without_grids
 from dvbplan.propagation.p1812 import analysis as row
 from dvbplan.propagation.p1812.loss import Wave
-from dvbplan.propagation.paths.rays import rays_to
+from dvbplan.propagation.paths.rays import CLUTTER_M, MIDDLE_LAT, rays_to
 from dvbplan.propagation.paths.tracing import trace
 from dvbplan.propagation.scene import Scene, Site
 from tests.propagation.landscapes import bare_region, hills, lattice, terrain_of, write_terrain
@@ -105,7 +104,7 @@ def traced(folder, ground_m, clutter_m, cell_m, spacing_km):
     lon, lat = region.transmitters.lon, region.transmitters.lat
     cell = tuple(terrain.lattice.cell_of(lon, lat)[:, 0])
     site = Site(lon[0], lat[0], cell, 333.0, 50.0, WAVE, None)
-    return region, scene, site, rays_to(scene, site, np.arange(len(region.points)))
+    return region, scene, site, rays_to(scene, site)
 
 
 @pytest.mark.parametrize("sea_share", [0.3, 0])
@@ -115,9 +114,10 @@ def test_profiles_are_those_of_the_raster(tmp_path, sea_share):
     ground_m[ndimage.binary_fill_holes(ground_m > 0) & (ground_m == 0)] = 1
     clutter_m = np.random.default_rng(2).integers(0, 30, ground_m.shape)
     _, scene, site, rays = traced(tmp_path, ground_m, clutter_m, 233.1, 3)
-    table = trace(scene, site, replace(rays, clutter_m=0 * rays.clutter_m))
-    for path, place in enumerate(rays.place):
-        cells = np.linspace(site.cell, scene.cells[:, place], rays.steps[path] + 1).T[::-1]
+    rays.table[CLUTTER_M] = 0
+    table = trace(scene, site, rays)
+    for path in range(len(rays)):
+        cells = np.linspace(site.cell, scene.cells[:, path], int(rays.steps[path]) + 1).T[::-1]
         assert np.hypot(*np.diff(cells)).max() <= 1.001
         ground = np.r_[333, ndimage.map_coordinates(ground_m, cells, float, order=1)[1:]]
         clutter = ndimage.map_coordinates(clutter_m, cells, order=0)
@@ -129,10 +129,12 @@ def test_profiles_are_those_of_the_raster(tmp_path, sea_share):
 @pytest.mark.slow
 def test_lengths_bearings_and_middles_are_those_of_the_geodesic(tmp_path):
     region, _, site, rays = traced(tmp_path, np.ones((120, 120)), np.zeros((120, 120)), 9000, 100)
-    geod, ends = Geod(ellps="WGS84"), (region.points.lon[rays.place], region.points.lat[rays.place])
+    geod, ends = Geod(ellps="WGS84"), (region.points.lon, region.points.lat)
     start = np.full(len(rays), site.lon), np.full(len(rays), site.lat)
     azimuth_deg, _, length_m = geod.inv(*start, *ends)
     assert rays.length_km == pytest.approx(length_m / 1000, rel=2e-5)
     targets = Targets(region.points.lon, region.points.lat)
-    assert targets.azimuth_deg(site.lon, site.lat, rays.place) == pytest.approx(azimuth_deg, abs=0.01)
-    assert rays.middle_lat == pytest.approx(geod.fwd(*start, azimuth_deg, length_m / 2)[1], abs=0.01)
+    assert targets.azimuth_deg(site.lon, site.lat, np.arange(len(rays))) == pytest.approx(
+        azimuth_deg, abs=0.01
+    )
+    assert rays.table[MIDDLE_LAT] == pytest.approx(geod.fwd(*start, azimuth_deg, length_m / 2)[1], abs=0.01)

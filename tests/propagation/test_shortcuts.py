@@ -69,7 +69,7 @@ def test_on_a_radial_the_skyline_and_the_sums_give_what_the_whole_profile_does(s
     )
     lon, lat = scene.terrain.lattice.lon_lat_of(*(offsets.reshape(2, -1) + np.array(site.cell)[:, None]))
     scene = Scene.of(scene.terrain, lon, lat, len(lon), 10.0)
-    rays = rays_to(scene, site, np.arange(len(lon)))
+    rays = rays_to(scene, site)
     whole, estimated = tracing.trace(scene, site, rays), tracing.estimate(scene, site, rays)
     errors = np.abs(estimated - whole)
     assert errors[[row.LENGTH_KM, row.TX_ALTITUDE_M, row.RX_ALTITUDE_M]].max() < 0.01
@@ -106,13 +106,14 @@ def test_strong_fields_are_exact_weak_ones_close_and_next_to_none_lost(scene_and
 def test_screening_spares_hopeless_places_but_no_protected_point(scene_and_sites, monkeypatch):
     scene, (site, _, _) = scene_and_sites
     scene, site = replace(scene, point_count=1500), replace(site, floor_dbuv_m=45.0, full_from_dbuv_m=71.0)
-    seen = []
-    monkeypatch.setattr(site_module, "rays_to", lambda *given: seen.append(given[2]) or rays_to(*given))
+    seen, screened = [], site_module._screened
+    monkeypatch.setattr(site_module, "_screened", lambda *given: seen.append(screened(*given)) or seen[-1])
     quick = spread(predict_site(scene, site))
-    assert len(seen[0]) < 1000
+    is_seen = seen[0][0]
+    assert is_seen.sum() < 1000
     whole = spread(predict_site(scene, in_full(site)))
-    assert np.isin(np.flatnonzero(whole[1] >= 45), seen[0]).mean() > 0.97
-    assert np.isin(np.flatnonzero(whole[1] >= 55), seen[0]).all()
+    assert is_seen[whole[1] >= 45].mean() > 0.97
+    assert is_seen[whole[1] >= 55].all()
     assert np.array_equal(quick[:, 1500:], whole[:, 1500:])
 
 
@@ -147,7 +148,7 @@ def test_no_radial_is_read_beyond_the_terrain(scene_and_sites):
     scene, (site, _, _) = scene_and_sites
     extent = scene.terrain.extent
     site = replace(site, cell=(extent.column + 1.0, extent.row + extent.height - 2.01))
-    steps = tracing._steps_on_terrain(scene.terrain, site)
+    steps = tracing._radials(extent, site.cell, 1)[2]
     column, row_ = np.array(site.cell)[:, None] + RADIAL_STRIDES * steps - [[extent.column], [extent.row]]
     assert ((column >= 0) & (column < extent.width - 1) & (row_ >= 0) & (row_ < extent.height - 1)).all()
     assert steps[0] > extent.width - 5

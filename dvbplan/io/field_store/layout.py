@@ -123,7 +123,11 @@ def encode_tile(tile: int, place_count: int, values: PathValues) -> TileRow:
     if values.takeoff is not None:
         # Neighbours lie behind much the same horizon, so differences are small and their high bytes alike.
         changes = np.diff(values.takeoff, prepend=np.int16(0)).astype("<i2")
-        takeoff = zlib.compress(changes.view(np.uint8).reshape(-1, 2).T.tobytes(), 1)
+        packer = zlib.compressobj(1, strategy=zlib.Z_RLE)  # they repeat only in runs
+        takeoff = (
+            packer.compress(np.ascontiguousarray(changes.view(np.uint8).reshape(-1, 2).T).data)
+            + packer.flush()
+        )
     median, interference = (each.astype("<i2").tobytes() for each in (values.median, values.interference))
     return TileRow(tile, np.packbits(kept).tobytes(), median, interference, takeoff)
 

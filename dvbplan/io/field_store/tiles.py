@@ -69,15 +69,16 @@ def cut(layers: Sequence[PathValues], tiles: Sequence[PlaceTile]) -> list[TileRo
     """Encode a path set, given for each of LAYERS, as a row for each tile that it reaches."""
     rows = []
     for layer, values, count in zip(LAYERS, layers, layer_counts(tiles), strict=True):
-        position = np.full(count, -1)
-        position[values.places] = np.arange(len(values.places))
+        position = np.full(count, -1, np.int32)
+        position.put(values.places, np.arange(len(values.places), dtype=np.int32))
         for number, tile in enumerate(tiles):
             if tile.layer != layer:
                 continue
-            found = position[tile.places]
-            kept = np.flatnonzero(found >= 0).astype(np.int32)
+            found = position.take(tile.places)
+            kept = np.flatnonzero(found >= 0)
             if len(kept):
-                rows.append(encode_tile(number, len(tile.places), values.taken(found[kept], kept)))
+                some = values.taken(found.take(kept).astype(np.intp), kept.astype(np.int32))
+                rows.append(encode_tile(number, len(tile.places), some))
     return rows
 
 

@@ -16,225 +16,209 @@ from dvbplan.propagation.p1812.analysis import (
     SEA,
     SURFACE_M,
     ZONE,
-    Single,
+    PointIndex,
     analyse,
-    empty_profile,
 )
+from dvbplan.propagation.paths.rays import ACROSS, CLUTTER_M, DOWN, RAY_KM, STEPS
 from dvbplan.propagation.simd import (
     SIMD_WIDTH,
     SimdVector,
     bits,
     floor,
+    gather,
     gather_pairs,
-    if_below,
     larger,
+    largest,
     load,
-    ramp,
+    load_some,
     same,
     smaller,
     store,
-    store_indices,
+    store_offsets,
+    store_some,
+    where,
 )
 from dvbplan.propagation.terrain.ground import STRIP_COLUMNS, UNITS_PER_M
 
 COASTAL_HEIGHT_M = 100.0  # land near the sea is coastal up to here
+SPARE_POINTS = 3  # a profile has at most so many more points than steps
 
-# Until the heights are known, their rows hold each point's position within its cell.
-_ACROSS, _DOWN = GROUND_M, SURFACE_M
+POINTS_AT_ONCE = 32  # of each lane; their rows stay in the processor's nearest cache
 _ROW_CELLS = STRIP_COLUMNS + 1
 _LEAST_EDGE_STEP = 0.01  # a point any nearer to the transmitter would divide by almost nothing
-_JUST_UNDER = np.float32(0.99)  # keeps the clutter on the edge's own point, whatever the rounding
+_JUST_UNDER = 0.99  # keeps the clutter on the edge's own point, whatever the rounding
 
 
 class Launch(NamedTuple):
     """The packed terrain, and a transmitter on it."""
 
     cells: NDArray[np.uint16]  # as in `Terrain`, flattened
-    sea_level_units: Single
     clutter_m: NDArray[np.uint8]  # likewise; empty on open land
+    offsets: Indices  # work space for `POINTS_AT_ONCE` in each lane: their cells, counted from the origin
     strip_cells: int  # in one strip of those arrays
     origin: int  # the index of the transmitter's cell
-    across: Single  # its position within that cell, from 0 to 1
-    down: Single
-    ground_m: Single  # above the sea
-    height_m: Single  # of its antenna above the ground
-    own_clutter_m: Single
-    near_km: Single  # within this distance of an antenna, only clutter that is higher than its own counts
-    radius_km: Single  # the median effective Earth radius
+    sea_level_units: float
+    across: float  # its position within that cell, from 0 to 1
+    down: float
+    ground_m: float  # above the sea
+    height_m: float  # of its antenna above the ground
+    own_clutter_m: float
+    near_km: float  # within this distance of an antenna, only clutter that is higher than its own counts
+    radius_km: float  # the median effective Earth radius
 
 
-class ProfileRoom(NamedTuple):
-    """Work space for one profile."""
+class Stride(NamedTuple):
+    """The equal steps of some paths."""
 
-    profile: Singles
-    indices: Indices  # each point's cell, counted from the transmitter's
-    cover_m: Singles
-
-    @classmethod
-    def of(cls, steps: int) -> "ProfileRoom":
-        profile = empty_profile(steps)
-        return cls(profile, np.zeros(profile.shape[1], np.int32), np.zeros(profile.shape[1], np.float32))
+    across: SimdVector  # the columns, rows and km of one
+    down: SimdVector
+    km: SimdVector
+    steps: SimdVector
 
 
 @bare_kernel()
 def analyse_paths(
-    launch: Launch,
-    offsets: Singles,
-    length_km: Singles,
-    steps: Indices,
-    receivers_m: Singles,
-    room: ProfileRoom,
-    paths: Singles,
+    launch: Launch, rays: Singles, receivers_m: Singles, profiles: Singles, paths: Singles
 ) -> None:
     """Read the straight profile to each receiver from the packed terrain, and analyse it.
 
     Parameters
     ----------
     launch : Launch
-    offsets : ndarray, shape (2, paths)
-        The columns and rows from the transmitter to each receiver.
-    length_km, steps : ndarray, shape (paths,)
-        Each path's length, and its number of equal steps.
-    receivers_m : ndarray, shape (3, paths)
-        Above the ground: the two heights of `receiver_heights_m`, and the receiver's own clutter.
-    room : ProfileRoom
-        For one step more than the longest path has.
-    paths : ndarray, shape (PATH_ROWS, paths or more)
+    rays : ndarray, shape (RAY_ROWS, paths)
+        It is quickest if neighbours have about as many steps.
+    receivers_m : ndarray, shape (2, paths)
+        The two heights of `receiver_heights_m`.
+    profiles : ndarray
+        From `empty_profiles`, with `SPARE_POINTS` beyond the steps of the longest path.
+    paths : ndarray, shape (PATH_ROWS, paths)
         Filled with the results.
     """
-    profile = room.profile
-    put_transmitter(launch, profile)
-    for path in range(len(steps)):
-        count, inner = np.float32(steps[path]), steps[path] - 1
+    put_transmitter(launch, profiles)
+    for first in range(0, rays.shape[1], SIMD_WIDTH):
+        count = rays.shape[1] - first
+        stride = stride_of(rays, first, count)
+        inner, own_m = stride.steps - 1, load_some(rays, (CLUTTER_M, first), count)
         # The receiver's own clutter ends at a point of its own, so that no step moves that edge.
-        edge_step = count * (np.float32(1) - launch.near_km / length_km[path])
-        has_edge = receivers_m[2, path] > 0 and edge_step > _LEAST_EDGE_STEP
-        last = (inner + has_edge + SIMD_WIDTH - 1) // SIMD_WIDTH * SIMD_WIDTH + 1
-        stride = offsets[0, path] / count, offsets[1, path] / count, length_km[path] / count
-        for i in range(1, last, SIMD_WIDTH):
-            step = smaller(ramp(i, 1), inner)
-            if has_edge:
-                step = larger(smaller(ramp(i, 1), edge_step), smaller(ramp(i - 1, 1), inner))
-            locate(launch, room, i, step, stride, count)
-        locate(launch, room, last, same(count), stride, count)
+        edge = stride.steps * (1 - launch.near_km / load_some(rays, (RAY_KM, first), count))
+        edge = where((own_m > 0) & (edge > _LEAST_EDGE_STEP), edge, inner)
+        # Even the longest repeats a point, so that the rounding of its sums does not depend on the others.
+        last = int(largest(stride.steps)) + SPARE_POINTS - 1
+        for i in range(1, last):
+            store(profiles, (AHEAD_KM, i), larger(smaller(i, edge), smaller(i - 1, inner)))
+        store(profiles, (AHEAD_KM, last), stride.steps)
+        read_points(launch, profiles, np.int64(1), last + 1, stride)
+        height_m = load_some(receivers_m, (0, first), count)
         if len(launch.clutter_m):
-            read_cover(launch, room, 1, last)
-            lift_m = receivers_m[1, path] - receivers_m[0, path]
-            clear_ends(room, last, launch.near_km, launch.own_clutter_m, receivers_m[2, path], lift_m)
-        interpolate(launch, room, 1, last + 1)
-        analyse(profile, last, launch.height_m, receivers_m[0, path], launch.radius_km, paths, path)
+            lift_m = load_some(receivers_m, (1, first), count) - height_m
+            for i in range(1, last):
+                step = larger(smaller(i, edge), smaller(i - 1, inner))
+                cover_m = _cover_m(launch, step, stride, own_m, lift_m)
+                store(profiles, (SURFACE_M, i), load(profiles, (GROUND_M, i)) + cover_m)
+        store(profiles, (SURFACE_M, last), load(profiles, (GROUND_M, last)) + height_m)
+        analyse(profiles, last, launch.radius_km, paths, first, count)
+
+
+@bare_kernel()
+def read_heights(launch: Launch, offsets: Singles, profiles: Singles, heights_m: Singles) -> None:
+    """Fill `heights_m` with the ground at some columns and rows from the transmitter."""
+    for first in range(0, len(heights_m), SIMD_WIDTH):
+        count = len(heights_m) - first
+        across, down = load_some(offsets, (0, first), count), load_some(offsets, (1, first), count)
+        one = same(1.0)
+        store(profiles, (AHEAD_KM, 0), one)
+        read_points(launch, profiles, np.int64(0), np.int64(1), Stride(across, down, one, one))
+        store_some(heights_m, first, count, load(profiles, (GROUND_M, 0)))
 
 
 @inlined_kernel()
-def put_transmitter(launch: Launch, profile: Singles) -> None:
-    """Fill a profile's first point."""
+def stride_of(rays: Singles, first: int, count: int) -> Stride:
+    steps = load_some(rays, (STEPS, first), count)
+    across, down = load_some(rays, (ACROSS, first), count), load_some(rays, (DOWN, first), count)
+    return Stride(across / steps, down / steps, load_some(rays, (RAY_KM, first), count) / steps, steps)
+
+
+@inlined_kernel()
+def put_transmitter(launch: Launch, profiles: Singles) -> None:
+    """Fill the first point of the profiles."""
     cell, ground_m = launch.cells[launch.origin], launch.ground_m
     is_coastal = cell & 1 and ground_m <= COASTAL_HEIGHT_M
     is_at_sea = ground_m <= 0 and cell >> 1 == launch.sea_level_units
-    profile[ZONE, 0] = SEA if is_at_sea else COASTAL if is_coastal else INLAND
-    profile[GROUND_M, 0] = ground_m
+    store(profiles, (AHEAD_KM, 0), same(0.0))
+    store(profiles, (ZONE, 0), same(float(SEA if is_at_sea else COASTAL if is_coastal else INLAND)))
+    store(profiles, (GROUND_M, 0), same(ground_m))
+    store(profiles, (SURFACE_M, 0), same(ground_m) + launch.height_m)
 
 
 @inlined_kernel()
-def locate(
-    launch: Launch, room: ProfileRoom, i: int, step: SimdVector, stride: tuple[Single, ...], count: Single
+def read_points(
+    launch: Launch, profiles: Singles, first: PointIndex, stop: PointIndex, stride: Stride
 ) -> None:
-    """Give the points from `i` on their distances, their cells, and their positions within those.
+    """Fill some points of the profiles with the bare ground. Until then, AHEAD_KM holds their steps.
 
-    They lie at `step` of a path's `count` steps, each of which has the columns, rows and km of `stride`.
+    It takes two loops, since in one the processor would wait for each point's cells in turn.
     """
-    profile, (across, down, step_km) = room.profile, stride
-    store(profile[AHEAD_KM], i, step * step_km)
-    store(profile[BEHIND_KM], i, (count - step) * step_km)
-    column, row = launch.across + step * across, launch.down + step * down
+    cells, offsets = launch.cells, launch.offsets
+    for start in range(first, stop, POINTS_AT_ONCE):
+        count = min(stop - start, POINTS_AT_ONCE)
+        for i in range(count):
+            step = load(profiles, (AHEAD_KM, start + i))
+            strip, within, across, down = _located(launch, step, stride)
+            store_offsets(offsets, i * SIMD_WIDTH, strip, launch.strip_cells - STRIP_COLUMNS, within)
+            store(profiles, (AHEAD_KM, start + i), step * stride.km)
+            store(profiles, (BEHIND_KM, start + i), (stride.steps - step) * stride.km)
+            # Until the heights are known, their rows hold the position within the cell.
+            store(profiles, (GROUND_M, start + i), across)
+            store(profiles, (SURFACE_M, start + i), down)
+        for i in range(count):
+            above = gather_pairs(cells, launch.origin, offsets, i * SIMD_WIDTH)
+            below = gather_pairs(cells, launch.origin + _ROW_CELLS, offsets, i * SIMD_WIDTH)
+            across, down = load(profiles, (GROUND_M, start + i)), load(profiles, (SURFACE_M, start + i))
+            ground_m, zone = _interpolated(above, below, across, down, launch.sea_level_units)
+            store(profiles, (GROUND_M, start + i), ground_m)
+            store(profiles, (SURFACE_M, start + i), ground_m)
+            store(profiles, (ZONE, start + i), zone)
+
+
+@inlined_kernel()
+def _interpolated(
+    above: SimdVector, below: SimdVector, across: SimdVector, down: SimdVector, level: float
+) -> tuple[SimdVector, SimdVector]:
+    """The height, bilinear between two pairs of cells that hold `level` for 0 m, and the zone."""
+    nw, ne = bits(above, 1, 15) - level, bits(above, 17, 15) - level
+    sw, se = bits(below, 1, 15) - level, bits(below, 17, 15) - level
+    height_m = _between(_between(nw, ne, across), _between(sw, se, across), down) * (1 / UNITS_PER_M)
+    # Land may pass through 0 m between two cells, which the squares of their heights do not.
+    dryness = _between(_between(nw * nw, ne * ne, across), _between(sw * sw, se * se, across), down)
+    is_coastal = (bits(above, 0, 1) > 0) & (height_m <= COASTAL_HEIGHT_M)
+    return height_m, where(dryness > 0, where(is_coastal, COASTAL, INLAND), SEA)
+
+
+@inlined_kernel()
+def _located(launch: Launch, step: SimdVector, stride: Stride) -> tuple[SimdVector, ...]:
+    """Each point's strip, its cell but for the strips between, and its position within that cell."""
+    column, row = step * stride.across + launch.across, step * stride.down + launch.down
     whole_column, whole_row = floor(column), floor(row)
-    store(profile[_ACROSS], i, column - whole_column)
-    store(profile[_DOWN], i, row - whole_row)
     strip = floor((whole_column + (launch.origin % _ROW_CELLS + 0.5)) * (1 / STRIP_COLUMNS))
-    within = whole_row * _ROW_CELLS + whole_column
-    store_indices(room.indices, i, strip, launch.strip_cells - STRIP_COLUMNS, within)
+    return strip, whole_row * _ROW_CELLS + whole_column, column - whole_column, row - whole_row
 
 
 @inlined_kernel()
-def read_cover(launch: Launch, room: ProfileRoom, first: int, stop: int) -> None:
-    """The clutter of the nearest cell, for located points."""
-    profile = room.profile
-    for i in range(first, stop):
-        nearest = room.indices[i] + (profile[_ACROSS, i] > 0.5) + _ROW_CELLS * (profile[_DOWN, i] > 0.5)
-        room.cover_m[i] = launch.clutter_m[np.uint64(launch.origin + nearest)]
-
-
-@inlined_kernel()
-def clear_ends(
-    room: ProfileRoom,
-    last: int,
-    near_km: Single,
-    tx_cover_m: Single,
-    rx_cover_m: Single,
-    lift_m: Single,
-) -> None:
-    """Take each antenna's own clutter off the points near it, and let the receiver see the rest from higher.
+def _cover_m(
+    launch: Launch, step: SimdVector, stride: Stride, own_m: SimdVector, lift_m: SimdVector
+) -> SimdVector:
+    """The nearest cell's clutter, less an antenna's own near it, and as the receiver sees it from higher.
 
     Lowering the clutter by lift · ahead / length changes its clearance just as lifting the receiver would,
     and leaves that of the bare ground alone.
     """
-    profile, _, cover_m = room
-    lift_per_km = lift_m / profile[AHEAD_KM, last]
-    within_km = near_km * _JUST_UNDER
-    for i in range(1, last, SIMD_WIDTH):
-        ahead, behind = load(profile[AHEAD_KM], i), load(profile[BEHIND_KM], i)
-        own_m = larger(if_below(ahead, within_km, tx_cover_m, 0), if_below(behind, within_km, rx_cover_m, 0))
-        store(cover_m, i, larger(load(cover_m, i) - larger(own_m, lift_per_km * ahead), 0))
-
-
-@inlined_kernel()
-def interpolate(launch: Launch, room: ProfileRoom, first: int, stop: int) -> None:
-    """Heights, bilinear between the four cells around each point, and zones."""
-    (profile, indices, cover_m), cells = room, launch.cells
-    origin, sea_level_units = launch.origin, launch.sea_level_units
-    for i in range(first, stop, SIMD_WIDTH):
-        above = gather_pairs(cells, origin, indices, i)
-        below = gather_pairs(cells, origin + _ROW_CELLS, indices, i)
-        across, down = load(profile[_ACROSS], i), load(profile[_DOWN], i)
-        north_west, north_east = bits(above, 1, 15), bits(above, 17, 15)
-        south_west, south_east = bits(below, 1, 15), bits(below, 17, 15)
-        units = _bilinear(north_west, north_east, south_west, south_east, across, down)
-        dryness = units
-        if sea_level_units > 0:
-            # Land may then pass through 0 m between two cells, which the squares of their heights do not.
-            units = units - sea_level_units
-            north_west, north_east = (
-                _squared(north_west - sea_level_units),
-                _squared(north_east - sea_level_units),
-            )
-            south_west, south_east = (
-                _squared(south_west - sea_level_units),
-                _squared(south_east - sea_level_units),
-            )
-            dryness = _bilinear(north_west, north_east, south_west, south_east, across, down)
-        height_m = units * (1 / UNITS_PER_M)
-        store(profile[GROUND_M], i, height_m)
-        store(profile[SURFACE_M], i, height_m + load(cover_m, i))
-        is_near_sea = bits(above, 0, 1)
-        land = if_below(0, is_near_sea, if_below(COASTAL_HEIGHT_M, height_m, INLAND, COASTAL), INLAND)
-        store(profile[ZONE], i, if_below(0, dryness, land, SEA))
-
-
-@inlined_kernel()
-def _bilinear(
-    north_west: SimdVector,
-    north_east: SimdVector,
-    south_west: SimdVector,
-    south_east: SimdVector,
-    across: SimdVector,
-    down: SimdVector,
-) -> SimdVector:
-    return _between(_between(north_west, north_east, across), _between(south_west, south_east, across), down)
-
-
-@inlined_kernel()
-def _squared(values: SimdVector) -> SimdVector:
-    return values * values
+    strip, within, across, down = _located(launch, step, stride)
+    nearest = within + where(across > 0.5, 1, 0) + where(down > 0.5, _ROW_CELLS, 0)
+    cover_m = gather(launch.clutter_m, launch.origin, strip, launch.strip_cells - STRIP_COLUMNS, nearest)
+    within_km = launch.near_km * _JUST_UNDER
+    tx_own_m = where(step * stride.km < within_km, launch.own_clutter_m, 0)
+    rx_own_m = where((stride.steps - step) * stride.km < within_km, own_m, 0)
+    return larger(cover_m - larger(larger(tx_own_m, rx_own_m), lift_m / stride.steps * step), 0)
 
 
 @inlined_kernel()

@@ -6,15 +6,16 @@ import numpy as np
 from pyproj import Geod
 
 from dvbplan.propagation.p1812 import analysis
-from dvbplan.propagation.p1812.loss import Paths, Wave
-from dvbplan.propagation.simd import SIMD_WIDTH
+from dvbplan.propagation.p1812.loss import Losses, Wave, path_losses
 
 
 @dataclass
 class Case:
     name: str
-    paths: Paths
+    wave: Wave
+    path: tuple  # equal for cases that differ in their percentage alone
     percent: float
+    losses: Losses
     erp_dbw: float
     field_dbuv_m: float
     loss_db: float
@@ -22,23 +23,26 @@ class Case:
 
 def analysed(distance_km, ground_m, clutter_m, zone, tx_height_m, rx_height_m, wave):
     """The table of one path with the given profile."""
-    last = len(distance_km) - 1
-    points = np.r_[np.arange(last), [last - 1] * ((1 - last) % SIMD_WIDTH), last].astype(int)
-    profile = analysis.empty_profile(len(points))
+    profiles = analysis.empty_profiles(len(distance_km))
+    surface_m = np.r_[ground_m[0] + tx_height_m, (ground_m + clutter_m)[1:-1], ground_m[-1] + rx_height_m]
     rows = {
         analysis.AHEAD_KM: distance_km,
         analysis.BEHIND_KM: distance_km[-1] - distance_km,
         analysis.GROUND_M: ground_m,
-        analysis.SURFACE_M: ground_m + clutter_m,
+        analysis.SURFACE_M: surface_m,
         analysis.ZONE: zone,
     }
     for row, values in rows.items():
-        profile[row, : len(points)] = values[points]
+        profiles[row, : len(values)] = values[:, None]
     table = np.zeros((analysis.PATH_ROWS, 1), np.float32)
-    analysis.analyse(
-        profile, len(points) - 1, *np.float32([tx_height_m, rx_height_m, wave.radius_km]), table, 0
-    )
+    analysis.analyse(profiles, len(distance_km) - 1, float(wave.radius_km), table, 0, 1)
     return table
+
+
+def fields_dbuv_m(table, lat, wave):
+    """One path's fields for 50 % and 1 % of time."""
+    losses = path_losses(table, [lat], wave, 1)
+    return wave.lossless_dbuv_m - np.r_[losses.median_db, losses.rare_db]
 
 
 def cases(folder):
@@ -58,8 +62,15 @@ def cases(folder):
             # The reference takes the coast to be far away unless the terminal is at sea.
             for coast, end in ((analysis.TX_COAST_KM, 0), (analysis.RX_COAST_KM, -1)):
                 table[coast] = 0 if zone[end] == analysis.SEA else analysis.NO_COAST_KM
-            paths = Paths(table, np.float32([middle_lat]), wave)
-            yield Case(f"{path.stem}_{number}", paths, *(float(row[i]) for i in (14, 12, 16, 17)))
+            losses = path_losses(table, [middle_lat], wave, float(row[14]))
+            yield Case(
+                f"{path.stem}_{number}",
+                wave,
+                (path, wave, row[1], row[3]),
+                float(row[14]),
+                losses,
+                *(float(row[i]) for i in (12, 16, 17)),
+            )
 
 
 def _between(rows, section):

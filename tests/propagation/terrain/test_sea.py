@@ -9,9 +9,9 @@ import dvbplan
 from dvbplan.io.region.reading import read_without_grids
 from dvbplan.propagation.inputs import find_inputs
 from dvbplan.propagation.p1812 import analysis
-from dvbplan.propagation.p1812.loss import Paths, Wave
+from dvbplan.propagation.p1812.loss import Wave
 from tests.propagation.landscapes import bare_region, dense, write_terrain
-from tests.propagation.p1812.validation import analysed
+from tests.propagation.p1812.validation import analysed, fields_dbuv_m
 from tests.regions import CRS, X0, Y0
 
 
@@ -30,7 +30,7 @@ def by_profile(result, heights_m, x_km, zone):
     for length, lat in zip(x_km, region.points.lat, strict=True):
         x = np.arange(length + 1.0)
         table = analysed(x, heights_m[10 : length + 11], 0 * x, np.full(len(x), zone), 150, 10, wave)
-        fields.append([Paths(table, np.float32([lat]), wave).field_dbuv_m(percent)[0] for percent in (50, 1)])
+        fields.append(fields_dbuv_m(table, lat, wave))
     return np.transpose(fields)
 
 
