@@ -110,8 +110,10 @@ class Plan:
             using_threads(self._threads),
             outputs.staged_folder(Path(directory), inputs=self._inputs) as folder,
         ):
-            files.write_plan_files(self._outcome, self._summary, folder, basemap)
+            files.write_data_files(self._outcome, self._summary, folder)
             write_pattern_files(self._outcome, folder)
+            files.write_map(self._outcome, folder, basemap)
+            files.write_handover_files(self._outcome, self._summary, folder)
         return Path(directory)
 
     def save_region(self, path: str | os.PathLike[str]) -> Path:

@@ -16,6 +16,7 @@ from functools import cache, lru_cache
 from importlib.resources import as_file, files
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 
@@ -142,15 +143,17 @@ def _list_text() -> Iterator[mmap.mmap]:
 
 
 @cache
-def _full_stops() -> tuple[Offsets, Indices]:
+def _full_stops() -> tuple[Indices, NDArray[np.uint16]]:
     """Where each one is, and the two bytes before it. Most are the decimal points of positions."""
     with _list_text() as text:
-        letters, is_stop, parts = np.frombuffer(text, np.uint8), np.empty(_SCAN_BYTES, np.bool_), []
+        letters, is_stop = np.frombuffer(text, np.uint8), np.empty(_SCAN_BYTES, np.bool_)
+        stops, before = [], []
         for first in range(0, len(letters), _SCAN_BYTES):
             block = letters[first : first + _SCAN_BYTES]
-            parts.append(first + np.flatnonzero(np.equal(block, ord("."), out=is_stop[: len(block)])))
-        at = np.concatenate(parts)
-        return at, letters[at - 2].astype(np.int32) << 8 | letters[at - 1]
+            at = first + np.flatnonzero(np.equal(block, ord("."), out=is_stop[: len(block)]))
+            stops.append(at.astype(np.int32))
+            before.append(letters[at - 2] * np.uint16(256) + letters[at - 1])
+    return np.concatenate(stops), np.concatenate(before)
 
 
 def _may_end_so(low: float, high: float, limit: int) -> Mask:

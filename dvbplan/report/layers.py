@@ -47,7 +47,9 @@ def write_geopackage(outcome: Outcome, path: Path, tags: Mapping[str, str]) -> N
     pyogrio.write_dataframe(areas, path, layer="areas", geometry_type="MultiPolygon", promote_to_multi=True)
     # From plain arrays: a frame of a million shapes takes longer to make, and far more memory.
     columns, points = tables.point_columns(outcome), outcome.region.points
-    crs = pyogrio.read_info(path, layer="transmitters")["crs"]
+    crs = (
+        f"EPSG:{code}" if (code := points.crs.to_epsg()) else points.crs.to_wkt("WKT1_GDAL")
+    )  # as for a frame
     pyogrio.raw.write(
         path,
         _as_wkb(points),

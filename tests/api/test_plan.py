@@ -187,7 +187,7 @@ def test_changing_a_plans_tables_changes_no_file(outcome, folder, tmp_path):
 
 
 def test_a_failed_write_leaves_nothing(outcome, tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "render_page", lambda *args, **options: 1 / 0)
+    monkeypatch.setattr(files, "page_pieces", lambda *args, **options: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         Plan(outcome).write(tmp_path / "plan")
     assert not list(tmp_path.iterdir())

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from dataclasses import dataclass, field
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +21,9 @@ from dvbplan.io.region.plausibility import GridSite, check_range, doubt_about
 from dvbplan.io.region.transmitters import TransmitterLayer
 from dvbplan.model import Field, FieldValues, Points, ProtectedPoints
 from dvbplan.model.fields import NO_FIELD
-from dvbplan.threads import blocks, map_threads
+from dvbplan.threads import map_threads
 
-_MOST_SITES_A_BLOCK = 8
+_SMALL_GRID_BYTES = 200_000
 _DIGEST_BLOCK_BYTES = 1 << 24
 
 
@@ -90,11 +90,26 @@ class _GridReader:
         self._sampler = Sampler((points.crs, points.x, points.y), *groups)
         self._sizes: list[int] = []
 
-    def read(self, block: slice) -> list[_Reading]:
+    def read_all(self, threads: int | None) -> list[_Reading]:
+        """A small grid is mostly Python's work, which threads would slow by passing the GIL to and fro."""
+        sites = range(len(self._layer.transmitters))
         with gdal_options():
-            return [self._read_one(index) for index in range(block.start, block.stop)]
+            found = {site: self._read(site) for site in sites if self._is_small(site)}
+        large = [site for site in sites if site not in found]
+        found.update(zip(large, map_threads(self._read, large, threads), strict=True))
+        return [found[site] for site in sites]
 
-    def _read_one(self, index: int) -> _Reading:
+    def _is_small(self, index: int) -> bool:
+        if (name := self._layer.grid[index]) is None:
+            return True
+        try:
+            path, table = locate_grid(name, self._package)
+        except InputError:
+            return True
+        size_bytes = path.stat().st_size / (len(self._package.rasters) if table else 1)
+        return size_bytes < _SMALL_GRID_BYTES and path.suffix.lower() != ".vrt"
+
+    def _read(self, index: int) -> _Reading:
         limits.FIELD_VALUES.check(sum(self._sizes), "the grids hold over", "Use larger cells or fewer sites.")
         reading = _Reading()
         name, interference_name = self._layer.grid[index], self._layer.interference_grid[index]
@@ -201,9 +216,7 @@ def read_grids(
     threads: int | None,
 ) -> Grids:
     count = len(layer.transmitters)
-    reader = _GridReader(package, layer, points, outside, protected)
-    by_block = map_threads(reader.read, blocks(count, threads, 1, _MOST_SITES_A_BLOCK), threads)
-    readings = list(chain.from_iterable(by_block))
+    readings = _GridReader(package, layer, points, outside, protected).read_all(threads)
     findings.at_rows(layer.rows, ((i, text) for i in range(count) for text in readings[i].errors))
     findings.at_rows(
         layer.rows, ((i, text) for i in range(count) for text in readings[i].warnings), "warning"

@@ -1,6 +1,5 @@
 """A region's backdrop, made once for all its maps."""
 
-import threading
 from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -59,15 +58,13 @@ class Backdrop:
 
 
 _backdrop_by_region: WeakKeyDictionary[Region, Backdrop] = WeakKeyDictionary()
-_building = threading.Lock()  # a plan's map and its report are made side by side
 
 
 def backdrop_of(region: Region) -> Backdrop:
     """The region's backdrop, which is kept as long as the region is."""
-    with _building:
-        if region not in _backdrop_by_region:
-            _backdrop_by_region[region] = _build(region)
-        return _backdrop_by_region[region]
+    if region not in _backdrop_by_region:
+        _backdrop_by_region[region] = _build(region)
+    return _backdrop_by_region[region]
 
 
 def _build(region: Region) -> Backdrop:

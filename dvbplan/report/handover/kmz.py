@@ -5,6 +5,7 @@ import io
 import math
 import re
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -20,8 +21,10 @@ from dvbplan.report.handover.pictures import CellClass, CellPicture
 from dvbplan.report.headlines import percent
 from dvbplan.report.provenance import prediction_sentence
 from dvbplan.report.titles import region_title
+from dvbplan.threads import beside
 
 _MOST_PIXELS = 3000
+_XML_DECLARATION = b"<?xml version='1.0' encoding='utf-8'?>\n"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # KML writes a colour as opacity, blue, green, red.
 _ICON_COLOURS = {"own": "ffffffff", "off": "ff808080", "neighbour": "ffa0d030", "foreign": "ffb08080"}
@@ -58,17 +61,18 @@ def write_kmz(outcome: Outcome, transmitters: pd.DataFrame, path: Path) -> None:
         CellPicture(outcome.region, lambda lon, lat: (lon, lat), _MOST_PIXELS),
         _classes(outcome),
     )
-    # GDAL finds an overlay only in a file with one Folder. A Document groups things just as well.
-    _add_sites(_add(document, "Document", name="Transmitters"), transmitters)
-    _add_coverage(_add(document, "Folder", name="Coverage"), picture)
-    if len(outcome.region.areas):
-        _add_borders(_add(document, "Document", name="Areas"), backdrop_of(outcome.baseline.region).areas)
-    members = {
-        "doc.kml": tostring(root, "utf-8", xml_declaration=True),
-        "coverage.png": picture.png(classes),
-        "legend.png": _legend(classes),
-        "site.png": _icon(),
-    }
+    with beside(partial(picture.png, classes), None) as coverage_png:
+        # GDAL finds an overlay only in a file with one Folder. A Document groups things just as well.
+        _add_sites(_add(document, "Document", name="Transmitters"), transmitters)
+        _add_coverage(_add(document, "Folder", name="Coverage"), picture)
+        if len(outcome.region.areas):
+            _add_borders(_add(document, "Document", name="Areas"), backdrop_of(outcome.baseline.region).areas)
+        members = {
+            "doc.kml": _XML_DECLARATION + tostring(root, "unicode").encode(),
+            "coverage.png": coverage_png(),
+            "legend.png": _legend(classes),
+            "site.png": _icon(),
+        }
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in members.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)

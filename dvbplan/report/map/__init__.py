@@ -12,9 +12,9 @@ __all__ = ["render_frame", "render_map"]
 def render_map(outcome: "Outcome", *, basemap: str | None = None) -> str:
     """The whole page. `basemap` names tiles to fetch from the network, as `find_basemap` reads it."""
     # Imported here so that `--basemap` can be checked without loading numba.
-    from dvbplan.report.map.page import render_page
+    from dvbplan.report.map.page import page_pieces
 
-    return render_page(outcome, basemap)
+    return "".join(page_pieces(outcome, basemap))
 
 
 def render_frame(outcome: "Outcome") -> str:

@@ -5,8 +5,8 @@ coarser ones further below, and not at all where it is lost in the noise even at
 large region, interference is kept only on the channels that could serve each point.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from dvbplan.coverage.parameters import rule_parameters
 from dvbplan.model import Region
 from dvbplan.model.fields import value_counts
 from dvbplan.report.map.packing import pack
+from dvbplan.threads import map_threads
 
 # The browser needs about 20 bytes for each pair of a test point and a transmitter, and a phone must cope.
 MAX_PAIRS = 8_000_000
@@ -101,60 +102,84 @@ class _Quantiser:
         }
 
 
-def describe_fields(
-    outcome: Outcome, order: Offsets, highest_dbw: Floats, budget_bytes: int
-) -> dict[str, Any]:
-    """Both fields of every pair that can matter at powers up to `highest_dbw`.
+class FieldSelection:
+    """Both fields of every pair that can matter at powers up to `highest_dbw`."""
 
-    They come in tiles of points that follow one another in the page, and there transmitter by transmitter.
-    """
+    def __init__(self, outcome: Outcome, order: Offsets, highest_dbw: Floats) -> None:
+        region = outcome.region
+        pair_count = _count_pairs_if_live(outcome)
+        is_large = pair_count > _MANY_PAIRS
+        # Either step keeps the usual grids, in tenths of a decibel, without loss.
+        step_db = 0.02 if pair_count <= _FEW_PAIRS else 0.1
+        self._median = _Quantiser.build(_MEDIAN_STEPS_DB, _MEDIAN_FINE_FROM_DB, step_db)
+        self._interference = _Quantiser.build(_INTERFERENCE_STEPS_DB, _INTERFERENCE_FINE_FROM_DB, step_db)
+        self._noise = median_noise, interference_noise = _noise_levels(region, highest_dbw)
+        transmitters = region.transmitters
+        can_help = np.isin(transmitters.sfn, transmitters.sfn[transmitters.may_serve])
+        noise = np.where(can_help, median_noise, np.inf), interference_noise  # an infinite noise gives code 0
+        channel = np.unique(transmitters.frequency_mhz, return_inverse=True)[1]
+        in_use = np.ones((channel.max() + 1, len(order)), np.bool_)
+        if is_large:
+            in_use = _channels_in_use(outcome, channel, noise[0])
+        self._point_count = len(order)
+        self._pairs_for = partial(_pairs_by_site, region, order, [in_use[each] for each in channel], noise)
+        self._floors_left_db = (
+            [_LARGE_INTERFERENCE_FLOOR_DB, _LAST_INTERFERENCE_FLOOR_DB]
+            if is_large
+            else [_INTERFERENCE_FLOOR_DB]
+        )
+        self._by_site = self._select_by_next_floor()
+
+    def _select_by_next_floor(self) -> list[_Pairs]:
+        floor_db = self._floors_left_db.pop(0)
+        try:
+            return self._pairs_for(
+                (self._median.coding(_MEDIAN_FLOOR_DB), self._interference.coding(floor_db))
+            )
+        except NotLiveError:
+            if not self._floors_left_db:
+                raise
+        return self._select_by_next_floor()
+
+    def describe(self, budget_bytes: int) -> dict[str, Any]:
+        """The fields in tiles of points that follow one another in the page, and there by transmitter."""
+        while True:
+            tiles = _packed_tiles(self._by_site, self._point_count)
+            size_bytes = sum(len(column["data"]) for tile in tiles for column in tile.values())
+            if size_bytes <= budget_bytes:
+                break
+            if not self._floors_left_db:
+                raise NotLiveError(
+                    f"its fields would add {size_bytes / 1e6:.0f} MB, which would make the page too large to "
+                    "send"
+                )
+            self._by_site = self._select_by_next_floor()
+        return {
+            "linkCount": sum(len(pairs.places) for pairs in self._by_site),
+            "tilePoints": _TILE_POINTS,
+            "tiles": tiles,
+            "median": self._median.describe(self._noise[0]),
+            "interference": self._interference.describe(self._noise[1]),
+        }
+
+
+def _count_pairs_if_live(outcome: Outcome) -> int:
+    """The pairs of a transmitter and a test point that it reaches, if a page can recount this outcome."""
     region = outcome.region
+    if outcome.network_changes or outcome.result.aimed_at is not None:
+        raise NotLiveError(
+            "it changes channels, antennas or sites, or holds aerials, which the page cannot recount"
+        )
     if region.settings.criterion != "margin" or rule_parameters(region).has_free_window:
         raise NotLiveError("the page can recount only with the settings criterion=margin and window=server")
     if region.settings.adjacent_protection_ratio_db is not None:
         raise NotLiveError("the page cannot recount interference between adjacent channels")
-    pair_count = sum(value_counts(region.fields))
-    is_large = pair_count > _MANY_PAIRS
+    pair_count, point_count = sum(value_counts(region.fields)), len(region.points)
     # A large page keeps only the channels near each verdict, and every multiplex has verdicts of its own.
     has_several = len(region.transmitters.multiplexes) > 1
-    if region.is_tiled or (is_large and (len(order) > MAX_POINTS or has_several)):
-        raise NotLiveError(f"it has {pair_count:,} paths to {len(order):,} test points, {_TOO_MUCH}")
-    # Either step keeps the usual grids, in tenths of a decibel, without loss.
-    step_db = 0.02 if pair_count <= _FEW_PAIRS else 0.1
-    median = _Quantiser.build(_MEDIAN_STEPS_DB, _MEDIAN_FINE_FROM_DB, step_db)
-    interference = _Quantiser.build(_INTERFERENCE_STEPS_DB, _INTERFERENCE_FINE_FROM_DB, step_db)
-    median_noise, interference_noise = _noise_levels(region, highest_dbw)
-    transmitters = region.transmitters
-    can_help = np.isin(transmitters.sfn, transmitters.sfn[transmitters.may_serve])
-    noise = np.where(can_help, median_noise, np.inf), interference_noise  # an infinite noise gives code 0
-    channel = np.unique(transmitters.frequency_mhz, return_inverse=True)[1]
-    in_use = np.ones((channel.max() + 1, len(order)), np.bool_)
-    if is_large:
-        in_use = _channels_in_use(outcome, channel, noise[0])
-    in_use_by_site = [in_use[each] for each in channel]
-
-    def describe(interference_floor_db: float) -> dict[str, Any]:
-        codings = median.coding(_MEDIAN_FLOOR_DB), interference.coding(interference_floor_db)
-        by_site = _pairs_by_site(region, order, in_use_by_site, noise, codings)
-        tiles = _packed_tiles(by_site, len(order))
-        size_bytes = sum(len(column["data"]) for tile in tiles for column in tile.values())
-        if size_bytes > budget_bytes:
-            raise NotLiveError(
-                f"its fields would add {size_bytes / 1e6:.0f} MB, which would make the page too large to send"
-            )
-        return {
-            "linkCount": sum(len(pairs.places) for pairs in by_site),
-            "tilePoints": _TILE_POINTS,
-            "tiles": tiles,
-            "median": median.describe(median_noise),
-            "interference": interference.describe(interference_noise),
-        }
-
-    if not is_large:
-        return describe(_INTERFERENCE_FLOOR_DB)
-    with suppress(NotLiveError):
-        return describe(_LARGE_INTERFERENCE_FLOOR_DB)
-    return describe(_LAST_INTERFERENCE_FLOOR_DB)
+    if region.is_tiled or (pair_count > _MANY_PAIRS and (point_count > MAX_POINTS or has_several)):
+        raise NotLiveError(f"it has {pair_count:,} paths to {point_count:,} test points, {_TOO_MUCH}")
+    return pair_count
 
 
 def _channels_in_use(outcome: Outcome, channel: Offsets, median_noise: Floats) -> Mask:
@@ -195,9 +220,11 @@ def _pairs_by_site(
     work = _Pairs(*np.zeros((3, len(order)), np.int32))
     by_site, total = [], 0
     for site, field in enumerate(region.fields):
-        levels_db = field.median.dbuv_m() - noise[0][site], field.interference.dbuv_m() - noise[1][site]
-        places = field.places.astype(np.int32)
-        count = _select(places, *levels_db, *codings, in_use[site], is_populous, place_in_page, work)
+        levels_db = field.median.dbuv_m(), field.interference.dbuv_m()
+        places, noise_db = field.places.astype(np.int32), (noise[0][site], noise[1][site])
+        count = _select(
+            places, *levels_db, *noise_db, *codings, in_use[site], is_populous, place_in_page, work
+        )
         total += count
         if total > MAX_PAIRS:
             raise NotLiveError(
@@ -221,8 +248,10 @@ def _code(coding: _Coding, level_db: float) -> int:
 @bare_kernel()
 def _select(
     places: Indices,
-    median_db: Floats,
-    interference_db: Floats,
+    median_dbuv_m: Floats,
+    interference_dbuv_m: Floats,
+    median_noise_dbuv_m: float,
+    interference_noise_dbuv_m: float,
     median: _Coding,
     interference: _Coding,
     in_use: Mask,
@@ -237,7 +266,8 @@ def _select(
     count = 0
     for k in range(len(places)):
         point = places[k]
-        wanted, unwanted = _code(median, median_db[k]), _code(interference, interference_db[k])
+        wanted = _code(median, median_dbuv_m[k] - median_noise_dbuv_m)
+        unwanted = _code(interference, interference_dbuv_m[k] - interference_noise_dbuv_m)
         is_strong = (wanted >= median.floor) | (unwanted >= interference.floor)
         is_heard = is_strong | (is_populous[point] & (wanted + unwanted > 0))
         place = out.places[count] = place_in_page[point]
@@ -249,16 +279,17 @@ def _select(
 def _packed_tiles(by_site: list[_Pairs], point_count: int) -> list[dict[str, Any]]:
     edges = np.arange(0, point_count + _TILE_POINTS, _TILE_POINTS)
     cuts = np.array([np.searchsorted(pairs.places, edges) for pairs in by_site]).T
-    tiles = []
-    for firsts, ends in pairwise(cuts):
-        parts = list(map(slice, firsts.tolist(), ends.tolist()))
-        tile = {"counts": pack(ends - firsts)}
+
+    def packed(ends: tuple[Offsets, Offsets]) -> dict[str, Any]:
+        parts = list(map(slice, ends[0].tolist(), ends[1].tolist()))
+        tile = {"counts": pack(ends[1] - ends[0])}
         for name, columns in zip(_Pairs._fields, zip(*by_site, strict=True), strict=True):
-            tile[name] = pack(
-                np.concatenate([c[part] for c, part in zip(columns, parts, strict=True)]), delta=True
-            )
-        tiles.append(tile)
-    return tiles
+            # Not np.concatenate, which hands over the GIL for each of these many small parts.
+            joined = b"".join([column[part] for column, part in zip(columns, parts, strict=True)])
+            tile[name] = pack(np.frombuffer(joined, np.int32), delta=True)
+        return tile
+
+    return map_threads(packed, pairwise(cuts), None)
 
 
 def _noise_levels(region: Region, highest_dbw: Floats) -> tuple[Floats, Floats]:

@@ -16,11 +16,15 @@ class Packed(TypedDict):
 
 def pack(values: ArrayLike, *, delta: bool = False) -> Packed:
     """32-bit integers. `delta` stores the steps between them, which suits values that change slowly."""
-    numbers = np.asarray(values).astype(np.int32, copy=False)
+    given = np.asarray(values).astype(np.int32, copy=False)
+    numbers = given.astype("<i4")  # a copy, which is then changed in place
     if delta:
-        numbers = np.diff(numbers, prepend=np.int32(0))
+        numbers[1:] -= given[:-1]
     # The sign moves to the lowest bit, so that small numbers of either sign have empty high bytes.
-    unsigned = ((numbers << 1) ^ (numbers >> 31)).astype("<i4", copy=False).view("<u4")
+    sign = -(numbers < 0).view(np.int8)
+    numbers <<= 1
+    numbers ^= sign
+    unsigned = numbers.view("<u4")
     planes = (int(unsigned.max(initial=0)).bit_length() + 7) // 8
     by_plane = unsigned.view(np.uint8).reshape(-1, 4).T[:planes]
     # These bytes are noise and runs: searching them for longer matches costs much and gains nothing.

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,9 @@ from dvbplan.errors import option
 from dvbplan.report.backdrop.scenery import backdrop_of
 from dvbplan.report.map.basemap import find_basemap
 from dvbplan.report.map.content import describe_outcome, describe_service, highest_erp_dbw
-from dvbplan.report.map.fields import NotLiveError, describe_fields
+from dvbplan.report.map.fields import FieldSelection, NotLiveError
 from dvbplan.report.map.geometry import describe_backdrop, reading_order
+from dvbplan.threads import beside
 
 # Mail servers commonly refuse more.
 MAX_PAGE_BYTES = 20_000_000
@@ -26,12 +29,19 @@ _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";\n', re.MULTILIN
 _ASSETS = files("dvbplan.report.map") / "assets"
 
 
-def render_page(outcome: Outcome, basemap: str | None) -> str:
-    order = reading_order(outcome.region.points)
-    content: dict[str, Any] = describe_outcome(outcome, order) | {"hasBasemap": basemap is not None}
-    content["backdrop"] = describe_backdrop(backdrop_of(outcome.baseline.region), with_relief=basemap is None)
+def page_pieces(outcome: Outcome, basemap: str | None) -> Iterator[str]:
+    """The page's text, in order. Joined, its megabytes would be copied several times."""
+    # The backdrop's work and the fields' are both mostly free of the GIL.
+    with beside(partial(backdrop_of, outcome.baseline.region), None) as backdrop:
+        order = reading_order(outcome.region.points)
+        content: dict[str, Any] = describe_outcome(outcome, order) | {"hasBasemap": basemap is not None}
+        parts = {name: _json(describe_service(part, order)) for name, part in each_outcome(outcome).items()}
+        try:
+            selection = FieldSelection(outcome, order, highest_erp_dbw(outcome))
+        except NotLiveError as error:
+            selection, content["whyStatic"] = None, str(error)
+        content["backdrop"] = describe_backdrop(backdrop(), with_relief=basemap is None)
     budget_bytes = MAX_PAGE_BYTES - _CODE_BYTES - len(_json(content))
-    parts = {name: _json(describe_service(part, order)) for name, part in each_outcome(outcome).items()}
     if sum(map(len, parts.values())) > max(budget_bytes, 0):
         parts = {}
         content["notes"].append(
@@ -40,19 +50,15 @@ def render_page(outcome: Outcome, basemap: str | None) -> str:
     content["multiplexes"] = list(parts)
     budget_bytes -= sum(map(len, parts.values()))
     try:
-        if outcome.network_changes or outcome.result.aimed_at is not None:
-            raise NotLiveError(
-                "it changes channels, antennas or sites, or holds aerials, which the page cannot recount"
-            )
         if content["mastSite"] and not parts:
             raise NotLiveError("it cannot recount several multiplexes together")
-        fields = describe_fields(outcome, order, highest_erp_dbw(outcome), budget_bytes)
+        fields = selection and selection.describe(budget_bytes)
     except NotLiveError as error:
         fields, content["whyStatic"] = None, str(error)
     leaflet_script, leaflet_style = _leaflet()
     # Users' text enters the template only as values, so nothing in it is ever evaluated.
     template = Environment(autoescape=True).from_string(_asset("page.html.jinja"))
-    return template.render(
+    return template.generate(
         content=content,
         style="\n".join([leaflet_style, *map(_asset, _STYLES)]),
         body=_asset("body.html"),

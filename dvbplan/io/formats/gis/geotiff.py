@@ -6,9 +6,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from rasterio.crs import CRS
+from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.io import DatasetReader
 
 _CRS_TAGS = {34735: 2, 34736: 8, 34737: 1}  # the GeoTIFF tags that define a CRS, and the bytes in one value
+_NO_LISTING = "GDAL_DISABLE_READDIR_ON_OPEN"
 _MOST_TAG_BYTES = 1 << 16
 _MOST_REMEMBERED = 256
 _wkt_of: dict[bytes, str] = {}
@@ -23,7 +25,13 @@ def open_geotiff(path: Path) -> DatasetReader | None:
 class _GeoTiff(DatasetReader):
     def __init__(self, path: Path, crs_tags: bytes) -> None:
         self._crs_tags = crs_tags
-        super().__init__(str(path), driver=["GTiff"])
+        # GDAL then asks for companion files by name, where it would list a folder of hundreds for each.
+        before = get_gdal_config(_NO_LISTING, normalize=False)
+        set_gdal_config(_NO_LISTING, "TRUE")
+        try:
+            super().__init__(str(path), driver=["GTiff"])
+        finally:
+            set_gdal_config(_NO_LISTING, before or "FALSE")
 
     def read_crs(self) -> CRS | None:
         if self._crs_tags in _wkt_of:
