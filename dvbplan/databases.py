@@ -6,6 +6,8 @@ import sqlite3
 from pathlib import Path, PurePath
 
 RASTER_KINDS = ("tiles", "2d-gridded-coverage")
+_BATCH_ROWS = 4096  # part of the digests in released files
+_ROWS_FETCHED = 16
 
 
 def open_read_only(path: Path) -> sqlite3.Connection:
@@ -29,8 +31,14 @@ def content_digest(database: sqlite3.Connection) -> str:
     for table, kind in contents:
         digest.update(repr(table).encode())
         if kind not in RASTER_KINDS:
-            rows = database.execute('SELECT * FROM "{}"'.format(table.replace('"', '""')))
+            source = '"{}"'.format(table.replace('"', '""'))
+            (count,) = database.execute(f"SELECT count(*) FROM {source}").fetchone()
+            rows = database.execute(f"SELECT * FROM {source}")
             digest.update(repr([column[0] for column in rows.description]).encode())
-            while batch := rows.fetchmany(4096):
-                digest.update(marshal.dumps(batch, 2))  # version 2 does not depend on object identity
+            # The bytes of one marshalled list for each batch, made a few rows at a time: fields are large.
+            for first in range(0, count, _ROWS_FETCHED):
+                if first % _BATCH_ROWS == 0:
+                    digest.update(b"[" + min(count - first, _BATCH_ROWS).to_bytes(4, "little"))
+                # Version 2 does not depend on object identity.
+                digest.update(memoryview(marshal.dumps(rows.fetchmany(_ROWS_FETCHED), 2))[5:])
     return digest.hexdigest()

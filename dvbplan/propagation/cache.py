@@ -108,6 +108,7 @@ class FieldCache:
     def _open(self) -> sqlite3.Connection:
         database = sqlite3.connect(self.path)
         try:
+            database.execute("PRAGMA page_size = 16384")  # each page takes a call to the system
             database.execute(f"CREATE TABLE IF NOT EXISTS {FIELDS_TABLE} ({layout.FIELD_COLUMNS})")
             database.execute(f"CREATE TABLE IF NOT EXISTS {TILES_TABLE} ({layout.TILE_COLUMNS})")
             layout.index_tile_rows(database)

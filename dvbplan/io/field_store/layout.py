@@ -2,7 +2,7 @@
 
 import sqlite3
 import zlib
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -150,7 +150,7 @@ def decode_tile(row: TileRow, places: Indices) -> PathValues:
 
 def insert_field_row(database: sqlite3.Connection, row: FieldRow) -> None:
     marks = ", ".join("?" * len(fields(FieldRow)))
-    database.execute(f"INSERT INTO {FIELDS_TABLE} ({FIELD_NAMES}) VALUES ({marks})", astuple(row))
+    database.execute(f"INSERT INTO {FIELDS_TABLE} ({FIELD_NAMES}) VALUES ({marks})", [*vars(row).values()])
 
 
 def field_rows(database: sqlite3.Connection) -> list[FieldRow]:

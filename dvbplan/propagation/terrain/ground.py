@@ -13,6 +13,7 @@ from scipy import ndimage
 from dvbplan.arrays import Floats, Mask, Singles
 from dvbplan.errors import InputError, option
 from dvbplan.model import Region
+from dvbplan.propagation.terrain.bands import BAND_ROWS, any_in_squares
 from dvbplan.propagation.terrain.clutter import ClutterSource, identify_clutter
 from dvbplan.propagation.terrain.mosaic import BLOCK, Extent, Lattice, lattice_for, mosaic
 from dvbplan.propagation.terrain.sea import LOWEST_LAND_M, SeaMask, find_sea
@@ -231,16 +232,21 @@ def _packed(heights_m: Singles, sea: Mask, step_m: float) -> NDArray[np.int16]:
     Above 5,461 m the values wrap round. They are whole again once `_raised` has made them unsigned.
     """
     height, width = heights_m.shape
-    units = np.rint(np.maximum(heights_m, LOWEST_LAND_M) * UNITS_PER_M).astype(np.int16)
-    level = units == 0
-    units[level] = np.where(heights_m[level] < 0, np.int16(-1), np.int16(1))
-    units[sea] = 0
+    units = np.empty((height, width), np.int16)
     # The distance to the sea is needed only to a kilometre or two.
     group = 2 ** int(np.clip(math.log2(2000 / step_m), 0, 6))
-    shape = (height // group, group, width // group, group)
-    is_wet = sea.reshape(shape).any(axis=(1, 3))
-    if units.min() < 0:  # polders lie by a sea, even if the terrain does not show it
-        is_wet |= ((units < 0) & (units >= -SHORE_M * UNITS_PER_M)).reshape(shape).all(axis=(1, 3))
+    is_wet = np.empty((height // group, width // group), np.bool_)
+    for row in range(0, height, BAND_ROWS):
+        band = slice(row, row + BAND_ROWS)
+        some = np.rint(np.maximum(heights_m[band], LOWEST_LAND_M) * UNITS_PER_M).astype(np.int16)
+        some += (some == 0) * np.where(heights_m[band] < 0, np.int16(-1), np.int16(1))
+        some *= ~sea[band]
+        units[band] = some
+        # Polders lie by a sea, even if the terrain does not show it.
+        is_polder = (some < 0) & (some >= -SHORE_M * UNITS_PER_M)
+        is_wet[row // group : band.stop // group] = any_in_squares(sea[band], group) | ~any_in_squares(
+            ~is_polder, group
+        )
     units <<= 1
     if is_wet.any():
         is_near = ndimage.distance_transform_edt(~is_wet) * group * step_m <= NEAR_SEA_M

@@ -213,12 +213,12 @@ def _resampled(
     is_aligned = tile.crs == crs and shift.almost_equals(Affine.translation(round(shift.c), round(shift.f)))
 
     def warped(source: Singles, resampling: Resampling) -> Singles:
-        if is_aligned:
-            column, row = round(shift.c) + BLOCK + 8, round(shift.f) + BLOCK + 8
-            return np.pad(source, BLOCK + 8, constant_values=np.nan)[
-                row : row + BLOCK, column : column + BLOCK
-            ]
         block = np.full((BLOCK, BLOCK), np.nan, np.float32)
+        if is_aligned:
+            column, row = round(shift.c), round(shift.f)
+            part = source[max(row, 0) : max(row + BLOCK, 0), max(column, 0) : max(column + BLOCK, 0)]
+            block[max(-row, 0) :, max(-column, 0) :][: len(part), : part.shape[1]] = part
+            return block
         # Left to itself, GDAL widens its kernel by the ratio of the two windows, which flattens ridges.
         reproject(
             source,

@@ -20,6 +20,7 @@ from dvbplan.errors import InputError
 from dvbplan.io import geometry, limits
 from dvbplan.io.formats.gis.vectors import choose_layer, read_layer
 from dvbplan.io.local_files import existing_file
+from dvbplan.propagation.terrain.bands import marked
 from dvbplan.propagation.terrain.mosaic import Extent, Lattice, mosaic
 from dvbplan.propagation.terrain.tiles import TILE_SUFFIXES, TileSet, find_tiles
 
@@ -111,12 +112,12 @@ def find_sea(
     is_sunken = wholly_within(is_low, *homes, half_side) & (heights_m[homes] < 0)
     home_counts = np.bincount(basins[homes][is_sunken], minlength=len(is_open))
     is_lived_in = is_open & (home_counts >= max(LIVED_IN_SHARE * len(is_sunken), 1))
-    sea = (is_open & ~is_lived_in)[basins]
+    sea = marked(is_open & ~is_lived_in, basins)
     if is_lived_in.any():
         # The opening removes the thin line at 0 m that runs along every slope.
         is_level = ndimage.maximum_filter(ndimage.minimum_filter(heights_m == 0, 3), 3)
         waters, is_open_water = _open_basins(is_level, on_tile, step_m)
-        sea |= is_open_water[waters] | (heights_m < LOWEST_LAND_M)
+        sea |= marked(is_open_water, waters) | (heights_m < LOWEST_LAND_M)
     return sea
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from rasterio.fill import fillnodata
 
 from dvbplan.arrays import Mask, Singles
+from dvbplan.propagation.terrain.bands import marked
 
 Treatment = Literal["auto", "sea", "fill"]
 
@@ -50,7 +51,7 @@ def close_gaps(heights_m: Singles, on_tile: Mask, treatment: Treatment) -> list[
             continue
         sea = _by_the_shore(heights_m, cells) if treatment == "auto" else cells & (treatment == "sea")
         land = cells & ~sea
-        heights_m[sea] = 0
+        np.copyto(heights_m, 0, where=sea)
         if land.any():
             _fill(heights_m, land)
         gaps += [Gap(sea, is_on_tile, True), Gap(land, is_on_tile, False)]
@@ -67,10 +68,12 @@ def _by_the_shore(heights_m: Singles, cells: Mask) -> Mask:
     for first, second in (((before, whole), (after, whole)), ((whole, before), (whole, after))):
         for here, beside in ((first, second), (second, first)):
             touching = cells[here] & known[beside]
-            gap = labels[here][touching]
+            found = np.divmod(np.flatnonzero(touching), touching.shape[1])
+            gap = labels[here][found]
             rim += np.bincount(gap, minlength=count + 1)
-            shore += np.bincount(gap, np.abs(heights_m[beside][touching]) <= SHORE_M, count + 1)
-    return cells & (shore >= SHORE_SHARE * rim)[labels]
+            shore += np.bincount(gap, np.abs(heights_m[beside][found]) <= SHORE_M, count + 1)
+    is_sea = shore >= SHORE_SHARE * rim
+    return cells if is_sea.all() else cells & marked(is_sea, labels)
 
 
 def _fill(heights_m: Singles, cells: Mask) -> None:
