@@ -1,5 +1,7 @@
 import errno
+import hashlib
 import itertools
+import marshal
 import os
 import sqlite3
 import subprocess
@@ -14,7 +16,7 @@ import pytest
 from rasterio.transform import from_origin
 
 from dvbplan import InputError
-from dvbplan.databases import sqlite_uri
+from dvbplan.databases import content_digest, sqlite_uri
 from dvbplan.outputs import replacing, staged_file, staged_folder, together
 from dvbplan.outputs.record import RECORD
 from tests.regions import write_grid, write_layer
@@ -293,3 +295,18 @@ def test_a_file_that_its_writer_left_cut_short_is_not_believed(tmp_path, name):
 )
 def test_sqlite_is_never_given_a_host(path, uri):
     assert sqlite_uri(path) == uri
+
+
+@pytest.mark.parametrize("count", [0, 17, 4096, 8200])
+def test_a_layers_digest_is_the_one_that_released_files_hold(count):
+    rows = [(number, f"é{number}", number / 7, bytes(number % 5), None) for number in range(count)]
+    expected = hashlib.sha256(b"'layer'" + repr(list("abcde")).encode())
+    for first in range(0, count, 4096):
+        expected.update(marshal.dumps(rows[first : first + 4096], 2))
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.execute(
+            "CREATE TABLE gpkg_contents AS SELECT 'layer' AS table_name, 'features' AS data_type"
+        )
+        database.execute("CREATE TABLE layer (a, b, c, d, e)")
+        database.executemany("INSERT INTO layer VALUES (?, ?, ?, ?, ?)", rows)
+        assert content_digest(database) == expected.hexdigest()

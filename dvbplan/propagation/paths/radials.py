@@ -39,6 +39,7 @@ from dvbplan.propagation.simd import (
     gather,
     lane_numbers,
     larger,
+    largest,
     load,
     load_some,
     same,
@@ -69,6 +70,7 @@ def estimate_paths(
     radials: Singles,
     spacing: int,
     step_km: float,
+    needed: Singles,
     notes: Singles,
     profiles: Singles,
     paths: Singles,
@@ -88,6 +90,8 @@ def estimate_paths(
         The rays' radials are multiples of this.
     step_km : float
         The side of the lattice's cells.
+    needed : ndarray, shape (SIMD_WIDTH,)
+        Work space for the steps of each radial's longest path.
     notes : ndarray, shape (NOTE_ROWS, stages, SIMD_WIDTH)
         Work space for the longest path's stages.
     profiles : ndarray
@@ -96,20 +100,23 @@ def estimate_paths(
         Filled with the results.
     """
     put_transmitter(launch, profiles)
-    start, fan_radials = 0, SIMD_WIDTH * spacing
+    start, fan_radials, per_spacing = 0, SIMD_WIDTH * spacing, 1 / spacing
     while start < rays.shape[1]:
         lowest = int(rays[RADIAL, start]) // fan_radials * fan_radials
-        stop, longest = start, 0
+        stop = start
+        store(needed, 0, same(0.0))
         while stop < rays.shape[1] and 0 <= int(rays[RADIAL, stop]) - lowest < fan_radials:
-            stop, longest = stop + 1, max(longest, int(rays[STEPS, stop]))
-        stages = (longest - TAIL_POINTS - 1) // STAGE_STEPS
-        _walk(launch, radials, lowest // spacing, stages, step_km, profiles, notes)
+            lane_index = int((rays[RADIAL, stop] - lowest + 0.5) * per_spacing)
+            needed[lane_index], stop = max(needed[lane_index], rays[STEPS, stop]), stop + 1
+        heads = smaller(_head_steps(load(needed, 0)), load(radials, (2, lowest // spacing)))
+        across, down = load(radials, (0, lowest // spacing)), load(radials, (1, lowest // spacing))
+        _walk(launch, Stride(across, down, same(1.0), heads), step_km, profiles, notes)
         for first in range(start, stop, SIMD_WIDTH):
             count = stop - first
             stride = stride_of(rays, first, count)
-            lane = floor((load_some(rays, (RADIAL, first), count) - lowest + 0.5) * (1 / spacing))
+            lane = floor((load_some(rays, (RADIAL, first), count) - lowest + 0.5) * per_spacing)
             reach = gather(radials, (2, lowest // spacing), same(0.0), 0, lane)
-            head = smaller(stride.steps - larger(floor(stride.steps * TAIL_SHARE), TAIL_POINTS + 1), reach)
+            head = smaller(_head_steps(stride.steps), reach)
             stage = larger(floor(head * (1 / STAGE_STEPS)) - 1, 0)
             head = (stage + 1) * STAGE_STEPS
             # The length of a step of the radial, at the lattice's scale along this path.
@@ -136,21 +143,18 @@ def estimate_paths(
 
 
 @inlined_kernel()
-def _walk(
-    launch: Launch,
-    radials: Singles,
-    first: int,
-    stages: int,
-    step_km: float,
-    profiles: Singles,
-    notes: Singles,
-) -> None:
-    """Fill the notes of the fan that begins with radial `first`, from the transmitter in the profiles."""
-    across, down, reach = load(radials, (0, first)), load(radials, (1, first)), load(radials, (2, first))
+def _head_steps(steps: SimdVector) -> SimdVector:
+    return larger(steps - larger(floor(steps * TAIL_SHARE), TAIL_POINTS + 1), 0)
+
+
+@inlined_kernel()
+def _walk(launch: Launch, fan: Stride, step_km: float, profiles: Singles, notes: Singles) -> None:
+    """Fill a fan's notes, from the transmitter in the profiles. Each radial is read for its own steps."""
+    stages = max(int(largest(fan.steps)) // STAGE_STEPS, 1)
     stop = stages * STAGE_STEPS + 1
     for i in range(1, stop):
-        store(profiles, (AHEAD_KM, i), smaller(i, reach))
-    read_points(launch, profiles, np.int64(1), stop, Stride(across, down, same(1.0), reach))
+        store(profiles, (AHEAD_KM, i), smaller(i, fan.steps))
+    read_points(launch, profiles, np.int64(1), stop, fan)
 
     curve, antenna_m = same(500 / launch.radius_km * step_km * step_km), load(profiles, (SURFACE_M, 0))
     ground_m, zone = load(profiles, (GROUND_M, 0)), load(profiles, (ZONE, 0))

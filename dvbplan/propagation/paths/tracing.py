@@ -79,6 +79,7 @@ def estimate(
         _radials(scene.terrain.extent, site.cell, spacing),
         spacing,
         scene.terrain.lattice.step_m / 1000,
+        np.empty(SIMD_WIDTH, np.float32),
         empty_lanes(NOTE_ROWS, steps // STAGE_STEPS),
         empty_profiles(steps + SPARE_POINTS),
         table,
