@@ -63,12 +63,15 @@ def _transformer(source_text: str, target_text: str) -> Transformer | None:
         raise InputError(f"{source.name} cannot be converted to {target.name}. Check both CRSs.") from None
 
 
-def transform(source: CRS, target: CRS, x: Any, y: Any) -> tuple[Floats, Floats]:
-    """Eastings and northings, or longitudes and latitudes, in another CRS. Infinite where there are none."""
+def transform(source: CRS, target: CRS, x: Any, y: Any, *, to_the_bit: bool = False) -> tuple[Floats, Floats]:
+    """Eastings and northings, or longitudes and latitudes, in another CRS. Infinite where there are none.
+
+    Digests need them `to_the_bit`, which the inverse of the opposite transformation does not give.
+    """
     x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
     # PROJ is slow to find a transformation, so one serves both ways and every spelling of its CRSs.
     texts, direction = [_shortest_text(source.srs), _shortest_text(target.srs)], TransformDirection.FORWARD
-    if texts[0] == WGS84.srs:
+    if texts[0] == WGS84.srs and not to_the_bit:
         texts, direction = texts[::-1], TransformDirection.INVERSE
     transformer = _transformer(*texts)
     if transformer is None:

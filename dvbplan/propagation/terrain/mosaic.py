@@ -42,7 +42,7 @@ class Lattice:
 
     def cell_of(self, lon: Floats, lat: Floats) -> Floats:
         """Fractional columns and rows, stacked."""
-        x, y = transform(WGS84, self.crs, lon, lat)
+        x, y = transform(WGS84, self.crs, lon, lat, to_the_bit=True)
         return np.array(_applied(~self.transform, x, y)) - 0.5
 
     def lon_lat_of(self, column: Floats, row: Floats) -> tuple[Floats, Floats]:
