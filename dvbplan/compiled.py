@@ -56,7 +56,10 @@ def inlined_kernel(**options: Any) -> Callable[[Function], Function]:
 
 
 def _load_without_compiler(store: Any, signature: Any, context: Any) -> Any:
-    """numba would first import its whole compiler, and scipy.linalg. Cached code needs only the runtime."""
+    """numba would first import its whole compiler, and scipy.linalg. Cached code needs only the runtime.
+
+    The one exception would be a kernel that hashes text, and there is none.
+    """
     rtsys.initialize(context)
     with suppress(OSError):  # on Windows, while another process writes the entry
         return store._load_overload(signature, context)

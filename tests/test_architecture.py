@@ -115,6 +115,19 @@ def test_checking_a_region_does_not_import_numba(tmp_path):
     assert "numba" not in loaded
 
 
+@pytest.mark.slow
+def test_a_plain_plan_loads_neither_the_compiler_nor_the_slow_parts_of_scipy(tmp_path):
+    region = write_region(tmp_path, fields=[[70] * 4] * 2)
+    dvbplan.optimize(region).write(tmp_path / "plan")  # so that its kernels are in the cache
+    loaded = modules_loaded_by("optimize", region, "-o", tmp_path / "plan")
+    assert "numba" in loaded
+    assert not loaded & {"numba.np.arraymath", "matplotlib"}
+    slow_parts = tuple(
+        f"scipy.{name}." for name in ("linalg", "optimize", "ndimage", "spatial", "sparse.csgraph")
+    )
+    assert not [name for name in loaded if name.startswith(slow_parts)]
+
+
 def kernels_called_by(kernel):
     """Each compiled function that a kernel refers to, and whether it does so by a bare name."""
     known = kernel.py_func.__globals__
@@ -161,7 +174,7 @@ def test_a_read_only_install_runs(tmp_path):
     command = [sys.executable, "-m", "dvbplan", "evaluate", region, "-o", tmp_path / "plan"]
     run = subprocess.run(command, capture_output=True, text=True, cwd=install.parent, env=environment)
     assert run.returncode == 0, run.stderr
-    assert run.stderr.count("Compiling") == 1
+    assert run.stderr.count("Compiling") == run.stderr.count("NUMBA_CACHE_DIR") == 1
     assert "400 (100.00 %)" in run.stdout
     assert (tmp_path / "plan" / "map.html").is_file()
     assert sorted(install.rglob("*")) == before

@@ -114,7 +114,7 @@ def study_gaps(
     check_number("The highest antenna in m", max_height_m, LOWEST_ANTENNA_M, 3000)
     check_number("The highest ERP in dBW", max_erp_dbw, *ERP_DBW)
     check_number("The effort", effort, 0.001, 1000)
-    sources, progress = Sources(as_region(region, multiplex), encoding), progress or ignore_progress
+    sources, progress = Sources(as_region(region, multiplex, threads), encoding), progress or ignore_progress
     before, network = given_powers(sources, powers), sources.region.transmitters
     multiplex_of_new_sites(network)  # so that several are refused before the work
     wanted_mhz = network.frequency_mhz[network.may_serve] if channels is None else read_channel_list(channels)

@@ -157,7 +157,7 @@ def optimize(
     if time_limit is not None:
         check_number("The time limit in seconds", time_limit, 0)
     check_on_interrupt(on_interrupt)
-    region = as_region(region, multiplex)
+    region = as_region(region, multiplex, threads)
     if (
         polarisations
         and len(set(region.transmitters.multiplex) - {None}) > 1
@@ -240,7 +240,9 @@ def evaluate(
     InputError
         If the region or the powers have a fault, such as an unknown id.
     """
-    sources = Sources(_on_cluster(as_region(region, multiplex), scheduler), encoding, design_changes={})
+    sources = Sources(
+        _on_cluster(as_region(region, multiplex, threads), scheduler), encoding, design_changes={}
+    )
     given = given_powers(sources, powers)
 
     from dvbplan.api.plan import Plan

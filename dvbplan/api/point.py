@@ -125,7 +125,7 @@ def point(
     InputError
         If the place is unknown, ambiguous or outside the terrain, or no terrain is known.
     """
-    sources = Sources(as_region(region, multiplex), encoding)
+    sources = Sources(as_region(region, multiplex, threads), encoding)
     given = given_powers(sources, powers)
     place, town = locate(sources.region, at)
     predictor = predictor_for(sources.region, terrain, [place])

@@ -87,7 +87,7 @@ def study_channels(
     """
     check_search(objective, seed)
     check_number("The effort", effort, 0.001, 1000)
-    sources = Sources(as_region(region, multiplex), encoding)
+    sources = Sources(as_region(region, multiplex, threads), encoding)
     before, sites = given_powers(sources, powers), sources.region.transmitters
     if channels is None:
         offered_mhz = tuple(sorted(set(sites.frequency_mhz[sites.is_own].tolist())))

@@ -71,7 +71,7 @@ def study_outages(
     InputError
         If every own transmitter is off already, or the region or the powers have a fault.
     """
-    sources = Sources(as_region(region, multiplex), encoding)
+    sources = Sources(as_region(region, multiplex, threads), encoding)
     before = given_powers(sources, powers)
     if not np.isfinite(before.erp_dbw[sources.region.transmitters.is_own]).any():
         raise InputError(
@@ -147,7 +147,7 @@ def study_tradeoff(
     """
     check_search(objective, seed)
     check_number("The effort", effort, 0.001, 1000)
-    sources = Sources(as_region(region, multiplex), encoding)
+    sources = Sources(as_region(region, multiplex, threads), encoding)
     before = given_powers(sources, powers)
     if budgets_kw is None:
         budgets = choose_budgets(sources.region, before, points)
@@ -218,7 +218,7 @@ def study_scenarios(
         If a scenario has an unknown key or site, two share a name, or the region or the powers have a fault.
     """
     check_search(objective, seed)
-    sources = Sources(as_region(region, multiplex), encoding)
+    sources = Sources(as_region(region, multiplex, threads), encoding)
     before = given_powers(sources, powers)
     if isinstance(scenarios, Mapping):
         scenarios = with_plans_as_powers(sources, scenarios)

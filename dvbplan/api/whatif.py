@@ -129,7 +129,7 @@ def whatif(
     changes = read_changes(off, {"erp_dbw": erp_dbw, "change_db": change_db, "delay_us": delay_us})
     changes += read_changes(None, {"add": add, "channel": channel, "polarisation": polarisation})
     changes += read_changes(None, {"height_m": height_m, "bearing_deg": bearing_deg, "pattern": pattern})
-    sources = Sources(as_region(region, multiplex), encoding)
+    sources = Sources(as_region(region, multiplex, threads), encoding)
     before = given_powers(sources, powers)
     base = Scenario("", ()) if scenario is None else sources.only_scenario(scenario)
     asked = replace(

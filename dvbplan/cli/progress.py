@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import click
@@ -15,7 +16,11 @@ from rich.table import Column
 from dvbplan.cli.terminal import printable
 from dvbplan.progress import Progress, ProgressCallback
 
-COMPILING = "Compiling for this machine. Only the first run takes this time."
+COMPILING = "Compiling the code that this command needs. It is kept for later runs."
+COMPILING_EACH_TIME = (
+    "Compiling the code that this command needs. To keep it for later runs, set NUMBA_CACHE_DIR to a folder "
+    "that can be written."
+)
 _SECONDS_BETWEEN_LINES = 5.0
 
 
@@ -23,7 +28,7 @@ _SECONDS_BETWEEN_LINES = 5.0
 def showing_progress() -> Iterator[ProgressCallback]:
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     if not console.is_interactive:
-        with _watching_compiler(lambda: click.echo(COMPILING, err=True)) as watch:
+        with _watching_compiler(partial(click.echo, err=True)) as watch:
             yield _Lines(watch)
         return
     bar = bars.Progress(
@@ -37,7 +42,7 @@ def showing_progress() -> Iterator[ProgressCallback]:
         redirect_stdout=False,
         refresh_per_second=5,
     )
-    with bar, _watching_compiler(lambda: console.print(COMPILING)) as watch:
+    with bar, _watching_compiler(console.print) as watch:
         task = bar.add_task("Starting", total=1.0, detail="")
 
         def show(progress: Progress) -> None:
@@ -71,7 +76,7 @@ class _Lines:
 
 
 @contextmanager
-def _watching_compiler(announce: Callable[[], None]) -> Iterator[Callable[[], None]]:
+def _watching_compiler(announce: Callable[[str], None]) -> Iterator[Callable[[], None]]:
     """Call `announce` once if numba compiles. Yields a check, to be called now and then.
 
     Only the job itself may import numba, so the listener is registered once it has.
@@ -103,16 +108,16 @@ def _watching_compiler(announce: Callable[[], None]) -> Iterator[Callable[[], No
             sys.modules["numba.core.event"].unregister("numba:compile", listener)
 
 
-def _listener(event: Any, announce: Callable[[], None]) -> Any:
+def _listener(event: Any, announce: Callable[[str], None]) -> Any:
     class FirstCompilation(event.Listener):
         has_announced = False
 
         def on_start(self, started: Any) -> None:
             # numba compiles small helpers of its own even when every kernel comes from the cache.
-            is_ours = str(started.data["dispatcher"].py_func.__module__).startswith("dvbplan.")
-            if is_ours and not self.has_announced:
+            kernel = started.data["dispatcher"]
+            if str(kernel.py_func.__module__).startswith("dvbplan.") and not self.has_announced:
                 self.has_announced = True
-                announce()
+                announce(COMPILING if kernel.stats.cache_path else COMPILING_EACH_TIME)
 
         def on_end(self, ended: Any) -> None:
             pass

@@ -1,5 +1,6 @@
 import csv
 import json
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 import rasterio
 from pytest import approx
 
+import dvbplan
 from dvbplan import InputError, read_region
 from dvbplan.api.plan import PLAN_FILES, Plan
 from dvbplan.cli.common import print_plan
@@ -205,3 +207,12 @@ def test_the_manual_names_every_file_and_key(outcome):
     plan = Plan(outcome)
     names = [*PLAN_FILES, *plan.summary, *plan.transmitters, *plan.test_points, *plan.holding_back]
     assert [name for name in names if f"`{name}`" not in manual and name != "geometry"] == []
+
+
+def test_one_thread_means_one_and_writes_the_same(tmp_path, monkeypatch):
+    path = random_region(tmp_path / "region", 3, points=200)
+    dvbplan.evaluate(path, threads=2).write(tmp_path / "two")
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: pytest.fail("a thread was started"))
+    dvbplan.evaluate(path, threads=1).write(tmp_path / "one")
+    for name in ("map.html", "report.html", "plan.kmz", "summary.json"):
+        assert (tmp_path / "one" / name).read_bytes() == (tmp_path / "two" / name).read_bytes()

@@ -17,7 +17,7 @@ from click.testing import CliRunner
 from dvbplan import InputError, Progress
 from dvbplan.cli import main
 from dvbplan.cli.common import basemap_option, print_warnings, progress_bar, set_option
-from dvbplan.cli.progress import COMPILING
+from dvbplan.cli.progress import COMPILING, COMPILING_EACH_TIME
 from tests.regions import write_region
 
 
@@ -152,6 +152,7 @@ def test_warnings_go_to_standard_error_once(capsys):
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_progress_stays_off_standard_output_and_says_once_that_it_compiles(capsys, monkeypatch, is_terminal):
+    monkeypatch.setenv("COLUMNS", "200")
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setenv("TTY_COMPATIBLE", str(int(is_terminal)))
 
@@ -171,9 +172,21 @@ def test_progress_stays_off_standard_output_and_says_once_that_it_compiles(capsy
         report(Progress("Writing", 0))
     out, err = capsys.readouterr()
     assert out == ""
-    assert err.count(COMPILING) == 1
+    assert err.count(COMPILING_EACH_TIME) == 1
     assert "[/x] 95 %" in err
     assert err.count("Searching") < 100
+
+
+def test_code_that_is_kept_is_said_to_be(capsys, monkeypatch, tmp_path):
+    def kernel():
+        return 1
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kernel, "__module__", "dvbplan.compiled")
+    for message in (f"{COMPILING}\n", ""):
+        with progress_bar():
+            numba.njit(cache=True)(kernel)()
+        assert capsys.readouterr().err == message
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from dvbplan.io.field_store import reading, tiles
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.optimizer import optimize_network
 from dvbplan.optimization.parameters import SampleParameters, SearchParameters
+from dvbplan.report.map.content import describe_service
 from tests.local_cluster import two_workers
 from tests.propagation.landscapes import bare_region, hills, lattice, write_terrain
 from tests.regions import write_layer
@@ -71,6 +72,8 @@ def test_every_column_of_an_evaluation_is_the_same(path, criterion):
     plans = [dvbplan.evaluate(region, powers={"T0": 27.0, "T3": None}) for region in regions]
     assert 0.2 < plans[0].test_points.covered.mean() < 0.95
     assert_same(*plans)
+    order = np.arange(len(regions[0].points))
+    assert describe_service(plans[0]._outcome, order) == describe_service(plans[1]._outcome, order)
 
 
 def test_test_points_may_have_been_removed_and_reordered(path, tmp_path):

@@ -27,6 +27,15 @@ def test_a_box_holds_the_towns_that_the_package_itself_reads():
         assert [town.population for town in found] == sorted((t.population for t in found), reverse=True)
 
 
+def test_the_largest_towns_beyond_a_box_are_the_first_of_all_there():
+    box, inner = (-5.5, 51.0, -2.0, 53.5), (-3.5, 51.2, -2.5, 51.7)
+    within = towns_within(inner)
+    beyond = [town for town in towns_within(box) if town not in within]
+    assert within and len(beyond) > 500
+    for most in (1, 500, 10_000):
+        assert towns_within(box, beyond=inner, most=most) == beyond[:most]
+
+
 @pytest.mark.slow
 def test_a_name_is_found_however_it_is_typed():
     (truro,) = towns_named(" TRURO ", BRITAIN)

@@ -77,9 +77,11 @@ def read_without_grids(path: AnyPath, *, settings: Mapping[str, object] | None =
     return _read_or_raise(path, settings, "no-grids", None)
 
 
-def as_region(region: Region | AnyPath, multiplex: str | Iterable[str] | None = None) -> Region:
+def as_region(
+    region: Region | AnyPath, multiplex: str | Iterable[str] | None = None, threads: int | None = None
+) -> Region:
     """The region, read if need be. With `multiplex`, the transmitters of all others are foreign."""
-    region = region if isinstance(region, Region) else read_region(region)
+    region = region if isinstance(region, Region) else read_region(region, threads=threads)
     if multiplex is None:
         return region
     wanted = (

@@ -8,6 +8,7 @@ from rasterio.transform import from_origin
 
 from dvbplan import InputError, check_region, read_region
 from dvbplan.io.formats.gis.rasters import open_raster
+from dvbplan.io.region import grids
 from tests.regions import X0, Y0, place, write_grid, write_region
 
 SQUARE = from_origin(X0, Y0 + 9000, 1000, 1000)  # of 9 by 9 cells
@@ -109,3 +110,19 @@ def test_a_raster_that_is_cut_short_or_scrambled_is_refused(tmp_path):
         grid.write_bytes(content)
         (error,) = check_region(path).errors
         assert "grid 'grid.tif'" in error and "cut short" in error
+
+
+def test_a_mask_in_a_file_beside_the_grid_is_obeyed(tmp_path):
+    grid = write_grid(tmp_path / "grid.tif", np.full((9, 9), 70, np.int16), SQUARE, nodata=None)
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False), rasterio.open(grid, "r+") as raster:
+        raster.write_mask(np.indices((9, 9))[1] < 5)
+    assert (tmp_path / "grid.tif.msk").is_file()
+    assert len(read_region(region_naming(tmp_path)).fields[0].places) == 45
+
+
+def test_small_grids_and_large_ones_keep_their_transmitters(tmp_path, monkeypatch):
+    path = write_region(
+        tmp_path, transmitters={"x_km": [0, 1, 2], "y_km": [1] * 3}, fields=[[70] * 4, [60] * 4, [50] * 4]
+    )
+    monkeypatch.setattr(grids._GridReader, "_is_small", lambda reader, site: site == 1)
+    assert [field.median.dbuv_m()[0] for field in read_region(path, threads=2).fields] == [70, 60, 50]

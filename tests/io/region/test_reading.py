@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 from dvbplan import InputError, check_region, read_region
 from dvbplan.cli import main
+from dvbplan.io.region.places import nearest_shape
 from dvbplan.model import NO_AREA
 from tests.regions import X0, Y0, write_layer, write_region
 
@@ -231,3 +232,16 @@ def test_every_faulty_setting_is_told_and_the_others_still_hold(tmp_path):
 def test_a_column_in_another_unit_is_queried(tmp_path):
     path = write_region(tmp_path, transmitters={"x_km": [0], "y_km": [1], "erp_kw": [0.5]})
     assert "'erp_kw' is not used. Was erp_dbw meant?" in " ".join(check_region(path).warnings)
+
+
+def test_the_nearest_area_is_that_by_the_distances_to_whole_shapes():
+    random = np.random.default_rng(0)
+    discs = [shapely.Point(10 * k, 0).buffer(4, quad_segs=segments) for k, segments in enumerate((1, 16, 50))]
+    ring = discs[2].difference(shapely.Point(20, 0).buffer(3))
+    shapes = np.array([shapely.Polygon(), discs[0] | ring, discs[1], discs[1]])
+    x, y = random.uniform((-8, -8), (28, 8), (2000, 2)).T
+    distances = np.nan_to_num(shapely.distance(shapes[:, None], shapely.points(x, y)), nan=np.inf)
+    is_outside = distances.min(axis=0) > 0
+    expected = np.where(distances.min(axis=0) <= 2, distances.argmin(axis=0), NO_AREA)[is_outside]
+    assert set(expected) == {NO_AREA, 1, 2}
+    assert (nearest_shape(shapes, x[is_outside], y[is_outside], 2) == expected).all()
