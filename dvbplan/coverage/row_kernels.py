@@ -111,29 +111,37 @@ def _list_candidates(
     receiver: Receiver,
     out: Candidates,
 ) -> int:
-    """For a receiver that hears so many: list its servers and a few outsiders, with merits; count them."""
+    """For a receiver that hears so many: list its servers and a few outsiders, with merits; count them.
+
+    One that is too weak at full power, and has no SFN to help it, is left out.
+    """
     candidate_link, merit, gate = out
     count = insiders = min(heard, SERVERS_TRIED)
     sixth = receiver.ranked_field[SERVERS_TRIED - 1] if heard >= SERVERS_TRIED else 0.0
     for place in range(insiders):
         candidate_link[place] = receiver.ranked_link[place]
         gate[place] = receiver.ranked_field[SERVERS_TRIED] if heard > SERVERS_TRIED else 0.0
-    for place in range(rank(links, freedom.server_highest, point, np.int64(SERVERS_TRIED + 1), receiver)):
+    for place in range(rank(links, freedom.server_highest, point, np.int64(SERVERS_TRIED + 1), sixth, receiver)):
         is_new = count < MOST_ROWS and receiver.ranked_field[place] > sixth
         for known in range(insiders):
             is_new &= candidate_link[known] != receiver.ranked_link[place]
         if is_new:
             candidate_link[count], gate[count] = receiver.ranked_link[place], sixth
             count += 1
+    kept = 0
     for place in range(count):
         link = candidate_link[place]
         server = links.transmitter[link]
-        carrier, unwanted = tune(links, parameters, emission, point, link, receiver)
-        merit[place, 0] = carrier / unwanted if place < insiders else 0.0
         median = links.median[link] * receiver.error[link - links.start[point]]
-        merit[place, 1] = (carrier + median * (freedom.highest[server] - server_power[server])) / unwanted
-        gate[place] = max(gate[place] / median, 1e-300)
-    return count
+        min_field = parameters.min_field[server] * receiver.least_ratio[0] * _LENIENCE
+        if parameters.is_alone[server] and median * freedom.highest[server] < min_field:
+            continue
+        carrier, unwanted = tune(links, parameters, emission, point, link, receiver)
+        merit[kept, 0] = carrier / unwanted if place < insiders else 0.0
+        merit[kept, 1] = (carrier + median * (freedom.highest[server] - server_power[server])) / unwanted
+        candidate_link[kept], gate[kept] = link, max(gate[place] / median, 1e-300)
+        kept += 1
+    return kept
 
 
 @inlined_kernel(fastmath=REORDER)

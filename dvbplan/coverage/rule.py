@@ -24,6 +24,7 @@ from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
 from dvbplan.coverage.links import LinkTile
 from dvbplan.coverage.parameters import Emission, RuleParameters, Window
 from dvbplan.coverage.samples import Samples, field_error
+from dvbplan.prefetching import prefetch
 from dvbplan.radio import antenna, echoes
 from dvbplan.radio.location import NEPERS_PER_DB
 
@@ -122,10 +123,15 @@ def _attenuation(loss_db: float) -> float:
 
 
 @inlined_kernel()
-def rank(links: LinkTile, server_power: Floats, place: Integer, most: Integer, receiver: Receiver) -> int:
-    """List the `most` strongest possible servers, a tie going to the earlier transmitter; count them."""
+def rank(
+    links: LinkTile, server_power: Floats, place: Integer, most: Integer, least: float, receiver: Receiver
+) -> int:
+    """List the `most` strongest possible servers, of those whose field reaches `least`; count them.
+
+    A tie goes to the earlier transmitter.
+    """
     ranked_link, ranked_field = receiver.ranked_link, receiver.ranked_field
-    count, weakest = 0, 5e-324
+    count, weakest = 0, max(least, 5e-324)
     first, end = links.start[place], links.start[place + 1]
     transmitters, median, error = links.transmitter[first:end], links.median[first:end], receiver.error
     for i in range(end - first):
@@ -150,16 +156,15 @@ def rank(links: LinkTile, server_power: Floats, place: Integer, most: Integer, r
 
 
 @inlined_kernel()
-def listen(
+def _arrive(
     links: LinkTile,
     parameters: RuleParameters,
     emission: Emission,
-    server_power: Floats,
     samples: Samples,
     sample: Integer,
     receiver: Receiver,
-) -> int:
-    """Put the receiver at a sample, and rank one more signal than the servers tried. Returns how many."""
+) -> None:
+    """Put the receiver at a sample."""
     place, key, shared_error = samples.place[sample], samples.key[sample], samples.shared_error[sample]
     transmitters, error = links.transmitter[links.start[place] : links.start[place + 1]], receiver.error
     receiver.least_ratio[0] = samples.least_ratio[sample]
@@ -172,11 +177,31 @@ def listen(
         azimuth_bin = links.azimuth_bin[links.start[place] :]
         for i in range(len(transmitters)):
             error[i] *= emission.pattern_gain[np.uint32(transmitters[i]), azimuth_bin[i]]
-    heard = rank(links, server_power, np.int64(place), np.int64(SERVERS_TRIED + 1), receiver)
+
+
+@inlined_kernel()
+def _shortlist(links: LinkTile, server_power: Floats, place: Integer, most: Integer, receiver: Receiver) -> int:
+    heard = rank(links, server_power, place, most, 0.0, receiver)
     receiver.tried_count[0] = min(heard, SERVERS_TRIED)
     for slot in range(receiver.tried_count[0]):
         receiver.tried_link[slot] = receiver.ranked_link[slot]
     return heard
+
+
+@inlined_kernel()
+def listen(
+    links: LinkTile,
+    parameters: RuleParameters,
+    emission: Emission,
+    server_power: Floats,
+    samples: Samples,
+    sample: Integer,
+    receiver: Receiver,
+) -> int:
+    """Put the receiver at a sample, and rank one more signal than the servers tried. Returns how many."""
+    _arrive(links, parameters, emission, samples, sample, receiver)
+    place = np.int64(samples.place[sample])
+    return _shortlist(links, server_power, place, np.int64(SERVERS_TRIED + 1), receiver)
 
 
 @inlined_kernel()
@@ -198,6 +223,9 @@ def _load(
     receiver: Receiver,
 ) -> None:
     """Fill the receiver with the links in the band of this one."""
+    prefetch(links.travel_us, link)
+    prefetch(links.bearing_deg, link)
+    prefetch(links.interference, link)
     band = parameters.band[links.transmitter[link]]
     first, end = link, link + 1
     while first > links.start[place] and parameters.band[links.transmitter[first - 1]] == band:
@@ -252,7 +280,7 @@ def _open_window(
     return carrier, unwanted * receiver.least_ratio[0]
 
 
-@bare_kernel()
+@inlined_kernel()
 def tune(
     links: LinkTile,
     parameters: RuleParameters,
@@ -302,30 +330,38 @@ def apply_rule(
     """
     for i in range(len(samples.place)):
         place = np.int64(samples.place[i])
-        count = min(
-            listen(links, parameters, emission, server_power, samples, np.int64(i), receiver), SERVERS_TRIED
-        )
+        _arrive(links, parameters, emission, samples, np.int64(i), receiver)
+        is_held = len(held) > 0 and held[i] >= 0
+        # The strongest signal covers most samples, and is found in a third of the time of the six.
+        most = np.int64(SERVERS_TRIED if in_full or is_held or parameters.has_free_window else 1)
+        count = _shortlist(links, server_power, place, most, receiver)
         out.bar[i] = receiver.ranked_field[SERVERS_TRIED - 1] if count == SERVERS_TRIED else 0.0
-        if len(held) and held[i] >= 0:
+        if is_held:
             receiver.ranked_link[0] = link_to(links, place, np.int64(held[i]))
             count = int(receiver.ranked_link[0] >= 0 and server_power[held[i]] > 0)
         best_link, best_carrier, best_unwanted = -1, 0.0, 1.0
         out.room[i], out.channels[i] = np.inf, 0
-        for slot in range(count):
+        for slot in range(SERVERS_TRIED):
+            if slot == count == most:
+                count = _shortlist(links, server_power, place, np.int64(SERVERS_TRIED), receiver)
+                out.bar[i] = receiver.ranked_field[SERVERS_TRIED - 1] if count == SERVERS_TRIED else 0.0
+            if slot >= count:
+                break
             link = receiver.ranked_link[slot]
             server = links.transmitter[link]
             out.channels[i] |= parameters.band_bit[server]
-            if best_carrier >= best_unwanted and parameters.is_alone[server]:
-                threshold = parameters.min_field[server] * receiver.least_ratio[0]
-                if receiver.ranked_field[slot] / threshold * (1 + _TIE) < best_carrier / best_unwanted:
-                    continue  # even with no interference it would not be the best
+            field, threshold = receiver.ranked_field[slot], parameters.min_field[server] * receiver.least_ratio[0]
+            if parameters.is_alone[server] and field / threshold * (1 + _TIE) < best_carrier / best_unwanted:
+                # Even with no interference it would not be the best.
+                out.room[i] = min(out.room[i], threshold - field if field < threshold else np.inf)
+                continue
             carrier, unwanted = tune(links, parameters, emission, place, link, receiver)
             out.room[i] = min(out.room[i], abs(receiver.least_gap[0]))
             if carrier / unwanted > best_carrier / best_unwanted:
                 best_link, best_carrier, best_unwanted = link, carrier, unwanted
                 if carrier >= unwanted and not in_full:
                     out.room[i], out.channels[i] = carrier - unwanted, parameters.band_bit[server]
-                    out.bar[i] = min(receiver.ranked_field[slot], _window_field(receiver))
+                    out.bar[i] = min(field, _window_field(receiver))
                     break
         out.server[i] = links.transmitter[best_link] if best_link >= 0 else -1
         out.carrier[i], out.noise_and_interference[i] = best_carrier, best_unwanted
@@ -380,7 +416,9 @@ def tune_to(
     link = link_to(links, place, server)
     if link < 0:
         return 0
-    listen(links, parameters, emission, server_power, samples, sample, receiver)
+    _arrive(links, parameters, emission, samples, sample, receiver)
+    if parameters.has_free_window:
+        _shortlist(links, server_power, place, np.int64(SERVERS_TRIED), receiver)
     tune(links, parameters, emission, place, link, receiver)
     return receiver.span[1] - receiver.span[0]
 

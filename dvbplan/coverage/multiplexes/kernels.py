@@ -78,7 +78,7 @@ def _hear(
     if multiplex == 0:
         heard = listen(links, parameters, emission, power, samples, sample, receiver)
     else:
-        heard = rank(links, power, place, np.int64(SERVERS_TRIED + 1), receiver)
+        heard = rank(links, power, place, np.int64(SERVERS_TRIED + 1), 0.0, receiver)
     lineup.tried_count[multiplex] = min(heard, SERVERS_TRIED)
     for slot in range(lineup.tried_count[multiplex]):
         lineup.tried_link[multiplex, slot] = receiver.ranked_link[slot]

@@ -107,7 +107,7 @@ def _bundle_range(
     return (end, least, most) if failing == 0 else (end, np.inf, -np.inf)
 
 
-@bare_kernel()
+@inlined_kernel()
 def find_events(
     rows: Rows, domains: Domains, state: State, scratch: Scratch, variable: int, low: int, high: int
 ) -> int:
@@ -186,7 +186,7 @@ def _owners_at_stake(domains: Domains, state: State, variable: int) -> int:
     return count
 
 
-@bare_kernel()
+@bare_kernel(forceinline=True)
 def draw_index(
     domains: Domains,
     activities: Activities,
@@ -296,7 +296,7 @@ def _flip_row(
             )
 
 
-@bare_kernel()
+@bare_kernel(forceinline=True)
 def set_index(
     rows: Rows,
     domains: Domains,
@@ -345,7 +345,7 @@ def shift_rows(
             _flip_row(rows, activities, state, scratch, np.int64(row), not held)
 
 
-@bare_kernel()
+@bare_kernel(forceinline=True)
 def ratchet(state: State) -> None:
     """Keep this state if it is less violated than the best so far, or as little with a better objective."""
     violation = round(state.violations[1], 10) if state.violations[0] > 0 else 0.0
