@@ -15,7 +15,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Indices
 from dvbplan.compiled import bare_kernel, inlined_kernel
-from dvbplan.coverage.links import LinkTile
+from dvbplan.coverage.links.tile import LinkTile
 from dvbplan.coverage.parameters import Emission, RuleParameters
 from dvbplan.coverage.rule import Receiver, tune_to
 from dvbplan.coverage.samples import Samples

@@ -11,7 +11,8 @@ from scipy.special import ndtri
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.coverage import location_kernels, row_kernels, rule
-from dvbplan.coverage.links import LinkTile, check_room_for_fields, from_db, link_tile
+from dvbplan.coverage.links.building import link_tile
+from dvbplan.coverage.links.tile import LinkTile, check_room_for_fields, from_db
 from dvbplan.coverage.multiplexes.joint import JointRule
 from dvbplan.coverage.parameters import ChannelTable, Emission, RuleParameters, rule_parameters
 from dvbplan.coverage.row_kernels import Detail, Freedom, RowBuffer
@@ -251,7 +252,7 @@ def _build(
     if region.is_tiled:
         from dvbplan.coverage.tiled import TiledModel  # which extends the model above
 
-        no_links = link_tile(replace(region, fields=(), outside_fields=()), parameters.band[:0])
+        no_links = LinkTile.empty(np.zeros(0, np.int64))
         return TiledModel(no_links, *rules, region=replace(region))
     check_room_for_fields(region, "holding all its fields")
     return CoverageModel(link_tile(region, parameters.band, threads), *rules)

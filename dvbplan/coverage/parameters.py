@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask, Singles
-from dvbplan.coverage.links import AZIMUTH_BINS, from_db
+from dvbplan.coverage.links.tile import AZIMUTH_BINS, from_db
 from dvbplan.coverage.samples import ErrorModel
 from dvbplan.model import Assignment, Region
 from dvbplan.radio.link_budget import OUTDOOR_SIGMA_DB

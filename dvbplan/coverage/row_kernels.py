@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, Singles, empty_columns
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
-from dvbplan.coverage.links import LinkTile
+from dvbplan.coverage.links.tile import LinkTile
 from dvbplan.coverage.parameters import Emission, RuleParameters
 from dvbplan.coverage.rule import SERVERS_TRIED, Receiver, listen, rank, tune
 from dvbplan.coverage.samples import Samples
@@ -121,7 +121,9 @@ def _list_candidates(
     for place in range(insiders):
         candidate_link[place] = receiver.ranked_link[place]
         gate[place] = receiver.ranked_field[SERVERS_TRIED] if heard > SERVERS_TRIED else 0.0
-    for place in range(rank(links, freedom.server_highest, point, np.int64(SERVERS_TRIED + 1), sixth, receiver)):
+    for place in range(
+        rank(links, freedom.server_highest, point, np.int64(SERVERS_TRIED + 1), sixth, receiver)
+    ):
         is_new = count < MOST_ROWS and receiver.ranked_field[place] > sixth
         for known in range(insiders):
             is_new &= candidate_link[known] != receiver.ranked_link[place]

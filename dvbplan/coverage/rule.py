@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Integer, Mask, Offsets, empty_columns
 from dvbplan.compiled import REORDER, bare_kernel, inlined_kernel
-from dvbplan.coverage.links import LinkTile
+from dvbplan.coverage.links.tile import LinkTile
 from dvbplan.coverage.parameters import Emission, RuleParameters, Window
 from dvbplan.coverage.samples import Samples, field_error
 from dvbplan.prefetching import prefetch
@@ -180,7 +180,9 @@ def _arrive(
 
 
 @inlined_kernel()
-def _shortlist(links: LinkTile, server_power: Floats, place: Integer, most: Integer, receiver: Receiver) -> int:
+def _shortlist(
+    links: LinkTile, server_power: Floats, place: Integer, most: Integer, receiver: Receiver
+) -> int:
     heard = rank(links, server_power, place, most, 0.0, receiver)
     receiver.tried_count[0] = min(heard, SERVERS_TRIED)
     for slot in range(receiver.tried_count[0]):
@@ -350,7 +352,10 @@ def apply_rule(
             link = receiver.ranked_link[slot]
             server = links.transmitter[link]
             out.channels[i] |= parameters.band_bit[server]
-            field, threshold = receiver.ranked_field[slot], parameters.min_field[server] * receiver.least_ratio[0]
+            field, threshold = (
+                receiver.ranked_field[slot],
+                parameters.min_field[server] * receiver.least_ratio[0],
+            )
             if parameters.is_alone[server] and field / threshold * (1 + _TIE) < best_carrier / best_unwanted:
                 # Even with no interference it would not be the best.
                 out.room[i] = min(out.room[i], threshold - field if field < threshold else np.inf)

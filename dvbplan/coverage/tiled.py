@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.cluster import map_as_done
-from dvbplan.coverage.links import BYTES_PER_LINK, link_tile
+from dvbplan.coverage.links.building import MOST_BLOCK_PLACES, FieldBlock, link_tile
+from dvbplan.coverage.links.tile import BYTES_PER_LINK, LinkTile
 from dvbplan.coverage.model import CoverageModel, Signals
 from dvbplan.coverage.parameters import Emission
 from dvbplan.coverage.row_kernels import Detail, Freedom, RowBuffer
@@ -20,12 +21,15 @@ from dvbplan.coverage.samples import Samples
 from dvbplan.io.limits import check_memory
 from dvbplan.model import Region
 from dvbplan.model.fields import TiledFields, fields_at
+from dvbplan.threads import map_threads, thread_count
 
-_OUTSIDE_TILE_PLACES = 1 << 15
+_OUTSIDE_TILE_PLACES = MOST_BLOCK_PLACES // 2
+_LINKS_AT_ONCE = 1 << 19  # they are used while they are still in the cache
+_MOST_TILES_AT_ONCE = 4  # reading holds the GIL, so more would only take memory
 
 Columns = tuple[NDArray[Any], ...]
 SomeColumns = TypeVar("SomeColumns", bound=Columns)
-Work = Callable[[CoverageModel, Samples, Indices | None, int | None], Columns]
+Work = Callable[[CoverageModel, Emission, Samples, Indices | None], Columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +47,14 @@ class TiledModel(CoverageModel):
         in_full: bool = False,
         servers: Indices | None = None,
     ) -> Verdicts:
-        work = partial(_verdicts, emission, in_full)
-        return self._by_tile(work, samples, servers, threads, Verdicts.empty(len(samples.place)))
+        work = partial(_verdicts, in_full)
+        return self._by_tile(work, emission, samples, servers, threads, Verdicts.empty(len(samples.place)))
 
     def probabilities(
         self, emission: Emission, samples: Samples, servers: Indices, threads: int | None = 1
     ) -> tuple[Floats, Floats]:
         out = np.empty(len(servers)), np.empty(len(servers))
-        return self._by_tile(partial(_probabilities, emission), samples, servers, threads, out)
+        return self._by_tile(_probabilities, emission, samples, servers, threads, out)
 
     def signals(self, emission: Emission, samples: Samples, servers: Indices) -> Signals:
         return self.in_memory(samples.place)[1].signals(emission, samples, servers)
@@ -63,8 +67,8 @@ class TiledModel(CoverageModel):
 
     def reachable(self, emission: Emission, freedom: Freedom, known: Mask, threads: int) -> Mask:
         reachable, others = known.copy(), Samples.exact(np.flatnonzero(~known))
-        work, out = partial(_reachable, emission, freedom), (np.empty(len(others.place), np.bool_),)
-        (reachable[others.place],) = self._by_tile(work, others, None, threads, out)
+        work, out = partial(_reachable, freedom), (np.empty(len(others.place), np.bool_),)
+        (reachable[others.place],) = self._by_tile(work, emission, others, None, threads, out)
         return reachable
 
     def link_count(self, samples: Samples) -> int:
@@ -81,9 +85,18 @@ class TiledModel(CoverageModel):
             fields=fields_at(region.fields, inside),
             outside_fields=fields_at(region.outside_fields, outside - len(region.points)),
         )
-        links = link_tile(region, self.parameters.band, threads)
-        return region, CoverageModel(
-            links, self.parameters, self.least_probability, self.channel_table, self.joint
+        return region, self.with_links(link_tile(region, self.parameters.band, threads))
+
+    def with_links(self, links: LinkTile) -> CoverageModel:
+        return CoverageModel(links, self.parameters, self.least_probability, self.channel_table, self.joint)
+
+    def field_block(self, places: Indices) -> FieldBlock:
+        """For ascending places of one tile."""
+        region, points, fields = self.region, self.region.points, self.region.fields
+        if places[0] >= len(points):
+            places, points, fields = places - len(points), region.outside, region.outside_fields
+        return FieldBlock.of(
+            region.transmitters, self.parameters.band, points, fields_at(fields, places), places
         )
 
     @property
@@ -98,58 +111,66 @@ class TiledModel(CoverageModel):
         return int(counts[places[is_inside]].sum() + counts.mean() * (~is_inside).sum())
 
     def _by_tile(
-        self, work: Work, samples: Samples, servers: Indices | None, threads: int | None, out: SomeColumns
+        self,
+        work: Work,
+        emission: Emission,
+        samples: Samples,
+        servers: Indices | None,
+        threads: int | None,
+        out: SomeColumns,
     ) -> SomeColumns:
         """Fill `out` with the columns that `work` gives for each tile's share of the samples."""
         outside_tile = -1 - np.arange(len(self.region.outside), dtype=np.int32) // _OUTSIDE_TILE_PLACES
         tile = np.append(self._fields.tile, outside_tile)[samples.place]
-        shares = [np.flatnonzero(tile == number) for number in np.unique(tile)]
-        scheduler = self._fields.scheduler
+        order = np.lexsort((samples.place, tile))
+        shares = np.split(order, np.flatnonzero(np.diff(tile[order])) + 1) if len(order) else []
         tasks = (
             (samples.take(share), None if servers is None else np.asarray(servers)[share]) for share in shares
         )
-        if scheduler is None:  # one tile at a time, on all threads, so that only its links are in memory
-            done = ((k, _on_tile((self, work, threads), task)) for k, task in enumerate(tasks))
-        else:
-            done = map_as_done(_on_tile, (self, work, 1), tasks, scheduler=scheduler)
-        with closing(done):
+        scheduler, at_once = (
+            self._fields.scheduler,
+            min(thread_count(threads), _MOST_TILES_AT_ONCE, len(shares) or 1),
+        )
+        shared = self, work, emission, 1 if scheduler else thread_count(threads) // at_once
+        with closing(map_as_done(_on_tile, shared, tasks, threads=at_once, scheduler=scheduler)) as done:
             for k, columns in done:
                 for column, found in zip(out, columns, strict=True):
                     column[shares[k]] = found
         return out
 
 
-def _on_tile(shared: tuple[TiledModel, Work, int | None], task: tuple[Samples, Indices | None]) -> Columns:
-    (model, work, threads), (samples, servers) = shared, task
-    return work(model.in_memory(samples.place, threads)[1], samples, servers, threads)
+def _on_tile(shared: tuple[TiledModel, Work, Emission, int], task: tuple[Samples, Indices | None]) -> Columns:
+    """The samples are in the order of their places."""
+    (model, work, emission, threads), (samples, servers) = shared, task
+    places, row = np.unique(samples.place, return_inverse=True)
+    block = model.field_block(places)
+    step = max(_LINKS_AT_ONCE * len(places) // max(int(block.counts.sum()), 1), 1)
+
+    def on_run(first: int) -> Columns:
+        links = block.links(slice(first, first + step), with_azimuths=len(emission.pattern_gain) > 0)
+        part = slice(*row.searchsorted([first, first + step]))
+        renumbered = samples.take(part)._replace(place=(row[part] - first).astype(np.int32))
+        return work(model.with_links(links), emission, renumbered, None if servers is None else servers[part])
+
+    return tuple(
+        map(np.concatenate, zip(*map_threads(on_run, range(0, len(places), step), threads), strict=True))
+    )
 
 
 def _verdicts(
-    emission: Emission,
-    in_full: bool,
-    model: CoverageModel,
-    samples: Samples,
-    servers: Indices | None,
-    threads: int | None,
+    in_full: bool, model: CoverageModel, emission: Emission, samples: Samples, servers: Indices | None
 ) -> Columns:
-    return model.verdicts(emission, samples, threads, in_full=in_full, servers=servers)
+    return model.verdicts(emission, samples, in_full=in_full, servers=servers)
 
 
 def _probabilities(
-    emission: Emission, model: CoverageModel, samples: Samples, servers: Indices | None, threads: int | None
+    model: CoverageModel, emission: Emission, samples: Samples, servers: Indices | None
 ) -> Columns:
     assert servers is not None
-    return model.probabilities(emission, samples, servers, threads)
+    return model.probabilities(emission, samples, servers)
 
 
 def _reachable(
-    emission: Emission,
-    freedom: Freedom,
-    model: CoverageModel,
-    samples: Samples,
-    servers: Indices | None,
-    threads: int | None,
+    freedom: Freedom, model: CoverageModel, emission: Emission, samples: Samples, servers: Indices | None
 ) -> Columns:
-    known = np.ones(len(model.links.start) - 1, np.bool_)
-    known[samples.place] = False
-    return (model.reachable(emission, freedom, known, threads or 1)[samples.place],)
+    return (model.reachable(emission, freedom, np.zeros(len(samples.place), np.bool_), 1),)

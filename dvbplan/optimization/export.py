@@ -7,7 +7,7 @@ from scipy import sparse
 
 from dvbplan import rtr
 from dvbplan.coverage.coverage import Outcome, objective_weights
-from dvbplan.coverage.links import check_room_for_fields
+from dvbplan.coverage.links.tile import check_room_for_fields
 from dvbplan.coverage.model import coverage_model
 from dvbplan.coverage.parameters import emission_of
 from dvbplan.errors import InputError, option

@@ -10,7 +10,7 @@ import numpy as np
 from dvbplan.arrays import Mask
 from dvbplan.coverage.coverage import Coverage, Outcome
 from dvbplan.coverage.evaluator import evaluate, outside_covered, reevaluate
-from dvbplan.coverage.links import BYTES_PER_LINK, BYTES_PER_VALUE, check_room_for_fields
+from dvbplan.coverage.links.tile import BYTES_PER_LINK, BYTES_PER_VALUE, check_room_for_fields
 from dvbplan.coverage.model import coverage_model, retunable_model
 from dvbplan.coverage.parameters import channel_table, emission_of, rule_parameters
 from dvbplan.coverage.prediction_error import under_error

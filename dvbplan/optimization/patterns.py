@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dvbplan.arrays import Floats, Indices, Mask
-from dvbplan.coverage.links import AZIMUTH_BINS, from_db
+from dvbplan.coverage.links.tile import AZIMUTH_BINS, from_db
 from dvbplan.coverage.parameters import Emission
 from dvbplan.io.formats.design_columns import BEARINGS_DEG, horizontal_patterns_db
 from dvbplan.model import Region

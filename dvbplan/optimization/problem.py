@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from dvbplan.arrays import Floats, Mask, Offsets
-from dvbplan.coverage.links import from_db
+from dvbplan.coverage.links.tile import from_db
 from dvbplan.coverage.model import CoverageModel
 from dvbplan.coverage.parameters import Emission
 from dvbplan.coverage.row_kernels import Detail

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dvbplan.arrays import Floats, Mask, Offsets
-from dvbplan.coverage.links import from_db
+from dvbplan.coverage.links.tile import from_db
 from dvbplan.coverage.parameters import Emission, rule_parameters
 from dvbplan.coverage.row_kernels import Freedom
 from dvbplan.model import OFF_DBW, Assignment, Region

@@ -8,7 +8,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Indices
 from dvbplan.coverage.incremental import Tracker
-from dvbplan.coverage.links import from_db
+from dvbplan.coverage.links.tile import from_db
 from dvbplan.coverage.model import coverage_model
 from dvbplan.coverage.parameters import Emission, emission_of
 from dvbplan.coverage.samples import Samples

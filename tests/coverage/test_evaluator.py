@@ -5,7 +5,7 @@ import pytest
 import dvbplan
 from dvbplan.coverage.coverage import Reason
 from dvbplan.coverage.evaluator import evaluate, reevaluate, signals
-from dvbplan.coverage.links import link_tile
+from dvbplan.coverage.links.building import link_tile
 from dvbplan.model import OFF_DBW, Assignment
 from dvbplan.radio.units import LIGHT_M_PER_US
 from tests import oracle

@@ -6,7 +6,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.coverage import location_kernels, row_kernels
-from dvbplan.coverage.links import LinkTile
+from dvbplan.coverage.links.tile import LinkTile
 from dvbplan.coverage.multiplexes import kernels
 from dvbplan.coverage.multiplexes.kernels import Lineup
 from dvbplan.coverage.parameters import Emission, RuleParameters

@@ -13,7 +13,7 @@ import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Integer, Offsets
 from dvbplan.compiled import bare_kernel, inlined_kernel
-from dvbplan.coverage.links import LinkTile
+from dvbplan.coverage.links.tile import LinkTile
 from dvbplan.coverage.parameters import Emission, RuleParameters
 from dvbplan.coverage.row_kernels import (
     _LENIENCE,

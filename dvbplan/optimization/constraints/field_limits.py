@@ -9,7 +9,7 @@ from scipy import sparse
 
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.coverage.coverage import Coverage, Shortfall
-from dvbplan.coverage.links import from_db
+from dvbplan.coverage.links.tile import from_db
 from dvbplan.coverage.parameters import emission_of
 from dvbplan.io.region.frequencies import offset_mhz
 from dvbplan.model import Region

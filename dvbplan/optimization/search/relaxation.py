@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy import sparse
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
-from dvbplan.coverage.links import from_db
+from dvbplan.coverage.links.tile import from_db
 from dvbplan.coverage.parameters import Emission, rule_parameters
 from dvbplan.coverage.row_kernels import Detail, RowBuffer
 from dvbplan.optimization.problem import PlanningProblem
