@@ -26,6 +26,7 @@ _CAUTION = 1e-9  # relative: rounding must not hide a sample that a change could
 # Location probability has no such bound, and is more sensitive to weak signals than the sums are.
 _ROOM_SHARE_FOR_PROBABILITY = 0.25
 _WORTH_SPARING = 0.9  # once this share of the points is due, listing the rest costs more than it spares
+_USUAL_REJECTION = 30.0  # an aerial gets so much less of a signal that it is not aimed at
 _PER_DB = math.log(10) / 10
 
 
@@ -70,6 +71,7 @@ class Doubts:
     """What a change to one transmitter can do."""
 
     sample: Offsets  # no other verdict can flip
+    risk: Floats  # for each of those, a guess from 0 to 1 at its chance of not being covered afterwards
     hearers: Hearers
     swing: Floats  # for each hearer, the most that the change can take from its room
 
@@ -118,11 +120,11 @@ class Tracker:
     def doubts(self, hearers: Hearers, new: Emission) -> Doubts:
         """The samples whose verdict may differ at `new`, in which only the hearers' transmitter changes."""
         count = len(hearers.sample)
-        doubtful, swing = np.empty(count, np.int64), np.empty(count)
+        doubtful, risk, swing = np.empty(count, np.int64), np.empty(count), np.empty(count)
         change = hearers, self._model.parameters.band_bit[hearers.site], self.emission, new
         rule = self._is_linear, self._model.joint is None, self._room_share
-        count = _list_doubts(*change, self._found, *rule, doubtful, swing)
-        return Doubts(doubtful[:count], hearers, swing)
+        count = _list_doubts(*change, self._found, *rule, doubtful, risk, swing)
+        return Doubts(doubtful[:count], risk[:count], hearers, swing)
 
     def evaluate(self, new: Emission, chosen: Offsets) -> Verdicts:
         return self._model.verdicts(new, self.samples.take(chosen))
@@ -169,6 +171,7 @@ def _list_doubts(
     has_one_bar: bool,
     room_share: float,
     doubtful: Offsets,
+    risk: Floats,
     swing: Floats,
 ) -> int:
     site, count = hearers.site, 0
@@ -182,16 +185,18 @@ def _list_doubts(
     for k in range(len(hearers.sample)):
         i, median, harm = hearers.sample[k], hearers.median[k], hearers.harm[k]
         crosses_bar = median > 0 and median * high * (1 + _CAUTION) >= found.bar[i]
+        is_covered = found.carrier[i] >= found.noise_and_interference[i]
         if is_retimed:
             swing[k] = (median + harm) * high
         else:
             # More power costs a sample only by its harm and wins one only by its help; less is the reverse.
-            is_covered = found.carrier[i] >= found.noise_and_interference[i]
             by_direction = harm if is_covered == is_rising else median
             swing[k] = (by_direction if is_linear else median + harm) * (high - low)
             crosses_bar &= not has_one_bar or median * low * (1 - _CAUTION) <= found.bar[i]
         if not found.channels[i] & band_bit:
             swing[k] = 0.0
-        doubtful[count] = i
-        count += crosses_bar or (swing[k] > 0 and swing[k] * (1 + _CAUTION) >= room_share * found.room[i])
+        if crosses_bar or (swing[k] > 0 and swing[k] * (1 + _CAUTION) >= room_share * found.room[i]):
+            room = found.room[i] * (1.0 if found.server[i] == site else _USUAL_REJECTION)
+            doubtful[count], risk[count] = i, swing[k] / (swing[k] + room + 1e-300) if is_covered else 1.0
+            count += 1
     return count

@@ -74,24 +74,33 @@ class Polisher:
     def _is_no_worse(self, rank: Rank) -> bool:
         return rank >= self.rank
 
-    def run(self, *, is_sampled: bool = False) -> None:
-        """Go on until no transmitter can go back to its baseline, nor a changed power down, at no loss.
+    def run(self, *, is_sampled: bool = False, explores: bool = True) -> None:
+        """Go on until no transmitter can go back to its baseline at no loss.
 
-        Other steps that gain are taken too. On a sample of draws those would mostly fit its noise, and so
-        would a second pass.
+        In the first pass, a changed power also goes down as far as loses nothing. With `explores`, other
+        steps that gain are taken too. On a sample of draws those would mostly fit its noise, and so would a
+        second pass.
         """
         sites, turn, unchanged_for = self._sites, 0, 0
+        is_costly = self._problem.coverage_activity != OBJECTIVE
         while unchanged_for < len(sites) and not (is_sampled and turn >= len(sites) and self.rank[0] == 0):
             site, before = sites[turn % len(sites)], self.index
             # Other steps gain coverage seldom, so they are tried once; they often save cost.
-            is_costly = self._problem.coverage_activity != OBJECTIVE
-            explores = self.rank[0] < 0 or (not is_sampled and (turn < len(sites) or is_costly))
+            tries_all = self.rank[0] < 0 or (not is_sampled and (is_costly or (explores and turn < len(sites))))
             self._restore(site, self._is_no_worse)
-            for variable in (site, site + self._problem.variables.count):
-                self._walk(site, variable, 1, explores)
-                self._walk(site, variable, -1, explores)
+            if explores or tries_all or turn < len(sites):
+                self._switch_off(site)
+                for variable in (site, site + self._problem.variables.count):
+                    self._walk(site, variable, 1, tries_all)
+                    self._walk(site, variable, -1, tries_all)
             unchanged_for = unchanged_for + 1 if self.index is before else 0
             turn += 1
+
+    def _switch_off(self, site: int) -> None:
+        """A power that was lowered can often go all the way, which spares the walk."""
+        lowest = self._domains.start[site]
+        if lowest < self.index[site] < self._domains.baseline[site]:
+            self._try(site, [site], [lowest], self._is_no_worse)
 
     def _restore(self, site: int, is_wanted: Callable[[Rank], bool]) -> None:
         baseline = self._domains.baseline
@@ -133,7 +142,7 @@ class Polisher:
         if site != self._hearers.site:
             self._hearers = tracker.hearers(site)
         doubts = tracker.doubts(self._hearers, new)
-        doubtful = doubts.sample[np.argsort(-self._weight[doubts.sample], kind="stable")]
+        doubtful = doubts.sample[np.argsort(-self._weight[doubts.sample] * doubts.risk, kind="stable")]
         own_activity = problem.count_variables(index)
         sample_activity = self._sample_activity + self._activity_of(doubtful[~tracker.covered[doubtful]])
         judged, first, size = [], 0, _FIRST_BATCH_SAMPLES

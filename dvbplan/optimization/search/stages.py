@@ -67,10 +67,11 @@ def polish(state: SearchState, last: Solution) -> Solution:
     plan = best_first(plans if best is not state.start else [*plans, best])[0]
     if state.is_sampled and pool.coverage_activity != OBJECTIVE and plan.rank[0] == 0:
         return plan  # no change to a plan of least cost is needless
-    if not state.is_sampled and state.parameters.method != "rtr":
+    if is_quenched := not state.is_sampled and state.parameters.method != "rtr":
         plan = quenched(state, pool, plan, state.parameters.annealing.fine)
     polisher = Polisher(state.near(plan, pool) if state.is_sampled else pool, plan.index, state.threads)
-    polisher.run(is_sampled=state.is_sampled)
+    # Quenching has taken the other steps, and on a small problem it costs nothing to make sure.
+    polisher.run(is_sampled=state.is_sampled, explores=not is_quenched or repeats_for(state) > 1)
     polished = state.repaired(state.count(pool, plan, polisher.index), pool)
     is_sound = polished.rank[0] >= plan.rank[0] if state.is_sampled else polished.rank >= plan.rank
     return polished if is_sound else plan
