@@ -38,16 +38,46 @@ class SampleParameters:
 
 
 @dataclass(frozen=True)
+class Workload:
+    """How much one round of annealing does.
+
+    Attributes
+    ----------
+    restarts, restart_samples, restart_sweeps
+        Chains that start hot, the samples that each works on, and its sweeps over all variables between two
+        writings of the inequalities. A brief search has twice the chains if it has an SFN.
+    sweeps
+        The same for crossover and refining.
+    refining_rounds
+        Writings of the inequalities in refining.
+    crossing_warmth
+        The first temperature of crossover, over `AnnealingParameters.warm`.
+    crossing_samples, crossing_samples_per_variable
+        Crossover works on the larger of these numbers of samples; with None, on all.
+    """
+
+    restarts: int
+    restart_samples: int
+    restart_sweeps: int
+    sweeps: int
+    refining_rounds: int
+    crossing_warmth: float
+    crossing_samples: int | None
+    crossing_samples_per_variable: int = 20
+
+
+@dataclass(frozen=True)
 class AnnealingParameters:
     """How simulated annealing runs. Temperatures are in units of the mean worth of a test point.
 
     Attributes
     ----------
-    sweeps, plain_sweeps
-        Sweeps over all variables between two writings of the inequalities. The second is for powers alone,
-        with no error and no constraint, where a sweep is cheapest.
-    restarts, restart_samples
-        Chains that start hot, and the samples that each works on.
+    thorough, brief
+        The work of the stages. The second is for a large, bare MaxFS in the powers: one multiplex, no error
+        and no constraint.
+    restart_variables
+        The restarts together move at most so many variables, unless that leaves fewer than two. With more
+        variables their small samples say little.
     hot_shares
         Their first temperature, in shares of the total worth that fall to one variable.
     warm, cool, cold
@@ -68,10 +98,9 @@ class AnnealingParameters:
         Below this many links a search is so cheap that it is repeated, up to this often.
     """
 
-    sweeps: int = 30
-    plain_sweeps: int = 60
-    restarts: int = 8
-    restart_samples: int = 4000
+    thorough: Workload = Workload(8, 4000, 30, 30, 2, 1.0, None)
+    brief: Workload = Workload(2, 3000, 20, 30, 1, 2.0, 8000)
+    restart_variables: int = 2000
     hot_shares: float = 5.0
     warm: float = 5.0
     cool: float = 1.0
@@ -159,7 +188,7 @@ class SearchParameters:
     lone_length
         With no annealing to follow, RTR runs this many times as long.
     plain_length
-        The same where annealing follows on a problem that it suits best: see `plain_sweeps`.
+        The same where annealing follows on a bare MaxFS in the powers, which suits it best.
     shaping_length
         RTR runs this many times as long on antenna patterns as on powers.
     cool_shaping
@@ -175,7 +204,7 @@ class SearchParameters:
     steps_per_variable: int = 2
     relaxation_detail: Detail = Detail(negligible=0.01, entries=0, least_rows=1)
     lone_length: float = 3.0
-    plain_length: float = 0.4
+    plain_length: float = 0.2
     shaping_length: float = 4.0
     cool_shaping: float = 0.25
     sampling: SampleParameters = SampleParameters()

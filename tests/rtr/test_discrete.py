@@ -5,9 +5,9 @@ import pytest
 from scipy import sparse, stats
 
 from dvbplan.rtr.discrete.chain import Chain
-from dvbplan.rtr.discrete.kernels import Multipliers
 from dvbplan.rtr.discrete.multipliers import DualAscent
 from dvbplan.rtr.discrete.problem import Activities, Domains, Rows
+from dvbplan.rtr.discrete.state import Multipliers
 
 VARIABLES, VALUES, ROWS, CLAUSES = 4, 7, 60, 25
 PRICES = Multipliers(multiplier=np.array([1, 0.5, 0, 0.3]), penalty=np.array([0, 0, 2.0, 0]))

@@ -22,11 +22,13 @@ from dvbplan.optimization.search.retiming import Retimer
 from dvbplan.optimization.search.retuning import Retuner
 from dvbplan.optimization.search.sampling import thin
 from dvbplan.rtr.discrete.chain import Chain
-from dvbplan.rtr.discrete.kernels import Multipliers
+from dvbplan.rtr.discrete.giving_way import give_way
 from dvbplan.rtr.discrete.problem import OBJECTIVE
+from dvbplan.rtr.discrete.state import Multipliers
 
 EVERY_TERM = Detail(negligible=0.0, entries=1 << 30, least_rows=MOST_ROWS)
 _MOST_QUENCHING_SWEEPS = 30
+_GIVING_WAY_AT = 2 / 3  # of a round, which leaves the others some sweeps to follow
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Cooling:
     sweeps: int  # in one round
     temperature: float
     detail: Detail
-    parents: tuple[Solution, ...] = ()  # for crossover before the first sweep
+    parents: tuple[Solution, ...] = ()  # for crossover before the first sweep; pairs then give way too
     is_strict: bool = False  # constraints are hard from the start, rather than priced by multipliers
     sample_size: int | None = None  # work on so few samples, and report only the end
     moves_powers: bool = True  # and delays; if not, only channels move
@@ -88,6 +90,12 @@ def anneal(
                 with_delays=with_delays and cooling.moves_powers,
                 with_powers=cooling.moves_powers and temperature <= hottest_single,
             )
+            if (
+                cooling.parents
+                and sweep == int(cooling.sweeps * _GIVING_WAY_AT)
+                and isinstance(stepper, Stepper)
+            ):
+                give_way(stepper.chain, problem.variables.free_powers, multipliers)
             if temperature <= parameters.warm and not is_hard:
                 dual.update(state.activity, sample.activities.bound)
             if done >= 1:

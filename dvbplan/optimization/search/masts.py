@@ -15,8 +15,8 @@ from dvbplan.model import Network
 from dvbplan.optimization.problem import PlanningProblem
 from dvbplan.optimization.variables import Variables
 from dvbplan.rtr.discrete.chain import Chain
-from dvbplan.rtr.discrete.kernels import Multipliers
 from dvbplan.rtr.discrete.problem import Domains, Rows
+from dvbplan.rtr.discrete.state import Multipliers
 
 _ROUNDING = 1e-9
 

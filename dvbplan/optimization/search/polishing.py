@@ -86,7 +86,9 @@ class Polisher:
         while unchanged_for < len(sites) and not (is_sampled and turn >= len(sites) and self.rank[0] == 0):
             site, before = sites[turn % len(sites)], self.index
             # Other steps gain coverage seldom, so they are tried once; they often save cost.
-            tries_all = self.rank[0] < 0 or (not is_sampled and (is_costly or (explores and turn < len(sites))))
+            tries_all = self.rank[0] < 0 or (
+                not is_sampled and (is_costly or (explores and turn < len(sites)))
+            )
             self._restore(site, self._is_no_worse)
             if explores or tries_all or turn < len(sites):
                 self._switch_off(site)

@@ -11,8 +11,9 @@ from dvbplan.coverage.parameters import Emission, Window
 from dvbplan.coverage.row_kernels import RowBuffer
 from dvbplan.coverage.rule import echo_weight
 from dvbplan.rtr.discrete.chain import Chain
-from dvbplan.rtr.discrete.kernels import Events, Multipliers, State, is_decisive
+from dvbplan.rtr.discrete.line_search import is_decisive
 from dvbplan.rtr.discrete.problem import Rows
+from dvbplan.rtr.discrete.state import Events, Multipliers, State
 
 
 class _Timing(NamedTuple):

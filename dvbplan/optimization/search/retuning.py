@@ -13,8 +13,8 @@ from dvbplan.compiled import bare_kernel, inlined_kernel
 from dvbplan.coverage.inequalities import Inequalities
 from dvbplan.optimization.problem import PlanningProblem
 from dvbplan.rtr.discrete.chain import Chain
-from dvbplan.rtr.discrete.kernels import Events, Multipliers, State
 from dvbplan.rtr.discrete.problem import Rows
+from dvbplan.rtr.discrete.state import Events, Multipliers, State
 
 
 class _Interference(NamedTuple):

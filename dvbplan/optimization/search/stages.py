@@ -15,6 +15,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dvbplan.coverage.row_kernels import Detail
+from dvbplan.optimization.parameters import Workload
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.annealing import Cooling, anneal, quench
 from dvbplan.optimization.search.chains import best_first
@@ -139,8 +140,10 @@ def annealing_round(state: SearchState, working: PlanningProblem, plans: list[So
         math.sqrt(state.parameters.effort),
         state.chains.is_timed,
     )
-    sweeps = max(round((parameters.plain_sweeps if _is_plain(state) else parameters.sweeps) * scale), 8)
-    restarts = max(2 * round(parameters.restarts / 2 * min(scale, 1)), 2, state.threads * is_timed)
+    work, free_count = _workload(state), len(working.variables.free_powers)
+    sweeps, restart_sweeps = (max(round(each * scale), 8) for each in (work.sweeps, work.restart_sweeps))
+    restarts = min(work.restarts * min(scale, 1), parameters.restart_variables / max(free_count, 1))
+    restarts = max(2 * round(restarts / 2), 2, state.threads * is_timed)
     # Multipliers and delays take a round longer to settle than powers alone.
     rounds = 2 if _has_only_powers(working) else 3
     # When timed, a round that ends early leaves the next one only what remains.
@@ -150,21 +153,57 @@ def annealing_round(state: SearchState, working: PlanningProblem, plans: list[So
         return anneal_all(state, working, coolings, share * time_scale)
 
     restart = Cooling(
-        plans[0], rounds + 1, sweeps, hottest(state), parameters.rough, sample_size=parameters.restart_samples
+        plans[0],
+        rounds + 1,
+        restart_sweeps,
+        hottest(state),
+        parameters.rough,
+        sample_size=work.restart_samples,
     )
-    plans = best_first(plans + run([restart] * restarts, _RESTARTING))
+    # A chain forgets its start, but not the servers whose rows were written there. RTR has silenced some.
+    afresh = replace(restart, start=state.start) if _is_plain(state) else restart
+    plans = best_first(plans + run([(afresh, restart)[k % 2] for k in range(restarts)], _RESTARTING))
+    warm = parameters.warm * work.crossing_warmth
+    size = work.crossing_samples and max(
+        work.crossing_samples, work.crossing_samples_per_variable * free_count
+    )
     crossings = [
         Cooling(
-            plan, rounds, sweeps, parameters.warm, parameters.rough, tuple(p for p in plans if p is not plan)
+            plan,
+            rounds,
+            sweeps,
+            warm,
+            parameters.rough,
+            tuple(p for p in plans if p is not plan),
+            sample_size=size,
         )
         for plan in plans[: max(restarts // 3, 2)]
     ]
     plans = best_first(plans[:2] + run(crossings, _CROSSING))
     refinings = [
-        Cooling(plans[0], 2, sweeps, parameters.cool, parameters.fine, tuple(plans[1:]), is_strict)
+        Cooling(
+            plans[0],
+            work.refining_rounds,
+            sweeps,
+            parameters.cool,
+            parameters.fine,
+            tuple(plans[1:]),
+            is_strict,
+        )
         for is_strict in (False, True)
     ]
     return best_first(plans[:1] + run(refinings, _REFINING))[:2]
+
+
+def _workload(state: SearchState) -> Workload:
+    parameters, model = state.parameters.annealing, state.pool.model
+    if not _is_plain(state):
+        return parameters.thorough
+    if model.bundle_rows > 1 or model.link_count(state.pool.samples) < parameters.small_links:
+        work = parameters.thorough  # with no multipliers to settle, longer rounds pay
+        return replace(work, restart_sweeps=2 * work.restart_sweeps, sweeps=2 * work.sweeps)
+    has_sfn = not model.parameters.is_alone[state.pool.variables.free_powers].all()
+    return replace(parameters.brief, restarts=parameters.brief.restarts * (1 + has_sfn))
 
 
 def hottest(state: SearchState) -> float:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
-from dvbplan.rtr.discrete import kernels
-from dvbplan.rtr.discrete.kernels import Events, Multipliers, Scratch, State
+from dvbplan.rtr.discrete import line_search, moves
 from dvbplan.rtr.discrete.problem import Activities, Domains, Rows
+from dvbplan.rtr.discrete.state import Events, Multipliers, Scratch, State
 
 _NEAR_SHARE = 1 / 16  # of a domain: most draws look no further, which skips most rows
 _NEAR_VALUES_LEAST = 12
@@ -28,7 +28,7 @@ class Chain:
         self.scratch = _scratch(rows, domains, activities, self.state)
         self._sizes = np.diff(domains.start)
         self._near = np.maximum((self._sizes * _NEAR_SHARE).astype(np.int64), _NEAR_VALUES_LEAST)
-        kernels.ratchet(self.state)
+        moves.ratchet(self.state)
 
     def windows(self, variables: Offsets) -> tuple[Offsets, Offsets, Offsets]:
         """These variables in a random order, and for each the lowest and highest index to try."""
@@ -40,14 +40,29 @@ class Chain:
     def sweep(self, variables: Offsets, multipliers: Multipliers, temperature: float) -> None:
         """Draw each of these variables anew."""
         problem = self.rows, self.domains, self.activities, multipliers
-        kernels.sweep(*problem, self.state, self.scratch, *self.windows(variables), temperature)
+        moves.sweep(*problem, self.state, self.scratch, *self.windows(variables), temperature)
+
+    def descend(self, variables: Offsets, multipliers: Multipliers) -> None:
+        """Give each of these variables in turn the best index of its whole domain."""
+        problem, start = (self.rows, self.domains, self.activities, multipliers), self.domains.start
+        moves.sweep(
+            *problem, self.state, self.scratch, variables, start[variables], start[variables + 1] - 1, 0.0
+        )
+
+    def score(self, multipliers: Multipliers) -> float:
+        activity = self.state.activity
+        violation = np.maximum(self.activities.bound - activity, 0)
+        return float(multipliers.multiplier @ activity - multipliers.penalty @ violation)
+
+    def set(self, variable: int, index: int) -> None:
+        moves.set_index(self.rows, self.domains, self.activities, self.state, self.scratch, variable, index)
 
     def crossover(
         self, parent: Offsets, variables: Offsets, groups: Offsets, multipliers: Multipliers
     ) -> None:
         """Take the parent's indices for each group, a range of `variables`, that they improve."""
         problem = self.rows, self.domains, self.activities, multipliers
-        kernels.crossover(*problem, self.state, self.scratch, parent, variables, groups)
+        moves.crossover(*problem, self.state, self.scratch, parent, variables, groups)
 
     def draw(
         self,
@@ -60,15 +75,15 @@ class Chain:
     ) -> int:
         """Draw an index for a variable that acts on coefficients, from the caller's `scratch.events`."""
         problem = self.domains, self.activities, multipliers
-        return kernels.draw_index(
+        return line_search.draw_index(
             *problem, self.state, self.scratch, variable, low, high, event_count, temperature
         )
 
     def move(self, variable: int, index: int, shifted: Indices, changes: Floats) -> None:
         """Set such a variable, given what that adds to the slack of rows."""
-        kernels.shift_rows(self.rows, self.activities, self.state, self.scratch, shifted, changes)
-        kernels.set_index(self.rows, self.domains, self.activities, self.state, self.scratch, variable, index)
-        kernels.ratchet(self.state)
+        moves.shift_rows(self.rows, self.activities, self.state, self.scratch, shifted, changes)
+        self.set(variable, index)
+        moves.ratchet(self.state)
 
 
 def clause_activity(activities: Activities, holds: Mask) -> Floats:
@@ -98,7 +113,7 @@ def _count(
 ) -> State:
     x = domains.value[index]
     slack = -rows.rhs
-    kernels.add_products(rows, x, slack)
+    moves.add_products(rows, x, slack)
     is_open = (rows.gate_variable < 0) | (x[rows.gate_variable] >= rows.gate_value)
     clause_count = len(activities.clause_start) - 1
     holds, failing = (slack >= 0) & is_open, np.empty(0, np.int32)

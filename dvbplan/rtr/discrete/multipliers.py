@@ -5,8 +5,8 @@ import copy
 import numpy as np
 
 from dvbplan.arrays import Floats
-from dvbplan.rtr.discrete.kernels import Multipliers
 from dvbplan.rtr.discrete.problem import OBJECTIVE, Activities
+from dvbplan.rtr.discrete.state import Multipliers
 
 _STEP_RANGE = (0.02, 0.4)  # of a multiplier's logarithm, in one sweep
 _LOG_RANGE = 16.0  # of that logarithm, about its start
