@@ -13,7 +13,7 @@ import pytest
 
 import dvbplan
 from dvbplan import InputError
-from dvbplan.coverage.links.tile import _arcsin, _arctan2
+from dvbplan.coverage.links.geometry import _arcsin, _arctan2
 from dvbplan.coverage.tiled import TiledModel
 from dvbplan.io import limits
 from dvbplan.io.field_store import reading, tiles
