@@ -68,6 +68,7 @@ class Cost:
 def run_python(*arguments: object, **environment: str) -> Cost:
     """Run a new interpreter to its end. What it prints goes to a log among the results."""
     command, started = [sys.executable, *map(str, arguments)], time.perf_counter()
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     with (RESULTS / "commands.log").open("a") as log:
         child = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | environment)
         _, status, usage = os.wait4(child.pid, 0)

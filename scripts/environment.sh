@@ -2,6 +2,8 @@
 # DVBPLAN_VENV moves the environment, and PYTHON chooses the interpreter.
 
 venv=${DVBPLAN_VENV:-.venv}
+# Packages are installed without bytecode, so Python must keep it. Otherwise every start takes seconds longer.
+unset PYTHONDONTWRITEBYTECODE
 
 find_python() {
     for candidate in ${PYTHON:-python3 python3.13 python3.12 python3.11 python}; do
