@@ -5,8 +5,8 @@
 The parts plans, error, transfer, demands, design and repack give coverage, over several seeds. The last two
 count each plan after a fresh prediction. The parts time and start give speed: each command runs once from
 the shell. Its peer is `dvbplan evaluate -o` on the same region, which reads, counts and writes as much but
-does not search. All run by default, in about two hours. Regions without fields are predicted once, and kept
-among the results.
+does not search. The part release needs `--old`, a checkout of db345ce, and times Wales in both. All run by
+default, in about an hour. Regions without fields are predicted once, and kept among the results.
 """
 
 import json
@@ -18,7 +18,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from inspect import signature
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -159,7 +159,6 @@ def coverage(part: str, arguments: Namespace) -> Table:
 
 
 def whole_runs(arguments: Namespace) -> Table:
-    """With `--old`, the plain plans of Wales are also timed in the first release."""
     table: Table = {}
     peers: dict[str, Cost] = {}
     for command in chosen(chain.from_iterable(COMMANDS.values()), arguments):
@@ -174,10 +173,31 @@ def whole_runs(arguments: Namespace) -> Table:
             "Over `evaluate`": f"{cost.wall_s / peers[key].wall_s:.1f} ×",
             "Memory": f"{cost.peak_gb:.2f} GB",
         }
-        if arguments.old and not options and command.startswith("wales"):
-            old = [run_in(arguments.old, "optimize", path, "-o", RESULTS / "old-plan") for _ in range(2)][-1]
-            row["Over db345ce"] = f"{cost.wall_s / old.wall_s:.2f} ×"
         print(command, row, row_of([summary]), file=sys.stderr, flush=True)
+    return table
+
+
+def beside_first_release(arguments: Namespace) -> Table:
+    """The plain plans of Wales, by both in turn with each seed. A first run of each compiles."""
+    table: Table = {}
+    for name in chosen(("wales.gpkg", "wales-sfn.gpkg"), arguments) if arguments.old else ():
+        seconds: dict[Path | None, list[float]] = {None: [], arguments.old: []}
+        summaries: dict[Path | None, list[Summary]] = {None: [], arguments.old: []}
+        for seed, checkout in product([0, *range(arguments.seeds)], seconds):
+            with tempfile.TemporaryDirectory(dir=RESULTS) as folder:
+                words = "optimize", region_path(arguments.data, name), "--seed", seed, "-o", folder
+                seconds[checkout].append(run_in(checkout, *words).wall_s)
+                summaries[checkout].append(json.loads(Path(folder, "summary.json").read_text("utf-8")))
+        ours_s, theirs_s = (times_s[1:] for times_s in seconds.values())
+        ratios = [theirs / ours for ours, theirs in zip(ours_s, theirs_s, strict=True)]
+        ours, theirs = (percents(runs, "plan", "population") for runs in summaries.values())
+        table[f"`{name}`"] = {
+            "dvbplan": f"{median(ours_s):.1f} s",
+            "db345ce": f"{median(theirs_s):.1f} s",
+            "Times as fast": f"{median(ratios):.2f} ({spread(ratios, '.2f', '')})",
+            "Plan": ours,
+            "db345ce's plan": theirs,
+        }
     return table
 
 
@@ -203,6 +223,7 @@ def start(arguments: Namespace) -> Table:
 PARTS: dict[str, Callable[[Namespace], Table]] = {
     **{part: partial(coverage, part) for part in COMMANDS},
     "time": whole_runs,
+    "release": beside_first_release,
     "start": start,
 }
 

@@ -15,6 +15,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import rasterio
 from measuring import RESULTS, THREADS, Cost, Table, print_table, run_dvbplan, run_python
 from prediction_scenes import TERRAIN
 
@@ -123,27 +124,50 @@ def national(arguments: Namespace) -> Table:
     if arguments.old is None:
         return {label: cost.row() for label, cost in costs.items()}
     old_costs, theirs = measure(arguments.data, arguments.every, 1, arguments.old)
-    print_table("Results, counted by today's rule", apart(compared, ours, theirs))
+    bare = variant(arguments.data, arguments.every, 1)
+    print_table("Results, counted by today's rule", apart(compared, arguments.data, bare, ours, theirs))
     table = {label: with_ratios(cost, old_costs[label]) for label, cost in costs.items()}
     return table | {f"db345ce: {label}": cost.row() for label, cost in old_costs.items()}
 
 
-def compared(ours: Path, theirs: Path) -> Table:
-    """Both plans are counted on the fields of the first release, which estimated none."""
-    regions = [dvbplan.read_region(folder / "region.gpkg") for folder in (ours, theirs)]
-    margins_db = [evaluate(region, Assignment.today(region)).margin_db for region in regions]
-    people, table = regions[1].points.population, {}
-    for label, folder, margin_db in zip(("dvbplan", "db345ce"), (ours, theirs), margins_db, strict=True):
-        recount = folder / "recount"
-        run_dvbplan("evaluate", theirs / "region.gpkg", "--powers", folder / "plan/powers.csv", "-o", recount)
-        planned = json.loads((recount / "summary.json").read_text("utf-8"))["plan"]["population"]
-        table[label] = {
-            "Covered today": f"{people[margin_db >= 0].sum() / people.sum():.3%}",
-            "Its plan, on db345ce's fields": f"{planned / people.sum():.3%}",
+def with_first_releases_sea(data: Path, bare: Path, folder: Path) -> Path:
+    """Predicted with every cell at or below 0 m as sea. The first release took them so, and was wrong to."""
+    mask, path = folder / "sea.tif", folder / "same-sea.gpkg"
+    with rasterio.open(data / TERRAIN) as terrain:
+        is_sea = terrain.read(1, masked=True).filled(0) <= 0
+        place = {
+            key: terrain.profile[key] for key in ("driver", "width", "height", "count", "crs", "transform")
         }
-    is_close = np.isclose(*margins_db, rtol=0, atol=1)
-    table["dvbplan"]["Margins within 1 dB"] = f"{is_close.mean():.2%}"
-    table["dvbplan"]["Of those above −10 dB"] = f"{is_close[margins_db[1] > -10].mean():.2%}"
+    with rasterio.open(mask, "w", dtype="uint8", compress="deflate", **place) as raster:
+        raster.write(is_sea.astype(np.uint8), 1)
+    run_dvbplan("predict", bare, "--terrain", data / TERRAIN, "--sea", mask, "-o", path)
+    return path
+
+
+def compared(data: Path, bare: Path, ours: Path, theirs: Path) -> Table:
+    """Both plans are counted on the fields of the first release, which estimated none."""
+    paths = {
+        "db345ce": theirs / "region.gpkg",
+        "dvbplan, with db345ce's sea": with_first_releases_sea(data, bare, ours),
+        "dvbplan": ours / "region.gpkg",
+    }
+    table, margins_db = {}, {}
+    for label, path in paths.items():
+        region = dvbplan.read_region(path)
+        people, margins_db[label] = (
+            region.points.population,
+            evaluate(region, Assignment.today(region)).margin_db,
+        )
+        is_close = np.isclose(margins_db[label], margins_db["db345ce"], rtol=0, atol=1, equal_nan=True)
+        table[label] = {
+            "Covered today": f"{people[margins_db[label] >= 0].sum() / people.sum():.3%}",
+            "Margins within 1 dB of db345ce's": f"{is_close.mean():.2%}",
+        }
+    for label, folder in (("db345ce", theirs), ("dvbplan", ours)):
+        recount = folder / "recount"
+        run_dvbplan("evaluate", paths["db345ce"], "--powers", folder / "plan/powers.csv", "-o", recount)
+        planned = json.loads((recount / "summary.json").read_text("utf-8"))["plan"]["population"]
+        table[label]["Its plan, on db345ce's fields"] = f"{planned / people.sum():.3%}"
     return table
 
 

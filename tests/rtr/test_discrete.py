@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse, stats
 
 from dvbplan.rtr.discrete.chain import Chain
+from dvbplan.rtr.discrete.giving_way import give_way
 from dvbplan.rtr.discrete.multipliers import DualAscent
 from dvbplan.rtr.discrete.problem import Activities, Domains, Rows
 from dvbplan.rtr.discrete.state import Multipliers
@@ -108,6 +109,38 @@ def test_mixing_takes_just_the_groups_that_help(seed):
         expected = max(trial, expected, key=lambda index: PRICES.multiplier @ problem.activity(index))
     problem.chain.crossover(parent, np.arange(VARIABLES), groups, PRICES)
     assert problem.chain.state.value_index.tolist() == expected.tolist()
+
+
+def rivals(weights):
+    """Two powers of 0.1 or 1. Row 0 needs the first high and the second low, and row 1 the reverse."""
+    columns = sparse.csc_array(np.array([[1, -5], [-5, 1]], "f4"))
+    by_column = columns.indptr.astype(np.int64), columns.indices, columns.data
+    rows = Rows(*by_column, np.full(2, 0.2), np.arange(2, dtype="i4"), np.full(2, -1, "i4"), np.zeros(2))
+    start, no_activity = np.array([0, 2, 4]), np.empty(0, np.int32)
+    domains = Domains(start, np.tile([0.1, 1], 2), np.array([0, 3]), np.arange(3), np.arange(2, dtype="i4"))
+    by_clause = np.arange(3), np.zeros(2, np.int32), np.array(weights, float)
+    activities = Activities(np.full(2, -np.inf), np.ones(2), *by_clause, no_activity, np.empty((4, 0)), 1)
+    return Chain(rows, domains, activities, domains.baseline, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(("weights", "expected"), [((5, 3), [1, 2]), ((3, 5), [0, 3])])
+def test_a_rival_gives_way_where_that_gains_though_no_single_move_does(weights, expected):
+    chain, both, prices = rivals(weights), np.arange(2), Multipliers(np.array([1.0, 0]), np.zeros(2))
+    chain.descend(both, prices)
+    assert chain.state.value_index.tolist() == [0, 3]
+    give_way(chain, both, prices)
+    assert chain.state.value_index.tolist() == expected
+    assert chain.state.activity[0] == 5
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_giving_way_never_loses(seed):
+    problem = Problem(seed)
+    before = problem.chain.score(PRICES)
+    give_way(problem.chain, np.arange(VARIABLES), PRICES)
+    index = problem.chain.state.value_index
+    np.testing.assert_allclose(problem.chain.state.activity, problem.activity(index), atol=1e-9)
+    assert problem.scores_along(0)[index[0]] >= before - 1e-9
 
 
 def test_a_multiplier_rises_while_its_floor_is_missed_and_falls_once_it_is_met():
