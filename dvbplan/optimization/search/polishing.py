@@ -75,11 +75,10 @@ class Polisher:
         return rank >= self.rank
 
     def run(self, *, is_sampled: bool = False, explores: bool = True) -> None:
-        """Go on until no transmitter can go back to its baseline at no loss.
+        """Go on until no transmitter can go back to its baseline, nor a changed power down, at no loss.
 
-        In the first pass, a changed power also goes down as far as loses nothing. With `explores`, other
-        steps that gain are taken too. On a sample of draws those would mostly fit its noise, and so would a
-        second pass.
+        With `explores`, other steps that gain are taken too. On a sample of draws those would mostly fit its
+        noise, and so would a second pass.
         """
         sites, turn, unchanged_for = self._sites, 0, 0
         is_costly = self._problem.coverage_activity != OBJECTIVE
@@ -90,11 +89,11 @@ class Polisher:
                 not is_sampled and (is_costly or (explores and turn < len(sites)))
             )
             self._restore(site, self._is_no_worse)
-            if explores or tries_all or turn < len(sites):
+            if turn < len(sites):
                 self._switch_off(site)
-                for variable in (site, site + self._problem.variables.count):
-                    self._walk(site, variable, 1, tries_all)
-                    self._walk(site, variable, -1, tries_all)
+            for variable in (site, site + self._problem.variables.count):
+                self._walk(site, variable, 1, tries_all)
+                self._walk(site, variable, -1, tries_all)
             unchanged_for = unchanged_for + 1 if self.index is before else 0
             turn += 1
 

@@ -32,7 +32,10 @@ RELAXING, _RESTARTING, _CROSSING, _REFINING = 0.3, 0.3, 0.25, 0.15
 ANNEALING = _RESTARTING + _CROSSING + _REFINING
 _COUNTED_FROM = 0.7  # of an RTR run: before that its steps are too long to leave a good plan
 NEAR_MISS = 0.01  # a violation that small steps can be expected to repair
+_SLIGHT_MISS = 0.001  # and one that they repair at little cost
 _MOST_QUENCHES = 3
+_MOST_RESAMPLINGS = 2
+_LEAST_SWEEPS = 8
 
 
 def search(state: SearchState, time_limit: float | None, hint: Solution | None = None) -> Solution:
@@ -141,7 +144,7 @@ def annealing_round(state: SearchState, working: PlanningProblem, plans: list[So
         state.chains.is_timed,
     )
     work, free_count = _workload(state), len(working.variables.free_powers)
-    sweeps, restart_sweeps = (max(round(each * scale), 8) for each in (work.sweeps, work.restart_sweeps))
+    sweeps, restart_sweeps = _scaled(state, work.sweeps), _scaled(state, work.restart_sweeps)
     restarts = min(work.restarts * min(scale, 1), parameters.restart_variables / max(free_count, 1))
     restarts = max(2 * round(restarts / 2), 2, state.threads * is_timed)
     # Multipliers and delays take a round longer to settle than powers alone.
@@ -180,19 +183,22 @@ def annealing_round(state: SearchState, working: PlanningProblem, plans: list[So
         for plan in plans[: max(restarts // 3, 2)]
     ]
     plans = best_first(plans[:2] + run(crossings, _CROSSING))
-    refinings = [
-        Cooling(
-            plans[0],
-            work.refining_rounds,
-            sweeps,
-            parameters.cool,
-            parameters.fine,
-            tuple(plans[1:]),
-            is_strict,
-        )
-        for is_strict in (False, True)
-    ]
-    return best_first(plans[:1] + run(refinings, _REFINING))[:2]
+    return _refined(state, working, plans, _REFINING * time_scale)
+
+
+def _refined(
+    state: SearchState, working: PlanningProblem, plans: list[Solution], share: float
+) -> list[Solution]:
+    """The first plan, annealed coolly with priced constraints and with hard ones. Returns the best two."""
+    parameters, work = state.parameters.annealing, _workload(state)
+    rounds = work.refining_rounds, _scaled(state, work.sweeps)
+    cooling = Cooling(plans[0], *rounds, parameters.cool, parameters.fine, tuple(plans[1:]))
+    coolings = [cooling, replace(cooling, is_strict=True)]
+    return best_first(plans[:1] + anneal_all(state, working, coolings, share))[:2]
+
+
+def _scaled(state: SearchState, sweeps: int) -> int:
+    return max(round(sweeps * math.sqrt(state.parameters.effort)), _LEAST_SWEEPS)
 
 
 def _workload(state: SearchState) -> Workload:
@@ -245,7 +251,17 @@ def _anneal(state: SearchState, plans: list[Solution], repeats: int | None) -> S
     while state.chains.share_left() > 0 if repeats is None else repeat < repeats:
         plans = annealing_round(state, working, plans)
         repeat += 1
-    return plans[0] if working is state.pool else state.offer(state.count(state.pool, plans[0]))
+    if working is state.pool:
+        return plans[0]
+    plan = state.offer(state.count(state.pool, plans[0]))
+    # A sample misjudges the demands far from the plan that it was drawn around, so draw a new one.
+    for _ in range(_MOST_RESAMPLINGS):
+        if plan.rank[0] >= -_SLIGHT_MISS or plans[0].rank[0] < -_SLIGHT_MISS or repeats is None:
+            break
+        working = state.near(plan)
+        plans = _refined(state, working, [state.count(working, plan)], 0.0)
+        plan = state.offer(state.count(state.pool, plans[0]))
+    return plan
 
 
 def _has_only_powers(problem: PlanningProblem) -> bool:

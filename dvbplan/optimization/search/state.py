@@ -18,7 +18,7 @@ from dvbplan.optimization.search.sampling import draw_pool, place_influence, thi
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 from dvbplan.rtr.ratchet import Ratchet
 
-_MOST_REPAIRS = 3
+_MOST_REPAIRS = 6  # each meets the bounds on its sample, which leaves about even odds on the pool
 _RISES_DB = (0.1, 0.3, 1.0)
 
 
