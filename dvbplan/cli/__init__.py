@@ -1,7 +1,5 @@
 """The `dvbplan` command. Each subcommand is a thin shell over a public function."""
 
-import gc
-import os
 import warnings
 from collections.abc import Iterator
 from difflib import get_close_matches
@@ -11,6 +9,7 @@ from typing import Any
 
 import click
 
+from dvbplan.cli.process import one_command
 from dvbplan.cli.repeats import warn_of_repeats
 from dvbplan.cli.streams import lost_output, tolerant_streams
 from dvbplan.cli.terminal import printable
@@ -22,7 +21,6 @@ BAD_INPUT = 2
 DEMANDS_NOT_MET = 3
 INTERRUPTED = 130
 
-_ALLOCATIONS_PER_COLLECTION = 500_000
 # In the order of the help page, which is the order of a planner's work.
 _MODULE_OF = {
     "example": "example",
@@ -138,11 +136,6 @@ def main() -> None:
 
 
 def run() -> None:
-    """The program. Its libraries are mostly lasting objects, which the collector need not visit."""
-    # Each copy of OpenBLAS would start a thread for every core, and those spin while they wait for work.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    try:
+    """The program."""
+    with one_command():
         main(prog_name="dvbplan")
-    finally:
-        gc.freeze()

@@ -20,7 +20,8 @@ class FieldValues:
     offset: float = 0.0
 
     def dbuv_m(self, part: slice = slice(None)) -> Floats:
-        return self.raw[part].astype(np.float64) * self.scale + self.offset
+        values = np.multiply(self.raw[part], self.scale, dtype=np.float64)
+        return np.add(values, self.offset, out=values) if self.offset else values
 
 
 @dataclass(frozen=True, eq=False)

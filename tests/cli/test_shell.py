@@ -124,6 +124,16 @@ def test_output_sent_to_a_full_disk_is_a_failure_once_the_work_is_done(tmp_path)
     assert (tmp_path / "region.gpkg").is_file()
 
 
+def test_the_quick_exit_keeps_the_status_the_output_and_other_handlers():
+    program = (
+        "import atexit, sys; from dvbplan.cli.process import one_command\n"
+        "with one_command(): atexit.register(print, 'tidied'); print('unflushed'); sys.exit(3)"
+    )
+    environment = os.environ | {"PYTHONUNBUFFERED": ""}
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=environment)
+    assert (run.returncode, run.stdout.split(), run.stderr) == (3, ["unflushed", "tidied"], "")
+
+
 def test_set_collects_pairs_and_the_last_wins(run_with):
     def show():
         return set_option(lambda settings: print(settings))
