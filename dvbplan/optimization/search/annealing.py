@@ -117,11 +117,13 @@ def quench(
     *,
     moves_powers: bool = True,
 ) -> Solution:
-    """Take every gain that is one move away, and move towards the baseline wherever that loses nothing."""
+    """Take every gain that is one move away. At no loss, go back to the baseline, or else use less power."""
     stepper = Stepper(problem, start.index, _affordable(problem, detail, parameters), random, threads)
     for _ in range(_MOST_QUENCHING_SWEEPS):
         before = stepper.chain.state.value_index.copy()
-        stepper.sweep(start.dual.hard(), 0.0, with_delays=moves_powers, with_powers=moves_powers)
+        stepper.sweep(start.dual.hard(), 0.0, with_delays=moves_powers, with_powers=False)
+        if moves_powers:
+            stepper.chain.descend(problem.variables.free_powers, start.dual.hard())
         if (stepper.chain.state.value_index == before).all():
             break
     return problem.solution(stepper.chain.state.value_index, start.dual, threads)

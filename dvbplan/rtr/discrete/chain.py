@@ -76,7 +76,7 @@ class Chain:
         """Draw an index for a variable that acts on coefficients, from the caller's `scratch.events`."""
         problem = self.domains, self.activities, multipliers
         return line_search.draw_index(
-            *problem, self.state, self.scratch, variable, low, high, event_count, temperature
+            *problem, self.state, self.scratch, variable, low, high, event_count, temperature, False
         )
 
     def move(self, variable: int, index: int, shifted: Indices, changes: Floats) -> None:

@@ -156,10 +156,12 @@ def draw_index(
     high: int,
     event_count: int,
     temperature: float,
+    prefers_least: bool,
 ) -> int:
     """Score every index of low..high from the events, and draw one with odds exp(score / temperature).
 
-    At temperature 0, take the best index that is nearest to baseline.
+    At temperature 0, take the best index that is nearest to baseline. If that is not the baseline itself and
+    `prefers_least`, take the least of the best.
     """
     events, score, trial_activity = scratch.events, scratch.score, scratch.trial_activity
     for event in range(event_count):
@@ -209,7 +211,10 @@ def draw_index(
         tie = top - _ROUNDING * abs(state.activity[OBJECTIVE])
         nearest = -1
         for index in range(low, high + 1):
-            if score[index] >= tie and (nearest < 0 or abs(index - baseline) < abs(nearest - baseline)):
+            is_nearer = (
+                index == baseline if prefers_least else abs(index - baseline) < abs(nearest - baseline)
+            )
+            if score[index] >= tie and (nearest < 0 or is_nearer):
                 nearest = index
         return nearest
     total, odds, last_score = 0.0, 0.0, np.inf

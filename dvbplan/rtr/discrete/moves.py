@@ -119,7 +119,7 @@ def sweep(
         variable, low, high = variables[i], lows[i], highs[i]
         count = find_events(rows, domains, state, scratch, variable, low, high)
         index = draw_index(
-            domains, activities, multipliers, state, scratch, variable, low, high, count, temperature
+            domains, activities, multipliers, state, scratch, variable, low, high, count, temperature, True
         )
         if index != state.value_index[variable]:
             set_index(rows, domains, activities, state, scratch, variable, index)
