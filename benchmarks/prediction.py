@@ -2,9 +2,9 @@
 
     python benchmarks/prediction.py [--data ../shared/data] [--old FOLDER] [--every N] [PART ...]
 
-The parts are national, tenfold, homes, accuracy, shortcuts, peer and rates; all run by default. The first
-three run whole commands, and `--every N` keeps only every Nth transmitter in them. `--old` is a checkout of
-db345ce, which national and tenfold then run too.
+The parts are national, tenfold, homes, limit, accuracy, shortcuts, peer and rates; all run by default. The
+first four run whole commands, and `--every N` keeps only every Nth transmitter in them. `--old` is a checkout
+of db345ce, which national and tenfold then run too.
 """
 
 import tempfile
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measuring import RESULTS, Table, print_table, read_arguments
-from prediction_national import homes, national, tenfold
+from prediction_national import homes, limit, national, tenfold
 from prediction_peer import beside_pycraf
 from prediction_scenes import TERRAIN
 from prediction_shortcuts import rates, shortcuts
@@ -77,6 +77,7 @@ PARTS: dict[str, Callable[[Namespace], Table]] = {
     "national": national,
     "tenfold": tenfold,
     "homes": homes,
+    "limit": limit,
     "accuracy": accuracy,
     "shortcuts": shortcuts,
     "peer": beside_pycraf,

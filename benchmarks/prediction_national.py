@@ -24,6 +24,7 @@ from dvbplan.coverage.evaluator import evaluate
 from dvbplan.model import Assignment
 
 WARM_UP_EVERY = 40  # of the sites, in a first run that compiles the kernels
+LIMIT_EVERY, LIMIT_FACTOR = 10, 81  # every tenth site, on 4.8 million points
 
 
 def refined(points: gpd.GeoDataFrame, cell_m: float, finer_m: float) -> gpd.GeoDataFrame:
@@ -179,6 +180,12 @@ def tenfold(arguments: Namespace) -> Table:
         prefix = "" if checkout is None else "db345ce: "
         table |= {prefix + label: with_ratios(cost, small[label]) for label, cost in large.items()}
     return table
+
+
+def limit(arguments: Namespace) -> Table:
+    """Nearly the most test points that a region may have, with few enough sites to be quick."""
+    costs, _ = measure(arguments.data, LIMIT_EVERY * arguments.every, LIMIT_FACTOR, None)
+    return {label: cost.row() for label, cost in costs.items()}
 
 
 @cache

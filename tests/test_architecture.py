@@ -123,7 +123,7 @@ def test_a_plain_plan_loads_neither_the_compiler_nor_the_slow_parts_of_scipy(tmp
     assert "numba" in loaded
     assert not loaded & {"numba.np.arraymath", "matplotlib"}
     slow_parts = tuple(
-        f"scipy.{name}." for name in ("linalg", "optimize", "ndimage", "spatial", "sparse.csgraph")
+        f"scipy.{name}." for name in ("linalg", "optimize", "ndimage", "spatial", "special", "sparse.csgraph")
     )
     assert not [name for name in loaded if name.startswith(slow_parts)]
 

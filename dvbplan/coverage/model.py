@@ -7,7 +7,6 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import ndtri
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets
 from dvbplan.coverage import location_kernels, row_kernels, rule
@@ -17,7 +16,7 @@ from dvbplan.coverage.multiplexes.joint import JointRule
 from dvbplan.coverage.parameters import ChannelTable, Emission, RuleParameters, rule_parameters
 from dvbplan.coverage.row_kernels import Detail, Freedom, RowBuffer
 from dvbplan.coverage.rule import Receiver, Verdicts
-from dvbplan.coverage.samples import Samples
+from dvbplan.coverage.samples import Samples, normal_quantile
 from dvbplan.errors import InputError, command
 from dvbplan.model import Region
 from dvbplan.threads import blocks, map_threads
@@ -198,9 +197,10 @@ class CoverageModel:
         """Rescale N + I, so that the margin is the spread of C/(N+I) times Φ⁻¹(p) − Φ⁻¹(least p)."""
         assert self.least_probability is not None
         probability, spread_db = self.probabilities(emission, samples, found.server, threads)
-        ratio = from_db(
-            spread_db * (ndtri(probability.clip(_SURE, 1 - _SURE)) - ndtri(self.least_probability))
+        spreads = normal_quantile(probability.clip(_SURE, 1 - _SURE)) - normal_quantile(
+            self.least_probability
         )
+        ratio = from_db(spread_db * spreads)
         # Rounding must not give the margin another sign than the probability's.
         ratio = np.where(
             probability >= self.least_probability, np.maximum(ratio, 1), np.minimum(ratio, 1 - _SURE)

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from dvbplan.arrays import Floats, Indices, Mask, Offsets, Singles
 from dvbplan.compiled import inlined_kernel
@@ -45,6 +44,13 @@ class Samples(NamedTuple):
         return Samples._make(np.concatenate([getattr(self, n), getattr(other, n)]) for n in self._fields)
 
 
+def normal_quantile(probability: Floats | float) -> Floats:
+    """Φ⁻¹. Its module is slow to import, and a run with no error needs none of it."""
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(probability))
+
+
 class ErrorModel(NamedTuple):
     """The prediction error of a region."""
 
@@ -60,13 +66,14 @@ class ErrorModel(NamedTuple):
         path = sites.masts() if has_several else np.arange(len(sites), dtype=np.int32)
         sigma_db, correlation = float(settings.prediction_error_db), settings.prediction_error_correlation
         count = 1 << _QUANTILE_BITS
-        separate_db = sigma_db * np.sqrt(1 - correlation) * ndtri((np.arange(count) + 0.5) / count)
+        normal = normal_quantile((np.arange(count) + 0.5) / count) if sigma_db else np.zeros(count)
+        separate_db = sigma_db * np.sqrt(1 - correlation) * normal
         return cls(sigma_db, sigma_db * correlation**0.5, (10 ** (separate_db / 10)).astype(np.float32), path)
 
     def draw(self, places: Indices, random: Generator, quantile: Floats | None = None) -> Samples:
         """One sample with error for each entry of `places`. `quantile` sets z, which is otherwise random."""
         quantile = random.random(len(places)) if quantile is None else quantile
-        shared_db = self.shared_sigma_db * ndtri(np.clip(quantile, _TINY, 1 - _TINY))
+        shared_db = self.shared_sigma_db * normal_quantile(np.clip(quantile, _TINY, 1 - _TINY))
         key = random.integers(1, 2**64, len(places), np.uint64)
         return Samples(np.array(places, np.int32), key, 10 ** (shared_db / 10), np.ones(len(places)))
 

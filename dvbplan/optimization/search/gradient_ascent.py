@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
 from dvbplan.arrays import Floats, Indices, Offsets
 from dvbplan.optimization.parameters import AscentParameters
@@ -40,6 +39,7 @@ class _PenalisedRows:
     ) -> Floats:
         """The powers that L-BFGS-B reaches from these, for τ = `width_db`."""
         from scipy.optimize import Bounds, minimize  # slow to load, and most runs never come here
+        from scipy.special import expit
 
         freedom, free, power = variables.freedom, variables.free_powers, power.copy()
         helpful, harmful = self.matrix.maximum(0), (-self.matrix).maximum(0)
