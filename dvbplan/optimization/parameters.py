@@ -45,7 +45,7 @@ class Workload:
     ----------
     restarts, restart_samples, restart_sweeps
         Chains that start hot, the samples that each works on, and its sweeps over all variables between two
-        writings of the inequalities. A brief search has twice the chains if it has an SFN.
+        writings of the inequalities.
     sweeps
         The same for crossover and refining.
     refining_rounds
@@ -72,9 +72,9 @@ class AnnealingParameters:
 
     Attributes
     ----------
-    thorough, brief
-        The work of the stages. The second is for a large, bare MaxFS in the powers: one multiplex, no error
-        and no constraint.
+    thorough, brief, brief_with_sfn
+        The work of the stages. Brief is for a large, bare MaxFS in the powers: one multiplex, no error and no
+        constraint. In an SFN signals both help and harm, which makes more local optima.
     restart_variables
         The restarts together move at most so many variables, unless that leaves fewer than two. With more
         variables their small samples say little.
@@ -99,7 +99,8 @@ class AnnealingParameters:
     """
 
     thorough: Workload = Workload(8, 4000, 30, 30, 2, 1.0, None)
-    brief: Workload = Workload(2, 3000, 20, 30, 1, 2.0, 8000)
+    brief: Workload = Workload(2, 2500, 15, 18, 1, 2.0, 5000)
+    brief_with_sfn: Workload = Workload(4, 3000, 20, 30, 1, 2.0, 8000)
     restart_variables: int = 2000
     hot_shares: float = 5.0
     warm: float = 5.0

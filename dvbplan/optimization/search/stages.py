@@ -209,7 +209,7 @@ def _workload(state: SearchState) -> Workload:
         work = parameters.thorough  # with no multipliers to settle, longer rounds pay
         return replace(work, restart_sweeps=2 * work.restart_sweeps, sweeps=2 * work.sweeps)
     has_sfn = not model.parameters.is_alone[state.pool.variables.free_powers].all()
-    return replace(parameters.brief, restarts=parameters.brief.restarts * (1 + has_sfn))
+    return parameters.brief_with_sfn if has_sfn else parameters.brief
 
 
 def hottest(state: SearchState) -> float:
