@@ -3,7 +3,7 @@
     python benchmarks/methods.py [--data ../shared/data] [--seeds 3] [PART ...]
 
 `time` gives each method the same time limits, and draws docs/methods.png. `stages` records the best plan that
-each stage of one default run ends with, on the samples that it worked on.
+each stage of one default run ends with, on the samples that it worked on, and the final plan without it.
 """
 
 from pathlib import Path
@@ -56,6 +56,16 @@ def against_time(data: Path, seeds: int) -> Table:
     return table
 
 
+def without(stage: str, region: dvbplan.Region, seed: int) -> float:
+    """The final plan, if this stage gives none."""
+    upcoming, anneal_all = iter(STAGES[1:]), stages.anneal_all
+    with patch.object(
+        stages, "anneal_all", lambda *given: [] if next(upcoming) == stage else anneal_all(*given)
+    ):
+        method = "annealing" if stage == "RTR" else None
+        return percent(dvbplan.optimize(region, method=method, seed=seed, threads=THREADS))
+
+
 def by_stage(data: Path, seeds: int) -> Table:
     table: Table = {}
     for name in REGIONS:
@@ -74,7 +84,13 @@ def by_stage(data: Path, seeds: int) -> Table:
         ):
             for seed in range(seeds):
                 reached.append(percent(dvbplan.optimize(region, seed=seed, threads=THREADS)))
-        table[name] = {stage: f"{mean(reached[k :: len(STAGES)]):.2f} %" for k, stage in enumerate(STAGES)}
+        table[f"{name}, after it"] = {
+            stage: f"{mean(reached[k :: len(STAGES)]):.3f} %" for k, stage in enumerate(STAGES)
+        }
+        table[f"{name}, without it"] = {
+            stage: f"{mean(without(stage, region, seed) for seed in range(seeds)):.3f} %"
+            for stage in STAGES[:-1]
+        }
     return transposed(table)
 
 

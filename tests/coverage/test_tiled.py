@@ -162,11 +162,17 @@ def test_a_file_that_changes_or_lacks_a_tile_is_refused(path, tmp_path):
 def test_what_cannot_fit_in_memory_is_refused_before_the_search(path, monkeypatch):
     in_memory, on_disk = both_ways(path)
     monkeypatch.setattr(limits, "memory_bytes", lambda: 100_000)
-    with pytest.raises(InputError, match=r"keeping everyone served needs about .* GB of memory"):
+    with pytest.raises(InputError, match=r"a plan for [\d,]+ test points needs about .* GB of memory"):
+        dvbplan.evaluate(on_disk)
+    monkeypatch.setattr("dvbplan.coverage.model._BYTES_PER_POINT", 1)
+    with pytest.raises(InputError, match="keeping everyone served needs"):
         dvbplan.optimize(on_disk, keep_served=True, progress=pytest.fail)
+    with pytest.raises(InputError, match="choosing channels or antennas needs"):
+        dvbplan.optimize(on_disk, channels="21-24", progress=pytest.fail)
     with pytest.raises(InputError, match="holding all its fields needs"):
         dvbplan.evaluate(replace(in_memory))
-    assert dvbplan.evaluate(on_disk).test_points.covered.any()
+    with pytest.raises(InputError, match="writing every inequality needs"):
+        dvbplan.export_inequalities(dvbplan.evaluate(on_disk), path.with_name("refused.lp"))
 
 
 def test_the_links_own_arctangent_and_arcsine_are_the_librarys():

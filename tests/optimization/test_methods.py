@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import dvbplan
-from dvbplan.optimization.search import annealing
+from dvbplan.optimization.demands import Demands
+from dvbplan.optimization.optimizer import optimize_network
+from dvbplan.optimization.parameters import SampleParameters, SearchParameters
+from dvbplan.optimization.search import annealing, stages
 from dvbplan.rtr.relaxation import stream
 from tests import oracle
 from tests.monte_carlo import powers_of
@@ -81,6 +84,27 @@ def test_rtr_alone_serves_each_demand(tmp_path, demand):
             assert plan.demands_met
             gaps.append((best - scores.objective[0]) / abs(best))
     assert np.median(gaps) < 0.1
+
+
+def test_a_demand_that_a_small_sample_misjudges_is_refined_on_a_fresh_one(tmp_path, monkeypatch, few_draws):
+    path = random_region(tmp_path, 0, points=400, settings={"prediction_error_db": 5})
+    region, refined, misses = dvbplan.read_region(path), stages._refined, []
+    target = percent(dvbplan.evaluate(region), "population_under_error")
+    sampling = SampleParameters(pool_draws=1 << 15, working_samples=500, working_samples_per_variable=1)
+
+    def watched(state, working, plans, share):
+        if not share:
+            misses.append(state.count(state.pool, plans[0]).rank[0])
+        return refined(state, working, plans, share)
+
+    monkeypatch.setattr(stages, "_refined", watched)
+    for seed in range(3):
+        parameters = SearchParameters(effort=0.1, sampling=sampling)
+        outcome = optimize_network(
+            region, Demands(least_power_percent=target), seed=seed, parameters=parameters
+        )
+        assert not outcome.shortfalls
+    assert misses and max(misses) < 0
 
 
 def test_rtr_alone_keeps_to_a_number_of_changes(tmp_path):

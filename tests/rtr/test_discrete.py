@@ -12,6 +12,7 @@ from dvbplan.rtr.discrete.state import Multipliers
 
 VARIABLES, VALUES, ROWS, CLAUSES = 4, 7, 60, 25
 PRICES = Multipliers(multiplier=np.array([1, 0.5, 0, 0.3]), penalty=np.array([0, 0, 2.0, 0]))
+WEIGHT_ALONE = Multipliers(np.array([1.0, 0]), np.zeros(2))
 
 
 class Problem:
@@ -89,6 +90,23 @@ def test_a_cold_step_is_the_best_on_the_domain(seed):
         assert problem.chain.state.value_index[variable] % VALUES == scores.argmax()
 
 
+def two_clauses(weights, value_count):
+    by_clause = np.arange(3), np.zeros(2, np.int32), np.array(weights, float)
+    by_value = np.empty(0, np.int32), np.empty((value_count, 0))
+    return Activities(np.full(2, -np.inf), np.ones(2), *by_clause, *by_value, 1)
+
+
+@pytest.mark.parametrize(("baseline", "expected"), [(0, 1), (2, 2), (4, 1)])
+def test_among_equals_a_cold_step_takes_the_baseline_or_else_the_least(baseline, expected):
+    """One row needs x ≥ 0.5, and the other x ≤ 3.5."""
+    both, rhs = np.arange(2, dtype="i4"), np.array([0.5, -3.5])
+    rows = Rows(np.array([0, 2]), both, np.array([1, -1], "f4"), rhs, both, np.full(2, -1, "i4"), np.zeros(2))
+    domains = Domains(np.array([0, 5]), np.arange(5.0), np.array([baseline]), np.arange(2), np.zeros(1, "i4"))
+    chain = Chain(rows, domains, two_clauses((1, 1), 5), np.array([3]), np.random.default_rng(0))
+    chain.descend(np.arange(1), WEIGHT_ALONE)
+    assert chain.state.value_index[0] == expected
+
+
 def test_a_warm_step_draws_by_boltzmanns_odds():
     problem, temperature, draws = Problem(0), 6.0, 3000
     odds, counts = np.exp(problem.scores_along(2) / temperature), np.zeros(VALUES)
@@ -116,16 +134,14 @@ def rivals(weights):
     columns = sparse.csc_array(np.array([[1, -5], [-5, 1]], "f4"))
     by_column = columns.indptr.astype(np.int64), columns.indices, columns.data
     rows = Rows(*by_column, np.full(2, 0.2), np.arange(2, dtype="i4"), np.full(2, -1, "i4"), np.zeros(2))
-    start, no_activity = np.array([0, 2, 4]), np.empty(0, np.int32)
+    start = np.array([0, 2, 4])
     domains = Domains(start, np.tile([0.1, 1], 2), np.array([0, 3]), np.arange(3), np.arange(2, dtype="i4"))
-    by_clause = np.arange(3), np.zeros(2, np.int32), np.array(weights, float)
-    activities = Activities(np.full(2, -np.inf), np.ones(2), *by_clause, no_activity, np.empty((4, 0)), 1)
-    return Chain(rows, domains, activities, domains.baseline, np.random.default_rng(0))
+    return Chain(rows, domains, two_clauses(weights, 4), domains.baseline, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(("weights", "expected"), [((5, 3), [1, 2]), ((3, 5), [0, 3])])
 def test_a_rival_gives_way_where_that_gains_though_no_single_move_does(weights, expected):
-    chain, both, prices = rivals(weights), np.arange(2), Multipliers(np.array([1.0, 0]), np.zeros(2))
+    chain, both, prices = rivals(weights), np.arange(2), WEIGHT_ALONE
     chain.descend(both, prices)
     assert chain.state.value_index.tolist() == [0, 3]
     give_way(chain, both, prices)

@@ -11,6 +11,7 @@ from rasterio.transform import Affine, from_bounds, from_origin
 from dvbplan import InputError
 from dvbplan.io.region.reading import read_without_grids
 from dvbplan.propagation.terrain import ground as terrain_module
+from dvbplan.propagation.terrain.mosaic import Lattice
 from tests.propagation.landscapes import bare_region, hills, terrain_of, write_terrain
 from tests.regions import CRS as UTM
 from tests.regions import X0, Y0, write_grid, write_region
@@ -19,6 +20,13 @@ from tests.regions import X0, Y0, write_grid, write_region
 def heights_at_points(region_path, terrain):
     points = read_without_grids(region_path).points
     return terrain.height_m(terrain.lattice.cell_of(points.lon, points.lat))
+
+
+def test_a_place_finds_its_cell_to_the_bit():
+    """Stored fields are matched to their terrain by a digest, and PROJ's two directions differ a little."""
+    lon, lat = np.random.default_rng(0).uniform((-5, 50), (1, 58), (100, 2)).T
+    expected = np.array(Transformer.from_crs(4326, 27700, always_xy=True).transform(lon, lat)) - 0.5
+    assert (Lattice(CRS.from_epsg(27700), Affine.identity(), 1.0).cell_of(lon, lat) == expected).all()
 
 
 def region_around(folder, lon, lat, radius_deg=0.1):
