@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dvbplan.arrays import Mask
+from dvbplan.arrays import Mask, Offsets
 from dvbplan.coverage.coverage import Coverage, Outcome
 from dvbplan.coverage.evaluator import evaluate, outside_covered, reevaluate
 from dvbplan.coverage.links.tile import BYTES_PER_LINK, BYTES_PER_VALUE, check_room_for_fields
@@ -107,11 +107,7 @@ def optimize_network(
     except KeyboardInterrupt:
         run.was_interrupted = True
 
-    powers = context.variables.powers(plan.index)
-    result = (
-        evaluate(design.region, powers, threads) if design.changes else reevaluate(baseline, powers, threads)
-    )
-    under_error(result, threads)
+    result = _recounted(context, plan, threads)
     if run.is_baseline_feasible and (list_shortfalls(context, result) or not is_better(context, result)):
         design, result = Design(region), baseline
         context = run.context(design)
@@ -266,6 +262,27 @@ def _check_memory(region: Region, demands: Demands) -> None:
         reason = "keeping everyone served" if demands.keep_served else "choosing channels or antennas"
         link_bytes = BYTES_PER_LINK if demands.keep_served else BYTES_PER_VALUE
         check_room_for_fields(region, reason, link_bytes)
+
+
+def _recounted(context: Context, plan: Solution, threads: int) -> Coverage:
+    """The plan as it is reported. Where only the report's draws miss a plan's target, all its powers rise."""
+
+    def counted(index: Offsets) -> Coverage:
+        region, baseline, powers = context.region, context.baseline, context.variables.powers(index)
+        result = (
+            reevaluate(baseline, powers, threads)
+            if region is baseline.region
+            else evaluate(region, powers, threads)
+        )
+        under_error(result, threads)
+        return result
+
+    result = counted(plan.index)
+    has_target = context.has_error and context.demands.least_power_percent is not None
+    if not (has_target and plan.rank[0] == 0 and list_shortfalls(context, result)):
+        return result
+    louder = map(counted, context.variables.raised(plan.index))
+    return next((each for each in louder if not list_shortfalls(context, each)), result)
 
 
 def _merit(context: Context, plan: Solution, threads: int) -> tuple[float, ...]:

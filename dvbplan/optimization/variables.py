@@ -5,6 +5,7 @@ polarisation of group g.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from dvbplan.rtr.discrete.problem import Domains
 DEPTH_DB = 60.0  # steps go this far below the maximum; beneath them is only the lower limit, or off
 _DELAY_STEPS_PER_GUARD = 40
 _MOST_DELAY_STEPS = 400
+_RISES_DB = (0.1, 0.3, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,11 @@ class Variables:
         """A transmitter's number on each value of its power, and 0 on all other values."""
         sizes = np.diff(self.domains.start)
         return np.repeat(np.pad(by_transmitter, (0, len(sizes) - self.count)), sizes)
+
+    def raised(self, index: Offsets) -> Iterator[Offsets]:
+        """These indices with all powers up together, by a little and then by more."""
+        power = self.emission(index).power
+        return (self.with_powers(index, power * 10 ** (db / 10), nearest=True) for db in _RISES_DB)
 
     def with_powers(self, index: Offsets, power: Floats, *, nearest: bool = False) -> Offsets:
         """These indices, with each power on the step at or below the one given, or on the `nearest` in dB."""

@@ -107,6 +107,15 @@ def test_a_demand_that_a_small_sample_misjudges_is_refined_on_a_fresh_one(tmp_pa
     assert misses and max(misses) < 0
 
 
+def test_a_target_that_only_the_reports_draws_miss_is_met_by_a_little_more_power(tmp_path, few_draws):
+    """A negative safety margin stands for a pool that flatters the plan."""
+    region = dvbplan.read_region(random_region(tmp_path, 0, points=400, settings={"prediction_error_db": 5}))
+    demands = Demands(least_power_percent=percent(dvbplan.evaluate(region), "population_under_error") - 1)
+    parameters = SearchParameters(effort=0.1, sampling=SampleParameters(pool_draws=1 << 17, safety_errors=-2))
+    outcome = optimize_network(region, demands, parameters=parameters)
+    assert not outcome.shortfalls and outcome.result is not outcome.baseline
+
+
 def test_rtr_alone_keeps_to_a_number_of_changes(tmp_path):
     """That demand is discrete. Polishing meets it, but only annealing finds the best changes."""
     plan = dvbplan.optimize(random_region(tmp_path, 0), method="rtr", max_changes=2, threads=1)

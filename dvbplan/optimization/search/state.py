@@ -19,7 +19,6 @@ from dvbplan.rtr.discrete.problem import OBJECTIVE
 from dvbplan.rtr.ratchet import Ratchet
 
 _MOST_REPAIRS = 6  # each meets the bounds on its sample, which leaves about even odds on the pool
-_RISES_DB = (0.1, 0.3, 1.0)
 
 
 class SearchState:
@@ -115,10 +114,8 @@ class SearchState:
 
     def _raised(self, plan: Solution, pool: PlanningProblem) -> Solution:
         """All powers up together until the bounds hold, if they do. No sample's noise misleads that move."""
-        variables = pool.variables
-        for rise_db in _RISES_DB:
-            power = variables.emission(plan.index).power * 10 ** (rise_db / 10)
-            raised = self.count(pool, plan, variables.with_powers(plan.index, power, nearest=True))
+        for index in pool.variables.raised(plan.index):
+            raised = self.count(pool, plan, index)
             if raised.rank[0] == 0:
                 return raised
         return plan
