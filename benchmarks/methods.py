@@ -4,10 +4,8 @@
 
 `time` gives each method the same time limits, and draws docs/methods.png. `stages` records the best plan that
 each stage of one default run ends with, on the samples that it worked on, and the final plan without it.
-`error` plans under prediction error, with and without RTR.
 """
 
-from functools import partial
 from pathlib import Path
 from statistics import mean
 from unittest.mock import patch
@@ -96,24 +94,8 @@ def by_stage(data: Path, seeds: int) -> Table:
     return transposed(table)
 
 
-def under_error(data: Path, seeds: int) -> Table:
-    region = dvbplan.read_region(data / "wales/wales-sfn.gpkg", settings={"prediction_error_db": 5})
-    table: Table = {}
-    for label in ("Annealing alone", "RTR, then annealing"):
-        plan = partial(dvbplan.optimize, region, method=METHODS[label], threads=THREADS)
-        most = [plan(seed=seed).summary for seed in range(seeds)]
-        least = [plan(seed=seed, least_power=95).summary for seed in range(seeds)]
-        shares = (run["plan"]["population_under_error"] / run["total"]["population"] for run in most)
-        table[label] = {
-            "Covered under error": f"{100 * mean(shares):.2f} %",
-            "ERP for 95 %": f"{mean(run['plan']['erp_kw'] for run in least):.2f} kW",
-            "That target met": f"{sum(run['demands_met'] for run in least)} of {seeds}",
-        }
-    return table
-
-
 def main() -> None:
-    parts = {"time": against_time, "stages": by_stage, "error": under_error}
+    parts = {"time": against_time, "stages": by_stage}
     arguments = read_arguments(__doc__, parts, seeds=3)
     for name in arguments.parts:
         print_table(name, parts[name](arguments.data, arguments.seeds))

@@ -7,6 +7,7 @@ inequalities are written again for each round of sweeps.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -119,13 +120,18 @@ def quench(
 ) -> Solution:
     """Take every gain that is one move away. At no loss, go back to the baseline, or else use less power."""
     stepper = Stepper(problem, start.index, _affordable(problem, detail, parameters), random, threads)
-    for _ in range(_MOST_QUENCHING_SWEEPS):
-        before = stepper.chain.state.value_index.copy()
-        stepper.sweep(start.dual.hard(), 0.0, with_delays=moves_powers, with_powers=False)
-        if moves_powers:
-            stepper.chain.descend(problem.variables.free_powers, start.dual.hard())
-        if (stepper.chain.state.value_index == before).all():
-            break
+    # Towards the baseline first: sites that were lowered together can return only step by step.
+    steps = [
+        partial(stepper.sweep, start.dual.hard(), 0.0, with_delays=moves_powers, with_powers=moves_powers)
+    ]
+    if moves_powers:
+        steps.append(partial(stepper.chain.descend, problem.variables.free_powers, start.dual.hard()))
+    for step in steps:
+        for _ in range(_MOST_QUENCHING_SWEEPS):
+            before = stepper.chain.state.value_index.copy()
+            step()
+            if (stepper.chain.state.value_index == before).all():
+                break
     return problem.solution(stepper.chain.state.value_index, start.dual, threads)
 
 

@@ -40,13 +40,20 @@ class Chain:
     def sweep(self, variables: Offsets, multipliers: Multipliers, temperature: float) -> None:
         """Draw each of these variables anew."""
         problem = self.rows, self.domains, self.activities, multipliers
-        moves.sweep(*problem, self.state, self.scratch, *self.windows(variables), temperature)
+        moves.sweep(*problem, self.state, self.scratch, *self.windows(variables), temperature, False)
 
     def descend(self, variables: Offsets, multipliers: Multipliers) -> None:
-        """Give each of these variables in turn the best index of its whole domain."""
+        """Give each of these variables in turn its best index. Of equals, the baseline or else the least."""
         problem, start = (self.rows, self.domains, self.activities, multipliers), self.domains.start
         moves.sweep(
-            *problem, self.state, self.scratch, variables, start[variables], start[variables + 1] - 1, 0.0
+            *problem,
+            self.state,
+            self.scratch,
+            variables,
+            start[variables],
+            start[variables + 1] - 1,
+            0.0,
+            True,
         )
 
     def score(self, multipliers: Multipliers) -> float:

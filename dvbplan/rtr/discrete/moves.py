@@ -113,13 +113,24 @@ def sweep(
     lows: Offsets,
     highs: Offsets,
     temperature: float,
+    prefers_least: bool,
 ) -> None:
     """Draw each of these variables anew, between its low and its high index."""
     for i in range(len(variables)):
         variable, low, high = variables[i], lows[i], highs[i]
         count = find_events(rows, domains, state, scratch, variable, low, high)
         index = draw_index(
-            domains, activities, multipliers, state, scratch, variable, low, high, count, temperature, True
+            domains,
+            activities,
+            multipliers,
+            state,
+            scratch,
+            variable,
+            low,
+            high,
+            count,
+            temperature,
+            prefers_least,
         )
         if index != state.value_index[variable]:
             set_index(rows, domains, activities, state, scratch, variable, index)
