@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
+import nanoarrow as arrow
 import numpy as np
 import pyogrio
-import pyogrio.raw
-from numpy.typing import NDArray
 
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.io.geometry import WGS84, transform
@@ -45,24 +45,35 @@ def write_geopackage(outcome: Outcome, path: Path, tags: Mapping[str, str]) -> N
         dataset_options={"VERSION": "1.2"},
     )
     pyogrio.write_dataframe(areas, path, layer="areas", geometry_type="MultiPolygon", promote_to_multi=True)
-    # From plain arrays: a frame of a million shapes takes longer to make, and far more memory.
-    columns, points = tables.point_columns(outcome), outcome.region.points
-    crs = (
-        f"EPSG:{code}" if (code := points.crs.to_epsg()) else points.crs.to_wkt("WKT1_GDAL")
-    )  # as for a frame
-    pyogrio.raw.write(
+    # Through Arrow: a frame of a million shapes takes far more time and memory.
+    points = outcome.region.points
+    columns = {name: _as_arrow(column) for name, column in tables.point_columns(outcome).items()}
+    columns["geom"] = _as_wkb(points)
+    schema = arrow.struct({name: column.schema for name, column in columns.items()})
+    table = arrow.c_array_from_buffers(schema, len(points), [None], children=columns.values())
+    code = points.crs.to_epsg()
+    pyogrio.write_arrow(
+        arrow.Array(table),
         path,
-        _as_wkb(points),
-        [*columns.values()],
-        [*columns],
         layer="test_points",
+        geometry_name="geom",
         geometry_type="Point",
-        crs=crs,
+        crs=f"EPSG:{code}" if code else points.crs.to_wkt("WKT1_GDAL"),  # as for a frame
     )
 
 
-def _as_wkb(points: Points) -> NDArray[np.object_]:
+def _as_arrow(column: np.ndarray) -> Any:
+    if column.dtype == object:
+        return arrow.c_array(column.tolist(), arrow.string())
+    if column.dtype == np.bool_:
+        bits = np.packbits(column, bitorder="little")
+        return arrow.c_array_from_buffers(arrow.bool_(), len(column), [None, bits])
+    return arrow.c_array(np.ascontiguousarray(column))
+
+
+def _as_wkb(points: Points) -> Any:
     """Well-known binary: the byte order, the type, x and y."""
     records = np.ones(len(points), [("is_little_endian", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
     records["x"], records["y"] = points.x, points.y
-    return records.view(f"V{records.itemsize}").astype(object)
+    starts = np.arange(len(points) + 1, dtype=np.int32) * records.itemsize
+    return arrow.c_array_from_buffers(arrow.binary(), len(points), [None, starts, records.view(np.uint8)])

@@ -57,6 +57,7 @@ def _template() -> Template:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # it is compiled for one use
     )
     environment.filters |= {
         "people": lambda number: f"{number:,.0f}",
