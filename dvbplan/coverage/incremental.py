@@ -16,6 +16,7 @@ import numpy as np
 from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.compiled import bare_kernel
 from dvbplan.coverage.coverage import Coverage
+from dvbplan.coverage.links.building import powers_of
 from dvbplan.coverage.model import CoverageModel, coverage_model
 from dvbplan.coverage.parameters import Emission, RuleParameters, emission_of, rule_parameters
 from dvbplan.coverage.rule import Verdicts
@@ -110,8 +111,9 @@ class Tracker:
         for first, fields in ((0, region.fields), (len(region.points), region.outside_fields)):
             if fields:
                 field = fields[site]
-                for row, values in zip(powers[:, first:], (field.median, field.interference), strict=True):
-                    row[field.places] = np.fmax(np.exp(values.dbuv_m() * _PER_DB), 0.0)
+                places = field.places + np.intp(first)
+                for row, values in zip(powers, (field.median, field.interference), strict=True):
+                    row[places] = powers_of(values)
         count = len(self.covered)
         out = Hearers(site, np.empty(count, np.int64), np.empty(count), np.empty(count))
         count = _list_hearers(parameters, self.samples, powers, out)

@@ -56,13 +56,13 @@ class Workload:
         Crossover works on the larger of these numbers of samples; with None, on all.
     """
 
-    restarts: int
-    restart_samples: int
-    restart_sweeps: int
-    sweeps: int
-    refining_rounds: int
-    crossing_warmth: float
-    crossing_samples: int | None
+    restarts: int = 8
+    restart_samples: int = 4000
+    restart_sweeps: int = 30
+    sweeps: int = 30
+    refining_rounds: int = 2
+    crossing_warmth: float = 1.0
+    crossing_samples: int | None = None
     crossing_samples_per_variable: int = 20
 
 
@@ -98,9 +98,24 @@ class AnnealingParameters:
         Below this many links a search is so cheap that it is repeated, up to this often.
     """
 
-    thorough: Workload = Workload(8, 4000, 30, 30, 2, 1.0, None)
-    brief: Workload = Workload(2, 2500, 15, 18, 1, 2.0, 5000)
-    brief_with_sfn: Workload = Workload(4, 3000, 20, 30, 1, 2.0, 8000)
+    thorough: Workload = Workload()
+    brief: Workload = Workload(
+        restarts=2,
+        restart_samples=2500,
+        restart_sweeps=15,
+        sweeps=18,
+        refining_rounds=1,
+        crossing_warmth=2.0,
+        crossing_samples=5000,
+    )
+    brief_with_sfn: Workload = Workload(
+        restarts=4,
+        restart_samples=3000,
+        restart_sweeps=20,
+        refining_rounds=1,
+        crossing_warmth=2.0,
+        crossing_samples=8000,
+    )
     restart_variables: int = 2000
     hot_shares: float = 5.0
     warm: float = 5.0

@@ -22,7 +22,7 @@ from dvbplan.arrays import Floats, Mask, Offsets
 from dvbplan.coverage.links.tile import from_db
 from dvbplan.coverage.model import CoverageModel
 from dvbplan.coverage.parameters import Emission
-from dvbplan.coverage.row_kernels import Detail
+from dvbplan.coverage.row_kernels import Detail, RowBuffer
 from dvbplan.coverage.samples import Samples
 from dvbplan.coverage.tiled import TiledModel
 from dvbplan.model import Region
@@ -118,6 +118,10 @@ class PlanningProblem:
         covered = self.model.verdicts(self.variables.emission(index), self.samples, threads).covered
         activity = self.count(index, covered)
         return Solution(index.copy(), activity, self.rank(activity), dual.copy())
+
+    def inequalities(self, emission: Emission, detail: Detail, threads: int) -> RowBuffer:
+        """The rule around an emission, for every sample."""
+        return self.model.inequalities(emission, self.variables.freedom, detail, self.samples, threads)
 
     def count(self, index: Offsets, covered: Mask) -> Floats:
         """The activities of a plan, given the evaluator's verdict on each sample."""

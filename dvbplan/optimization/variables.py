@@ -60,6 +60,11 @@ class Variables:
     def free_channels(self) -> Offsets:
         return self.free_variables[self.free_variables >= 2 * self.count]
 
+    @property
+    def are_only_powers(self) -> bool:
+        """Whether no delay or channel is free."""
+        return len(self.free_variables) == len(self.free_powers)
+
     def powers(self, index: Offsets) -> Assignment:
         return Assignment(*self.setting[index[: 2 * self.count]].reshape(2, -1))
 
@@ -87,7 +92,7 @@ class Variables:
     def raised(self, index: Offsets) -> Iterator[Offsets]:
         """These indices with all powers up together, by a little and then by more."""
         power = self.emission(index).power
-        return (self.with_powers(index, power * 10 ** (db / 10), nearest=True) for db in _RISES_DB)
+        return (self.with_powers(index, power * rise, nearest=True) for rise in from_db(np.array(_RISES_DB)))
 
     def with_powers(self, index: Offsets, power: Floats, *, nearest: bool = False) -> Offsets:
         """These indices, with each power on the step at or below the one given, or on the `nearest` in dB."""
@@ -157,7 +162,7 @@ def _multiples(step: float, lowest: float, highest: float) -> Floats:
 
 def _power_steps(now_dbw: float, lowest_dbw: float, highest_dbw: float, step_db: float) -> Floats:
     steps = _multiples(step_db, max(lowest_dbw, highest_dbw - DEPTH_DB), highest_dbw)
-    return np.unique([*steps, lowest_dbw, highest_dbw, np.clip(now_dbw, lowest_dbw, highest_dbw)])
+    return np.union1d(steps, [lowest_dbw, highest_dbw, min(max(now_dbw, lowest_dbw), highest_dbw)])
 
 
 def _delay_steps(region: Region, transmitter: int, now_us: float, step_us: float | None) -> Floats:

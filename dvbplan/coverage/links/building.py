@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -112,14 +113,26 @@ def _plain(places: Indices) -> Indices:
     return view
 
 
+def powers_of(values: FieldValues) -> Floats:
+    """A field in (µV/m)², as its links hold it."""
+    if values.raw.dtype == np.int16 and len(values.raw) > _KEY_COUNT // 16:
+        return _power_by_key(values.scale, values.offset).take(values.raw.view(np.uint16))
+    return from_db(values.dbuv_m())
+
+
+@lru_cache(maxsize=8)
+def _power_by_key(scale: float, offset: float) -> Floats:
+    with np.errstate(over="ignore"):  # of values that no field has
+        return from_db(FieldValues(_EVERY_KEY.view(np.int16), scale, offset).dbuv_m())
+
+
 def _values(parts: list[tuple[FieldValues, slice]], order: Offsets) -> _Values:
     """Fields of 16 bits are their own keys, to a table that they share if they are many."""
     counts: Counter[tuple[float, float]] = Counter()
     for values, part in parts:
         counts[values.scale, values.offset] += (part.stop - part.start) * (values.raw.dtype == np.int16)
     common = [unit for unit, count in counts.items() if count > _KEY_COUNT]
-    with np.errstate(over="ignore"):  # of values that no field has
-        powers = [from_db(FieldValues(_EVERY_KEY.view(np.int16), *unit).dbuv_m()) for unit in common]
+    powers = [_power_by_key(*unit) for unit in common]
     table_base = {unit: number * _KEY_COUNT for number, unit in enumerate(common)}
     keys, base, end = [], np.empty(len(parts), np.int64), len(common) * _KEY_COUNT
     for site, (values, part) in zip(order, parts, strict=True):

@@ -5,6 +5,8 @@ one with odds exp(score / temperature): a heat-bath step. The best servers depen
 inequalities are written again for each round of sweeps.
 """
 
+import cmath
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +17,7 @@ from numpy.random import Generator
 from dvbplan.arrays import Floats, Offsets
 from dvbplan.coverage.inequalities import for_engine
 from dvbplan.coverage.parameters import rule_parameters
-from dvbplan.coverage.row_kernels import MOST_ROWS, Detail
+from dvbplan.coverage.row_kernels import MOST_ROWS, Detail, RowBuffer
 from dvbplan.optimization.parameters import AnnealingParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.masts import MastStepper, moves_masts
@@ -45,6 +47,7 @@ class Cooling:
     is_strict: bool = False  # constraints are hard from the start, rather than priced by multipliers
     sample_size: int | None = None  # work on so few samples, and report only the end
     moves_powers: bool = True  # and delays; if not, only channels move
+    first_rows: RowBuffer | None = None  # those of the first round, where several chains share them
 
 
 def anneal(
@@ -71,7 +74,8 @@ def anneal(
     for round_number in range(cooling.rounds):
         index = problem.within_rows(index)
         stepper: Stepper | MastStepper
-        stepper = Stepper(sample, index, _affordable(sample, cooling.detail, parameters), random)
+        detail, by_row = _affordable(sample, cooling.detail, parameters), cooling.first_rows
+        stepper = Stepper(sample, index, detail, random, by_row=None if round_number else by_row)
         if has_mast_rounds and _is_mast_round(problem, cooling, round_number, temperature > hottest_single):
             stepper = MastStepper(sample, stepper.chain.rows, index, random)
         state = stepper.chain.state
@@ -108,6 +112,17 @@ def anneal(
             break
 
 
+def with_first_rows(
+    problem: PlanningProblem, cooling: Cooling, parameters: AnnealingParameters, threads: int
+) -> Cooling:
+    """For several chains from one start on the whole problem. A delay or a channel would rewrite the rows."""
+    if not problem.variables.are_only_powers:
+        return cooling
+    emission = problem.variables.emission(problem.within_rows(cooling.start.index))
+    detail = _affordable(problem, cooling.detail, parameters)
+    return replace(cooling, first_rows=problem.inequalities(emission, detail, threads))
+
+
 def quench(
     problem: PlanningProblem,
     start: Solution,
@@ -139,11 +154,18 @@ class Stepper:
     """The engine's chain on the inequalities around one plan."""
 
     def __init__(
-        self, problem: PlanningProblem, index: Offsets, detail: Detail, random: Generator, threads: int = 1
+        self,
+        problem: PlanningProblem,
+        index: Offsets,
+        detail: Detail,
+        random: Generator,
+        threads: int = 1,
+        *,
+        by_row: RowBuffer | None = None,
     ) -> None:
         region, variables = problem.region, problem.variables
         emission = variables.emission(index)
-        by_row = problem.model.inequalities(emission, variables.freedom, detail, problem.samples, threads)
+        by_row = by_row or problem.inequalities(emission, detail, threads)
         sizes = problem.sample_count, len(index), problem.model.bundle_rows
         system = for_engine(by_row, problem.rows.at(emission), *sizes)
         self.chain = Chain(system.rows, variables.domains, problem.activities, index, random)
@@ -173,10 +195,10 @@ class Stepper:
 
 def _is_mast_round(problem: PlanningProblem, cooling: Cooling, number: int, is_hot: bool) -> bool:
     """Every other round, and any in which nothing else could move; but neither the last nor a crossover."""
-    left, variables = cooling.rounds - number, problem.variables
+    left = cooling.rounds - number
     if left == 1 or (number == 0 and cooling.parents):
         return False
-    return left % 2 == 0 or (is_hot and len(variables.free_variables) == len(variables.free_powers))
+    return left % 2 == 0 or (is_hot and problem.variables.are_only_powers)
 
 
 def _affordable(problem: PlanningProblem, detail: Detail, parameters: AnnealingParameters) -> Detail:
@@ -192,17 +214,18 @@ def _mean_worth(problem: PlanningProblem, priced_totals: Floats, activity: Float
 
 def _neighbourhoods(problem: PlanningProblem, random: Generator) -> tuple[Offsets, Offsets]:
     """The free transmitters, halved again and again along random bearings: their order, and the parts."""
-    transmitters, sites = problem.region.transmitters, problem.variables.free_powers.copy()
-    east, north = transmitters.lon * np.cos(np.radians(transmitters.lat.mean())), transmitters.lat
+    transmitters, sites = problem.region.transmitters, problem.variables.free_powers.tolist()
+    # Plain lists, since most parts are tiny.
+    places = (transmitters.lat + 1j * transmitters.lon * np.cos(np.radians(transmitters.lat.mean()))).tolist()
     parts, pending = [], [(0, len(sites))]
     while pending:
         first, end = pending.pop()
         if end - first < 2:
             continue
-        bearing, part = random.uniform(0, np.pi), sites[first:end]
-        along = east[part] * np.sin(bearing) + north[part] * np.cos(bearing)
-        part[:] = part[np.argsort(along, kind="stable")]
-        cut = first + max(int((end - first) * random.uniform(0.3, 0.7)), 1)
+        turn = cmath.rect(1, -math.pi * random.random())
+        along = {site: (places[site] * turn).real for site in sites[first:end]}
+        sites[first:end] = sorted(along, key=along.__getitem__)
+        cut = first + max(int((end - first) * (0.3 + 0.4 * random.random())), 1)
         parts += [(first, cut), (cut, end)]
         pending += parts[-2:]
-    return sites, np.array(parts, np.int64).reshape(-1, 2)
+    return np.array(sites, np.int64), np.array(parts, np.int64).reshape(-1, 2)

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from dvbplan.arrays import Floats, Mask
 from dvbplan.optimization.patterns import PatternChoices
 from dvbplan.optimization.problem import Solution
-from dvbplan.optimization.search import stages
+from dvbplan.optimization.search import effort, stages
 from dvbplan.optimization.search.annealing import Cooling, quench
 from dvbplan.optimization.search.chains import best_first
 from dvbplan.optimization.search.sampling import thin
@@ -28,11 +28,11 @@ def choose_channels(state: SearchState, time_limit: float | None) -> Solution:
         return state.start
     parameters, usual = state.parameters.channels, state.parameters.annealing
     sweeps = max(round(parameters.sweeps * math.sqrt(state.parameters.effort)), 8)
-    repeats = stages.repeats_for(state) - 1  # where a search is cheap, it is worth doing in full
+    repeats = effort.repeats_for(state) - 1  # where a search is cheap, it is worth doing in full
     state.chains.start(parameters.turns * (1 + stages.RELAXING) + repeats * stages.ANNEALING, time_limit)
     size = max(parameters.samples, parameters.samples_per_variable * len(state.problem.variables.free_powers))
     working = thin(state.pool, state.start, size, state.random()).in_memory(state.threads)
-    opening = Cooling(state.start, 2, sweeps, stages.hottest(state), parameters.detail, moves_powers=False)
+    opening = Cooling(state.start, 2, sweeps, effort.hottest(state), parameters.detail, moves_powers=False)
     plans = stages.anneal_all(state, working, [opening] * 2, 1) or [state.start]
     for turn in range(parameters.turns):
         if turn:
@@ -58,7 +58,7 @@ def shape_antennas(
     state: SearchState, plan: Solution, patterns: PatternChoices, time_limit: float | None
 ) -> tuple[Floats, Mask]:
     """The ERP of each site at its control bearings, and the sites whose pattern is worth building."""
-    problem, usual = state.relaxed(plan), stages.relaxation_parameters(state)
+    problem, usual = state.relaxed(plan), effort.relaxation_parameters(state)
     cycles = (
         state.parameters.relaxation.cycles
         * math.sqrt(state.parameters.effort)
@@ -70,7 +70,7 @@ def shape_antennas(
         # With no error the count is rugged, and long steps often lose what annealing has won.
         cooler = state.parameters.cool_shaping
         cool = replace(parameters, step_db=cooler * usual.step_db, hottest_db=cooler * usual.hottest_db)
-        runs = [parameters, cool] * stages.repeats_for(state)
+        runs = [parameters, cool] * effort.repeats_for(state)
     emission, detail = problem.variables.emission(plan.index), state.parameters.relaxation_detail
     threads = max(state.threads // len(runs), 1)
     source = SectorRows(problem, emission, state.influence, detail, patterns=patterns, threads=threads)

@@ -6,7 +6,6 @@ polishes the plan. Each chain has its own random stream and results are taken in
 threads changes nothing but the time.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -15,10 +14,17 @@ import numpy as np
 from numpy.random import Generator
 
 from dvbplan.coverage.row_kernels import Detail
-from dvbplan.optimization.parameters import Workload
 from dvbplan.optimization.problem import PlanningProblem, Solution
-from dvbplan.optimization.search.annealing import Cooling, anneal, quench
+from dvbplan.optimization.search.annealing import Cooling, anneal, quench, with_first_rows
 from dvbplan.optimization.search.chains import best_first
+from dvbplan.optimization.search.effort import (
+    annealing_workload,
+    has_only_powers,
+    hottest,
+    is_plain,
+    relaxation_parameters,
+    repeats_for,
+)
 from dvbplan.optimization.search.gradient_ascent import ascend
 from dvbplan.optimization.search.polishing import Polisher
 from dvbplan.optimization.search.relaxation import CoverageRows, relax
@@ -35,7 +41,6 @@ NEAR_MISS = 0.01  # a violation that small steps can be expected to repair
 _SLIGHT_MISS = 0.002  # and one that they repair at little cost
 _MOST_QUENCHES = 3
 _MOST_RESAMPLINGS = 2
-_LEAST_SWEEPS = 8
 
 
 def search(state: SearchState, time_limit: float | None, hint: Solution | None = None) -> Solution:
@@ -81,21 +86,6 @@ def polish(state: SearchState, last: Solution) -> Solution:
     return polished if is_sound else plan
 
 
-def relaxation_parameters(state: SearchState) -> StreamParameters:
-    """RTR's work follows the number of free powers."""
-    parameters, free_count = state.parameters, len(state.problem.variables.free_powers)
-    usual, rows_each = parameters.relaxation, state.problem.model.bundle_rows
-    before_annealing = parameters.plain_length if _is_plain(state) else 1
-    length = parameters.lone_length if parameters.method == "rtr" else before_annealing
-    length *= math.sqrt(parameters.effort)
-    return replace(
-        usual,
-        cycles=max(round(usual.cycles * length), 2),
-        steps_per_cycle=min(usual.steps_per_cycle, parameters.steps_per_variable * free_count + 5),
-        block_rows=max(usual.block_rows, parameters.rows_per_variable * free_count // rows_each),
-    )
-
-
 def relax_all(
     state: SearchState, starts: list[Solution], share: float, parameters: StreamParameters | None = None
 ) -> list[Solution]:
@@ -138,19 +128,11 @@ def anneal_all(
 
 def annealing_round(state: SearchState, working: PlanningProblem, plans: list[Solution]) -> list[Solution]:
     """Restarts, crossover and refining. Returns the best two plans."""
-    parameters, scale, is_timed = (
-        state.parameters.annealing,
-        math.sqrt(state.parameters.effort),
-        state.chains.is_timed,
-    )
-    work, free_count = _workload(state), len(working.variables.free_powers)
-    sweeps, restart_sweeps = _scaled(state, work.sweeps), _scaled(state, work.restart_sweeps)
-    restarts = min(work.restarts * min(scale, 1), parameters.restart_variables / max(free_count, 1))
-    restarts = max(2 * round(restarts / 2), 2, state.threads * is_timed)
+    parameters, work = state.parameters.annealing, annealing_workload(state)
     # Multipliers and delays take a round longer to settle than powers alone.
-    rounds = 2 if _has_only_powers(working) else 3
+    rounds = 2 if has_only_powers(working) else 3
     # When timed, a round that ends early leaves the next one only what remains.
-    time_scale = min(state.chains.share_left() / ANNEALING, 1) if is_timed else 1
+    time_scale = min(state.chains.share_left() / ANNEALING, 1) if state.chains.is_timed else 1
 
     def run(coolings: list[Cooling], share: float) -> list[Solution]:
         return anneal_all(state, working, coolings, share * time_scale)
@@ -158,29 +140,29 @@ def annealing_round(state: SearchState, working: PlanningProblem, plans: list[So
     restart = Cooling(
         plans[0],
         rounds + 1,
-        restart_sweeps,
+        work.restart_sweeps,
         hottest(state),
         parameters.rough,
         sample_size=work.restart_samples,
     )
     # A chain forgets its start, but not the servers whose rows were written there. RTR has silenced some.
-    afresh = replace(restart, start=state.start) if _is_plain(state) else restart
-    plans = best_first(plans + run([(afresh, restart)[k % 2] for k in range(restarts)], _RESTARTING))
+    afresh = replace(restart, start=state.start) if is_plain(state) else restart
+    plans = best_first(plans + run([(afresh, restart)[k % 2] for k in range(work.restarts)], _RESTARTING))
     warm = parameters.warm * work.crossing_warmth
     size = work.crossing_samples and max(
-        work.crossing_samples, work.crossing_samples_per_variable * free_count
+        work.crossing_samples, work.crossing_samples_per_variable * len(working.variables.free_powers)
     )
     crossings = [
         Cooling(
             plan,
             rounds,
-            sweeps,
+            work.sweeps,
             warm,
             parameters.rough,
             tuple(p for p in plans if p is not plan),
             sample_size=size,
         )
-        for plan in plans[: max(restarts // 3, 2)]
+        for plan in plans[: max(work.restarts // 3, 2)]
     ]
     plans = best_first(plans[:2] + run(crossings, _CROSSING))
     return _refined(state, working, plans, _REFINING * time_scale)
@@ -190,44 +172,13 @@ def _refined(
     state: SearchState, working: PlanningProblem, plans: list[Solution], share: float
 ) -> list[Solution]:
     """The first plan, annealed coolly with priced constraints and with hard ones. Returns the best two."""
-    parameters, work = state.parameters.annealing, _workload(state)
-    rounds = work.refining_rounds, _scaled(state, work.sweeps)
+    parameters, work = state.parameters.annealing, annealing_workload(state)
+    rounds = work.refining_rounds, work.sweeps
     cooling = Cooling(plans[0], *rounds, parameters.cool, parameters.fine, tuple(plans[1:]))
+    if state.chains.share_left() > 0 or not state.chains.is_timed:
+        cooling = with_first_rows(working, cooling, parameters, state.threads)
     coolings = [cooling, replace(cooling, is_strict=True)]
     return best_first(plans[:1] + anneal_all(state, working, coolings, share))[:2]
-
-
-def _scaled(state: SearchState, sweeps: int) -> int:
-    return max(round(sweeps * math.sqrt(state.parameters.effort)), _LEAST_SWEEPS)
-
-
-def _workload(state: SearchState) -> Workload:
-    parameters, model = state.parameters.annealing, state.pool.model
-    if not _is_plain(state):
-        return parameters.thorough
-    if model.bundle_rows > 1 or model.link_count(state.pool.samples) < parameters.small_links:
-        work = parameters.thorough  # with no multipliers to settle, longer rounds pay
-        return replace(work, restart_sweeps=2 * work.restart_sweeps, sweeps=2 * work.sweeps)
-    has_sfn = not model.parameters.is_alone[state.pool.variables.free_powers].all()
-    return parameters.brief_with_sfn if has_sfn else parameters.brief
-
-
-def hottest(state: SearchState) -> float:
-    parameters, problem = state.parameters.annealing, state.problem
-    return max(
-        parameters.hot_shares
-        * problem.place_count
-        * problem.model.bundle_rows
-        / len(problem.variables.free_variables),
-        parameters.warm,
-    )
-
-
-def repeats_for(state: SearchState) -> int:
-    """Rounds of annealing: more than one where they are cheap."""
-    parameters, link_count = state.parameters.annealing, state.pool.model.link_count(state.pool.samples)
-    repeats = np.clip(parameters.small_links // max(link_count, 1), 1, parameters.most_repeats)
-    return max(round(math.sqrt(state.parameters.effort) * repeats), 1)
 
 
 def quenched(state: SearchState, problem: PlanningProblem, plan: Solution, detail: Detail) -> Solution:
@@ -247,7 +198,9 @@ def _anneal(state: SearchState, plans: list[Solution], repeats: int | None) -> S
     if plans[0].rank[0] < -NEAR_MISS or plans[0].rank[1] < state.start.rank[1]:
         plans = best_first([*plans, state.start])
     working = state.near(plans[0])
-    plans, repeat = best_first([state.count(working, plan) for plan in plans]), 0
+    if working is not state.pool:
+        plans = [state.count(working, plan) for plan in plans]
+    plans, repeat = best_first(plans), 0
     while state.chains.share_left() > 0 if repeats is None else repeat < repeats:
         plans = annealing_round(state, working, plans)
         repeat += 1
@@ -262,17 +215,6 @@ def _anneal(state: SearchState, plans: list[Solution], repeats: int | None) -> S
         plans = _refined(state, working, [state.count(working, plan)], 0.0)
         plan = state.offer(state.count(state.pool, plans[0]))
     return plan
-
-
-def _has_only_powers(problem: PlanningProblem) -> bool:
-    is_free = problem.coverage_activity == OBJECTIVE and not np.isfinite(problem.activities.bound).any()
-    return bool(is_free and not len(problem.variables.free_delays))
-
-
-def _is_plain(state: SearchState) -> bool:
-    """A bare MaxFS in the powers: no prediction error, constraint, delay or channel."""
-    problem = state.problem
-    return _has_only_powers(problem) and not (state.is_sampled or len(problem.variables.free_channels))
 
 
 def _at_full_power(state: SearchState, plan: Solution) -> Solution:
