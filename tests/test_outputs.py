@@ -16,7 +16,8 @@ import pytest
 from rasterio.transform import from_origin
 
 from dvbplan import InputError
-from dvbplan.databases import content_digest, sqlite_uri
+from dvbplan.databases import sqlite_uri
+from dvbplan.digests import content_digest
 from dvbplan.outputs import replacing, staged_file, staged_folder, together
 from dvbplan.outputs.record import RECORD
 from tests.regions import write_grid, write_layer

@@ -1,6 +1,5 @@
 """What `optimize`, `evaluate` and `whatif` return."""
 
-import hashlib
 import os
 from copy import deepcopy
 from functools import cached_property
@@ -13,6 +12,7 @@ import pandas as pd
 from dvbplan import outputs
 from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.prediction_error import under_error
+from dvbplan.digests import file_digest
 from dvbplan.errors import InputError
 from dvbplan.io.planned_region import write_planned_region
 from dvbplan.io.region.geopackage import is_as_written
@@ -43,7 +43,7 @@ class Plan:
         self._hashes = {}
         if powers_file is not None:
             self._inputs += (powers_file.absolute(),)
-            self._hashes["powers"] = hashlib.sha256(powers_file.read_bytes()).hexdigest()
+            self._hashes["powers"] = file_digest(powers_file).hex()
 
     @cached_property
     def summary(self) -> dict[str, Any]:

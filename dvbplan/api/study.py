@@ -1,6 +1,5 @@
 """The result of a study: its tables, its files and the plan of each row."""
 
-import hashlib
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dvbplan import outputs
+from dvbplan.digests import file_digest
 from dvbplan.errors import InputError
 from dvbplan.io.local_files import AnyPath
 from dvbplan.studies.scenario_files import Sources
@@ -34,9 +34,7 @@ class Study:
         self._comparison = replace(comparison, warnings=(*sources.warnings, *comparison.warnings))
         terrain = (file for case in comparison.cases if case.edit for file in case.edit.input_files)
         self._inputs = (*comparison.region.input_files, *sources.files.values(), *dict.fromkeys(terrain))
-        self._hashes = {
-            role: hashlib.sha256(file.read_bytes()).hexdigest() for role, file in sources.files.items()
-        }
+        self._hashes = {role: file_digest(file).hex() for role, file in sources.files.items()}
 
     @cached_property
     def table(self) -> pd.DataFrame:

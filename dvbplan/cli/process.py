@@ -20,12 +20,12 @@ def one_command() -> Iterator[None]:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)  # the libraries are mostly lasting objects
     _keep_freed_memory()
-    statuses: list[int] = []
-    atexit.register(_end, statuses)  # before any library's handler, so it runs after them
+    status: object = None
+    atexit.register(lambda: _end(status))  # before any library's handler, so it runs after them
     try:
         yield
     except SystemExit as ending:
-        statuses += [ending.code] if isinstance(ending.code, int) else []
+        status = ending.code
         raise
 
 
@@ -38,9 +38,9 @@ def _keep_freed_memory() -> None:
                 mallopt(option, size_bytes)
 
 
-def _end(statuses: list[int]) -> None:
+def _end(status: object) -> None:
     """Every file is closed by now, and taking the libraries apart object by object would only take time."""
-    for status in statuses:
+    if isinstance(status, int):
         with suppress(OSError, ValueError, AttributeError):  # Python's own exit deals with a lost stream
             sys.stdout.flush()
             sys.stderr.flush()

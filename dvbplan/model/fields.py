@@ -122,4 +122,6 @@ def heard_by(fields: Sequence[Field], sites: Offsets, place_count: int) -> Mask:
     heard = np.zeros(place_count, np.bool_)
     for site in sites:
         heard[fields[site].places] = True
+        if heard.all():
+            break
     return heard

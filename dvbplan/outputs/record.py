@@ -1,13 +1,13 @@
 """The record in a folder of results: what kind they are, and which files are ours to replace."""
 
-import hashlib
 import json
 import sqlite3
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from dvbplan.databases import content_digest, open_read_only
+from dvbplan.databases import open_read_only
+from dvbplan.digests import content_digest, file_digest
 
 RECORD = ".dvbplan.json"
 _EDITED_BY_HAND = (".csv", ".xlsx", ".kmz", ".gpkg")
@@ -28,7 +28,7 @@ class Record:
         return cls(
             kind,
             frozenset(file.name for file in files),
-            frozenset(map(_byte_digest, editable)),
+            frozenset(file_digest(file).hex() for file in editable),
             frozenset(_layer_digest(file) for file in editable if file.suffix == ".gpkg"),
         )
 
@@ -60,11 +60,11 @@ class Record:
         if not _is_editable(file):
             return True
         if file.suffix != ".gpkg":
-            return _byte_digest(file) in self.digests
+            return file_digest(file).hex() in self.digests
         if self.layer_digests is None:
             return True
         # While a GIS has the file open, its saved edits may be in the write-ahead log alone.
-        if not Path(f"{file}-wal").exists() and _byte_digest(file) in self.digests:
+        if not Path(f"{file}-wal").exists() and file_digest(file).hex() in self.digests:
             return True
         try:
             return _layer_digest(file) in self.layer_digests
@@ -74,11 +74,6 @@ class Record:
 
 def _is_editable(file: Path) -> bool:
     return file.suffix in _EDITED_BY_HAND and file.is_file()
-
-
-def _byte_digest(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _layer_digest(file: Path) -> str:

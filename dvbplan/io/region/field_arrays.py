@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from dvbplan.errors import InputError
 from dvbplan.io import limits
 from dvbplan.io.findings import Findings, listing, quoted
-from dvbplan.io.region.grids import doubts_about_pair
 from dvbplan.io.region.outside import warn_of_unknown_fields
-from dvbplan.io.region.plausibility import GridSite, check_range, doubt_at_points
+from dvbplan.io.region.plausibility import GridSite, check_range, doubt_at_points, doubts_about_pair
 from dvbplan.io.region.transmitters import TransmitterLayer
 from dvbplan.model import Field, FieldValues, Region
 

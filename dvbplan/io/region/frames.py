@@ -14,7 +14,8 @@ from dvbplan.errors import InputError
 from dvbplan.io.findings import Findings, listing
 from dvbplan.io.region.field_arrays import with_field_arrays
 from dvbplan.io.region.geopackage import GeoPackage
-from dvbplan.io.region.reading import check_reach, examine_layers, warn_of_distant_sites
+from dvbplan.io.region.plausibility import check_reach, warn_of_distant_sites
+from dvbplan.io.region.reading import examine_layers
 from dvbplan.io.region.schema import Layer
 from dvbplan.model import Region
 from dvbplan.model.settings import FORMAT_VERSION

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from dvbplan.databases import RASTER_KINDS, content_digest, open_read_only
+from dvbplan.databases import RASTER_KINDS, open_read_only
+from dvbplan.digests import content_digest
 from dvbplan.errors import InputError, command
 from dvbplan.io.findings import listing, quoted
 from dvbplan.io.formats.gis.vectors import read_layer

@@ -1,7 +1,6 @@
 """Every transmitter's field at a region's places, from the grids that it names."""
 
 import hashlib
-import os
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dvbplan.arrays import Indices
+from dvbplan.digests import file_digest
 from dvbplan.errors import InputError
 from dvbplan.io import limits
 from dvbplan.io.findings import Findings, listing, quoted
@@ -17,14 +17,13 @@ from dvbplan.io.formats.gis.sampling import Sampled, Sampler, check_holds_values
 from dvbplan.io.geometry import WGS84
 from dvbplan.io.local_files import is_file, named_path
 from dvbplan.io.region.geopackage import GeoPackage
-from dvbplan.io.region.plausibility import GridSite, check_range, doubt_about
+from dvbplan.io.region.plausibility import GridSite, check_range, doubt_about, doubts_about_pair
 from dvbplan.io.region.transmitters import TransmitterLayer
 from dvbplan.model import Field, FieldValues, Points, ProtectedPoints
 from dvbplan.model.fields import NO_FIELD
 from dvbplan.threads import map_threads
 
 _SMALL_GRID_BYTES = 200_000
-_DIGEST_BLOCK_BYTES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -48,16 +47,6 @@ class _Reading:
     digest: bytes = b""
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-
-
-def file_digest(path: Path) -> bytes:
-    """SHA-256, read in large blocks: beside other work, each one waits for the GIL."""
-    digest = hashlib.sha256()
-    with path.open("rb", buffering=0) as file:
-        block = memoryview(bytearray(min(os.fstat(file.fileno()).st_size + 1, _DIGEST_BLOCK_BYTES)))
-        while size := file.readinto(block):
-            digest.update(block[:size])
-    return digest.digest()
 
 
 def locate_grid(name: str, package: GeoPackage) -> tuple[Path, str | None]:
@@ -190,20 +179,6 @@ def _part(whole: Field, first_place: int, end_place: int) -> Field:
     median = cut(whole.median)
     interference = median if whole.interference is whole.median else cut(whole.interference)
     return Field(places - np.int32(first_place) if first_place else places, median, interference)
-
-
-def doubts_about_pair(pair: Field, median_name: str, interference_name: str) -> list[str]:
-    """Warnings about a transmitter's two fields, which its user knows by these names."""
-    median, interference = pair.median.dbuv_m(), pair.interference.dbuv_m()
-    doubts = []
-    if lacking := int(np.isnan(interference).sum()):
-        doubts.append(
-            f"{interference_name} has no value at {lacking:,} test points where {median_name} has one, so "
-            "the transmitter does not interfere there."
-        )
-    if (interference < median - 1).sum() > len(median) / 2:
-        doubts.append(f"{interference_name} is mostly weaker than {median_name}. Are the two swapped?")
-    return doubts
 
 
 def read_grids(

@@ -1,19 +1,24 @@
-"""Whether a grid can be the field of its transmitter, in dB(µV/m)."""
+"""Whether a grid can be the field of its transmitter, and whether sites, fields and places fit together."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from dvbplan.arrays import Floats, Mask
 from dvbplan.errors import InputError, command, option
 from dvbplan.io import geometry
+from dvbplan.io.findings import Findings, RowLabels, listing
 from dvbplan.io.formats.gis.sampling import RasterLattice
-from dvbplan.model import Field, Points
+from dvbplan.io.region.transmitters import TransmitterLayer
+from dvbplan.model import Field, Points, Region
+from dvbplan.model.fields import heard_by, value_counts
 from dvbplan.radio.units import KILOWATT_DBW, free_space_dbuv_m
 
 _ABOVE_FREE_SPACE_DB = 15.0  # ground reflection and ducting add less
 _LEAST_PEAK_NEAR_SITE_DBUV_M = 10.0  # for 1 kW; in dBm a peak is below 0
 _HIGHEST_FIELD_DBUV_M = 400.0
 _LOWEST_FIELD_DBUV_M = -900.0
+_PLACES_COMPARED = 2000
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,21 @@ def doubt_at_points(field: Field, points: Points, cell_m: float, site: GridSite)
     return _doubt_about_peak(peak_dbuv_m, peak_km, excess_db, is_inside, site)
 
 
+def doubts_about_pair(pair: Field, median_name: str, interference_name: str) -> list[str]:
+    """Warnings about a transmitter's two fields, which its user knows by these names."""
+    doubts = []
+    if lacking := int(np.count_nonzero(np.isnan(pair.interference.raw))):
+        doubts.append(
+            f"{interference_name} has no value at {lacking:,} test points where {median_name} has one, so "
+            "the transmitter does not interfere there."
+        )
+    some = slice(None, None, len(pair.places) // _PLACES_COMPARED + 1)
+    is_weaker = pair.interference.dbuv_m(some) < pair.median.dbuv_m(some) - 1
+    if is_weaker.sum() > len(is_weaker) / 2:
+        doubts.append(f"{interference_name} is mostly weaker than {median_name}. Are the two swapped?")
+    return doubts
+
+
 def _doubt_about_peak(
     peak_dbuv_m: float, peak_km: float, excess_db: float, is_inside: bool, site: GridSite
 ) -> str | None:
@@ -105,3 +125,60 @@ def _doubt_about_peak(
             f"and not dB(µV/m). {command('init')} with {option('grid_unit', 'dbm')} converts such grids."
         )
     return None
+
+
+def check_reach(region: Region, has_grid: Mask, findings: Findings) -> None:
+    """Report places that no field reaches, and transmitters that reach no place."""
+    transmitters, points, protected = region.transmitters, region.points, region.protected
+    heard = heard_by(region.fields, np.flatnonzero(transmitters.may_serve), len(points))
+    counts = value_counts(region.fields)
+    known = np.zeros(len(protected), bool)
+    for index in np.flatnonzero(transmitters.is_own):
+        field = region.protected_fields[index]
+        reached = field.places[~np.isnan(field.interference.dbuv_m())]
+        frequency_mhz = protected.frequency_mhz[reached]
+        known[reached[np.isnan(frequency_mhz) | (frequency_mhz == transmitters.frequency_mhz[index])]] = True
+    if not any(counts[index] for index in np.flatnonzero(transmitters.is_own)):
+        findings.error("test_points", "no own transmitter's grid has a value at any. Check every CRS.")
+    elif not heard.all():
+        findings.warn(
+            "test_points",
+            f"{(~heard).sum():,} of them, with {points.population[~heard].sum():,.0f} people, have no value "
+            "in any own transmitter's grid, nor a neighbour's, and cannot be covered.",
+        )
+    # Far-away sites are expected to be silent. Only a foreign site's grid may be so by mistake.
+    suspects = np.flatnonzero(transmitters.is_own | (has_grid & ~transmitters.may_serve))
+    if silent := [transmitters.id[index] for index in suspects if not counts[index]]:
+        findings.warn(
+            "transmitters",
+            f"these have no field at any test point, so neither serve nor interfere: {listing(silent, 5)}.",
+        )
+    in_use_mhz = transmitters.frequency_mhz[transmitters.is_own]
+    at_stake = np.isnan(protected.frequency_mhz) | np.isin(protected.frequency_mhz, in_use_mhz)
+    findings.at_rows(
+        RowLabels("protected_points", range(1, len(protected) + 1), protected.name),
+        (
+            (int(index), "no own transmitter's grid reaches it, so the field there is unknown. Extend them.")
+            for index in np.flatnonzero(at_stake & ~known)
+        ),
+    )
+
+
+def warn_of_distant_sites(layer: TransmitterLayer, points: Points, findings: Findings) -> None:
+    """Name own sites that are far from the test points' extent, and the slip that would explain it."""
+
+    def gap_km(lon: Floats | float, lat: Floats | float) -> Floats:
+        return geometry.distance_km(lon, lat, np.clip(lon, west, east), np.clip(lat, south, north))
+
+    west, east, south, north = points.lon.min(), points.lon.max(), points.lat.min(), points.lat.max()
+    sites = layer.transmitters
+    gaps_km = gap_km(sites.lon, sites.lat)
+    doubts = []
+    for index in np.flatnonzero(sites.is_own & (gaps_km > 100)).tolist():
+        slips = geometry.likely_slips(sites.lon[index], sites.lat[index])
+        fits = [f" It would fit with {slip}." for slip, lon, lat in slips if gap_km(lon, lat) < 20]
+        if fits or gaps_km[index] > 300:
+            doubts.append(
+                (index, f"it is over {gaps_km[index]:,.0f} km from the test points.{''.join(fits[:1])}")
+            )
+    findings.at_rows(layer.rows, doubts, "warning")

@@ -11,9 +11,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from dvbplan.arrays import Floats, Mask
+from dvbplan.digests import file_digest
 from dvbplan.errors import InputError, command, option
-from dvbplan.io import geometry
 from dvbplan.io.field_store import read_stored_fields, stored_ids
 from dvbplan.io.field_store.record import read_record
 from dvbplan.io.findings import Findings, RowLabels, listing
@@ -23,13 +22,13 @@ from dvbplan.io.region import places, schema
 from dvbplan.io.region.columns import Columns
 from dvbplan.io.region.frequencies import suit_bands
 from dvbplan.io.region.geopackage import GeoPackage, open_geopackage
-from dvbplan.io.region.grids import file_digest, read_grids
+from dvbplan.io.region.grids import read_grids
 from dvbplan.io.region.outside import predates_prediction, read_outside, warn_of_unknown_fields
+from dvbplan.io.region.plausibility import check_reach, warn_of_distant_sites
 from dvbplan.io.region.services import choose_multiplexes
 from dvbplan.io.region.surroundings import read_surroundings
 from dvbplan.io.region.transmitters import TransmitterLayer, read_transmitters
 from dvbplan.model import Points, Region
-from dvbplan.model.fields import heard_by, value_counts
 from dvbplan.model.settings import Settings, SettingsError, parse_settings
 from dvbplan.threads import beside
 
@@ -343,60 +342,3 @@ def _with_fields(
     if len(region.outside):
         warn_of_unknown_fields(region, len(predicted) < len(layer.grid), findings)
     return region
-
-
-def check_reach(region: Region, has_grid: Mask, findings: Findings) -> None:
-    """Report places that no field reaches, and transmitters that reach no place."""
-    transmitters, points, protected = region.transmitters, region.points, region.protected
-    heard = heard_by(region.fields, np.flatnonzero(transmitters.may_serve), len(points))
-    counts = value_counts(region.fields)
-    known = np.zeros(len(protected), bool)
-    for index in np.flatnonzero(transmitters.is_own):
-        field = region.protected_fields[index]
-        reached = field.places[~np.isnan(field.interference.dbuv_m())]
-        frequency_mhz = protected.frequency_mhz[reached]
-        known[reached[np.isnan(frequency_mhz) | (frequency_mhz == transmitters.frequency_mhz[index])]] = True
-    if not any(counts[index] for index in np.flatnonzero(transmitters.is_own)):
-        findings.error("test_points", "no own transmitter's grid has a value at any. Check every CRS.")
-    elif not heard.all():
-        findings.warn(
-            "test_points",
-            f"{(~heard).sum():,} of them, with {points.population[~heard].sum():,.0f} people, have no value "
-            "in any own transmitter's grid, nor a neighbour's, and cannot be covered.",
-        )
-    # Far-away sites are expected to be silent. Only a foreign site's grid may be so by mistake.
-    suspects = np.flatnonzero(transmitters.is_own | (has_grid & ~transmitters.may_serve))
-    if silent := [transmitters.id[index] for index in suspects if not counts[index]]:
-        findings.warn(
-            "transmitters",
-            f"these have no field at any test point, so neither serve nor interfere: {listing(silent, 5)}.",
-        )
-    in_use_mhz = transmitters.frequency_mhz[transmitters.is_own]
-    at_stake = np.isnan(protected.frequency_mhz) | np.isin(protected.frequency_mhz, in_use_mhz)
-    findings.at_rows(
-        RowLabels("protected_points", range(1, len(protected) + 1), protected.name),
-        (
-            (int(index), "no own transmitter's grid reaches it, so the field there is unknown. Extend them.")
-            for index in np.flatnonzero(at_stake & ~known)
-        ),
-    )
-
-
-def warn_of_distant_sites(layer: TransmitterLayer, points: Points, findings: Findings) -> None:
-    """Name own sites that are far from the test points' extent, and the slip that would explain it."""
-
-    def gap_km(lon: Floats | float, lat: Floats | float) -> Floats:
-        return geometry.distance_km(lon, lat, np.clip(lon, west, east), np.clip(lat, south, north))
-
-    west, east, south, north = points.lon.min(), points.lon.max(), points.lat.min(), points.lat.max()
-    sites = layer.transmitters
-    gaps_km = gap_km(sites.lon, sites.lat)
-    doubts = []
-    for index in np.flatnonzero(sites.is_own & (gaps_km > 100)).tolist():
-        slips = geometry.likely_slips(sites.lon[index], sites.lat[index])
-        fits = [f" It would fit with {slip}." for slip, lon, lat in slips if gap_km(lon, lat) < 20]
-        if fits or gaps_km[index] > 300:
-            doubts.append(
-                (index, f"it is over {gaps_km[index]:,.0f} km from the test points.{''.join(fits[:1])}")
-            )
-    findings.at_rows(layer.rows, doubts, "warning")
