@@ -271,6 +271,21 @@ def test_phone_shows_total_site_and_slider_together(read, outcome):
         page.wait_for_function(is_on_top, arg=selector)
 
 
+@pytest.mark.parametrize("screen", [LAPTOP, PHONE], ids=["laptop", "phone"])
+@pytest.mark.parametrize("people", [240_000, 9_999_999])
+def test_a_countrys_figures_stay_apart(read, tmp_path, screen, people):
+    points = {"x_km": range(40), "y_km": [0] * 40, "population": [people] * 40}
+    path = write_region(
+        tmp_path, points=points, fields=[[70] * 40, [0] * 40], settings={"prediction_error_db": 1}
+    )
+    page = read(outcome_of(path, 1), screen).page
+    today, plan = (
+        page.locator(f"#people {tag}").nth(n).bounding_box() for tag, n in (("small", 0), ("data", 1))
+    )
+    assert plan["x"] >= today["x"] + today["width"] + 3
+    assert page.evaluate("figures.offsetWidth <= figures.parentElement.clientWidth")
+
+
 def test_notebook_frame_draws_once_it_is_shown(browser, outcome):
     page = browser.new_page(**LAPTOP)
     page.set_content(f'<div id="cell" hidden>{render_frame(outcome)}</div>')

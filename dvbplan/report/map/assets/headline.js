@@ -5,6 +5,7 @@ import { downloadPowers } from "./download.js";
 import { fixed, km2, NOT_RECOUNTED, percent, share, signed, totalErp, unit, whole } from "./format.js";
 
 const ALERT_LINES_SHOWN = 3;
+const LONG_FROM_PEOPLE = 1e7; // such a number leaves its share no room beside it
 
 function listOf(lines) {
   return element("ul", {}, ...lines.map((line) => element("li", {}, line)));
@@ -64,6 +65,7 @@ function showFigures({ region, shown, reference, change }) {
     const cell = (view) => (view.underError ? text(view.underError) : element("i", {}, NOT_RECOUNTED));
     return region.errorMeaning ? [Object.assign(row("under error", id, cell), { className: "mean" })] : [];
   };
+  byId("figures").classList.toggle("long", region.population >= LONG_FROM_PEOPLE);
   byId("figures").replaceChildren(
     element("tr", {}, element("td"), ...columns.map(({ label }) => element("th", { scope: "col" }, label))),
     row("People", "people", people),
