@@ -5,8 +5,8 @@ import pytest
 import dvbplan
 from dvbplan.coverage.coverage import Reason
 from dvbplan.coverage.evaluator import evaluate, reevaluate, signals
-from dvbplan.coverage.links.building import link_tile
-from dvbplan.model import OFF_DBW, Assignment
+from dvbplan.coverage.links.building import link_tile, powers_of
+from dvbplan.model import OFF_DBW, Assignment, FieldValues
 from dvbplan.radio.units import LIGHT_M_PER_US
 from tests import oracle
 from tests.regions import random_region, write_region
@@ -137,3 +137,10 @@ def test_wales_agrees_with_a_separate_implementation(shared_data, name, people, 
     assert (expected.x == region.points.x).all() and (expected.y == region.points.y).all()
     error_db = np.abs(found.margin_db - expected[f"{name.replace('-', '_')}_margin_db"])
     assert (error_db <= 0.02).mean() >= 0.999
+
+
+@pytest.mark.parametrize("count", [10, 20_000])
+@pytest.mark.parametrize("kind", [np.int16, np.float32])
+def test_a_field_gives_the_same_powers_by_table_and_by_formula(count, kind):
+    raw = np.random.default_rng(0).integers(-900, 1500, count).astype(kind)
+    assert powers_of(FieldValues(raw, 0.1, -3.0)) == pytest.approx(10 ** (raw.astype(float) / 100 - 0.3))

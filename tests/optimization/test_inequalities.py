@@ -10,7 +10,8 @@ from dvbplan.model import Assignment
 from dvbplan.optimization.blocks import Context
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.optimizer import build_problem
-from dvbplan.optimization.search.annealing import EVERY_TERM, Stepper
+from dvbplan.optimization.parameters import AnnealingParameters
+from dvbplan.optimization.search.annealing import EVERY_TERM, Cooling, Stepper, anneal, with_first_rows
 from dvbplan.optimization.search.polishing import Polisher
 from dvbplan.optimization.search.sampling import thin
 from dvbplan.optimization.variables import list_variables
@@ -157,3 +158,19 @@ def test_highs_solves_the_big_m_model_to_at_least_the_plans_coverage(tmp_path):
     people = dvbplan.rtr.read_system(tmp_path / "plan.lp").weights[:-1].sum()
     covered = people - highs.getInfo().objective_function_value
     assert 0 < plan.summary["plan"]["population"] <= covered + 1e-6 <= plan.summary["total"]["population"]
+
+
+@pytest.mark.parametrize("delays", [False, True])
+def test_chains_that_share_their_first_rows_end_where_they_would_alone(tmp_path, delays):
+    problem = problem_of(tmp_path, 0, Demands(delays=delays), transmitters=8, points=300)
+    parameters = AnnealingParameters()
+    start = problem.solution(problem.variables.domains.baseline, problem.first_dual())
+    alone = Cooling(start, 2, 5, parameters.warm, parameters.fine)
+    shared = with_first_rows(problem, alone, parameters, threads=2)
+    assert (shared.first_rows is None) == delays
+
+    def ends(cooling):
+        rounds = anneal(problem, cooling, parameters, np.random.default_rng(0), lambda: 0.0)
+        return [plan.index.tolist() for _, plan in rounds]
+
+    assert ends(shared) == ends(shared) == ends(alone) != [start.index.tolist()] * 2
