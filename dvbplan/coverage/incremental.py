@@ -5,6 +5,9 @@ the servers tried would change, and the `room` by which C − (N + I) may move. 
 not cross the bar, and is on another frequency, changes nothing at all. One that is on such a frequency, but
 moves the sums by less than the room, changes no verdict. Several multiplexes have a bar each and record the
 lowest, so there every signal that reaches it counts as crossing.
+
+With one multiplex, a second bound helps with small steps: a power that changes by x dB moves no margin by
+more than x dB.
 """
 
 import math
@@ -14,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dvbplan.arrays import Floats, Mask, Offsets
-from dvbplan.compiled import bare_kernel
+from dvbplan.compiled import bare_kernel, inlined_kernel
 from dvbplan.coverage.coverage import Coverage
 from dvbplan.coverage.links.building import powers_of
 from dvbplan.coverage.model import CoverageModel, coverage_model
@@ -28,6 +31,7 @@ _CAUTION = 1e-9  # relative: rounding must not hide a sample that a change could
 _ROOM_SHARE_FOR_PROBABILITY = 0.25
 _WORTH_SPARING = 0.9  # once this share of the points is due, listing the rest costs more than it spares
 _USUAL_REJECTION = 30.0  # an aerial gets so much less of a signal that it is not aimed at
+_RISK_OF_CROSSING = 1e-6  # a signal that crosses the bar seldom pushes the server out of those tried
 _PER_DB = math.log(10) / 10
 
 
@@ -97,6 +101,7 @@ class Tracker:
         self._own_model = model
         self._found = self._model.verdicts(emission, samples, threads)
         self.covered: Mask = self._found.covered
+        self._room_at_verdict = self._found.room.copy()
         self._is_linear = self._model.least_probability is None
         self._room_share = 1.0 if self._is_linear else _ROOM_SHARE_FOR_PROBABILITY * may_approximate
 
@@ -125,7 +130,7 @@ class Tracker:
         doubtful, risk, swing = np.empty(count, np.int64), np.empty(count), np.empty(count)
         change = hearers, self._model.parameters.band_bit[hearers.site], self.emission, new
         rule = self._is_linear, self._model.joint is None, self._room_share
-        count = _list_doubts(*change, self._found, *rule, doubtful, risk, swing)
+        count = _list_doubts(*change, self._found, self._room_at_verdict, *rule, doubtful, risk, swing)
         return Doubts(doubtful[:count], risk[:count], hearers, swing)
 
     def evaluate(self, new: Emission, chosen: Offsets) -> Verdicts:
@@ -139,12 +144,20 @@ class Tracker:
 
     def accept(self, new: Emission, doubts: Doubts, judged: list[tuple[Offsets, Verdicts]]) -> None:
         """Make the change, given the verdicts on all its doubtful samples."""
-        self._found.room[doubts.hearers.sample] -= doubts.swing
+        heard = doubts.hearers.sample
+        self._found.room[heard] -= doubts.swing
         for chosen, found in judged:
-            self.covered[chosen] = found.covered
-            for name in found._fields:
-                getattr(self._found, name)[chosen] = getattr(found, name)
+            self._record(chosen, found)
+        # Swings are upper bounds. A new verdict gives the room back, which spares later doubts.
+        worn = heard[self._found.room[heard] < self._room_at_verdict[heard] / 2]
+        if len(worn) and self._is_linear:
+            self._record(worn, self.evaluate(new, worn))
         self.emission = new
+
+    def _record(self, chosen: Offsets, found: Verdicts) -> None:
+        self.covered[chosen], self._room_at_verdict[chosen] = found.covered, found.room
+        for name in found._fields:
+            getattr(self._found, name)[chosen] = getattr(found, name)
 
 
 @bare_kernel()
@@ -162,6 +175,19 @@ def _list_hearers(parameters: RuleParameters, samples: Samples, fields: Floats, 
     return count
 
 
+@inlined_kernel()
+def _outlasts(found: Verdicts, i: int, room_at_verdict: float, step: float) -> bool:
+    """Whether a verdict stands if the larger of C and N + I is multiplied by `step`, from 0 to 1.
+
+    With ρ the smaller over the larger, that leaves (step − ρ) / (1 − ρ) of the room. Earlier changes have
+    used some already. No other server of an uncovered sample has a higher ρ, or less room.
+    """
+    carrier, unwanted = found.carrier[i], found.noise_and_interference[i]
+    ratio = min(carrier, unwanted) / max(carrier, unwanted) * (1 + _CAUTION)
+    used = room_at_verdict - found.room[i]
+    return step > ratio and room_at_verdict * (step - ratio) > used * (1 - ratio) * (1 + _CAUTION)
+
+
 @bare_kernel()
 def _list_doubts(
     hearers: Hearers,
@@ -169,6 +195,7 @@ def _list_doubts(
     old: Emission,
     new: Emission,
     found: Verdicts,
+    room_at_verdict: Floats,
     is_linear: bool,
     has_one_bar: bool,
     room_share: float,
@@ -184,6 +211,7 @@ def _list_doubts(
         for azimuth in range(new.pattern_gain.shape[1]):
             gain = max(old.pattern_gain[site, azimuth], new.pattern_gain[site, azimuth])
             high = max(high, gain * old.power[site], gain * new.power[site])
+    step = low / high if is_linear and has_one_bar and not is_retimed else 0.0
     for k in range(len(hearers.sample)):
         i, median, harm = hearers.sample[k], hearers.median[k], hearers.harm[k]
         crosses_bar = median > 0 and median * high * (1 + _CAUTION) >= found.bar[i]
@@ -197,8 +225,12 @@ def _list_doubts(
             crosses_bar &= not has_one_bar or median * low * (1 - _CAUTION) <= found.bar[i]
         if not found.channels[i] & band_bit:
             swing[k] = 0.0
-        if crosses_bar or (swing[k] > 0 and swing[k] * (1 + _CAUTION) >= room_share * found.room[i]):
-            room = found.room[i] * (1.0 if found.server[i] == site else _USUAL_REJECTION)
+        may_flip = swing[k] > 0 and swing[k] * (1 + _CAUTION) >= room_share * found.room[i]
+        may_flip = may_flip and not _outlasts(found, i, room_at_verdict[i], step)
+        if crosses_bar or may_flip:
+            room = max(found.room[i], 0.0) * (1.0 if found.server[i] == site else _USUAL_REJECTION)
             doubtful[count], risk[count] = i, swing[k] / (swing[k] + room + 1e-300) if is_covered else 1.0
+            if is_covered and not may_flip and has_one_bar:
+                risk[count] *= _RISK_OF_CROSSING
             count += 1
     return count

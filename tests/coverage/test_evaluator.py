@@ -5,7 +5,11 @@ import pytest
 import dvbplan
 from dvbplan.coverage.coverage import Reason
 from dvbplan.coverage.evaluator import evaluate, reevaluate, signals
+from dvbplan.coverage.incremental import Tracker
 from dvbplan.coverage.links.building import link_tile, powers_of
+from dvbplan.coverage.model import coverage_model
+from dvbplan.coverage.parameters import emission_of
+from dvbplan.coverage.samples import Samples
 from dvbplan.model import OFF_DBW, Assignment, FieldValues
 from dvbplan.radio.units import LIGHT_M_PER_US
 from tests import oracle
@@ -144,3 +148,20 @@ def test_wales_agrees_with_a_separate_implementation(shared_data, name, people, 
 def test_a_field_gives_the_same_powers_by_table_and_by_formula(count, kind):
     raw = np.random.default_rng(0).integers(-900, 1500, count).astype(kind)
     assert powers_of(FieldValues(raw, 0.1, -3.0)) == pytest.approx(10 ** (raw.astype(float) / 100 - 0.3))
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_a_tracker_misses_no_flip_in_a_long_walk_of_small_steps(tmp_path, network):
+    region = dvbplan.read_region(random_region(tmp_path, 3, transmitters=9, points=400, **network))
+    rng, samples = np.random.default_rng(0), Samples.exact(np.arange(len(region.points)))
+    tracker = Tracker(region, samples, emission_of(region, Assignment.today(region)))
+    flips = 0
+    for _ in range(300):
+        site, power = int(rng.integers(9)), tracker.emission.power.copy()
+        power[site] *= 10 ** (rng.normal() * rng.choice([0.01, 0.05, 0.2]))
+        new, before = tracker.emission._replace(power=power), tracker.covered.copy()
+        doubts = tracker.doubts(tracker.hearers(site), new)
+        tracker.accept(new, doubts, [(doubts.sample, tracker.evaluate(new, doubts.sample))])
+        assert (tracker.covered == coverage_model(region).verdicts(new, samples).covered).all()
+        flips += (tracker.covered != before).sum()
+    assert flips > 50
