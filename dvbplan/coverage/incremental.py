@@ -32,6 +32,7 @@ _ROOM_SHARE_FOR_PROBABILITY = 0.25
 _WORTH_SPARING = 0.9  # once this share of the points is due, listing the rest costs more than it spares
 _USUAL_REJECTION = 30.0  # an aerial gets so much less of a signal that it is not aimed at
 _RISK_OF_CROSSING = 1e-6  # a signal that crosses the bar seldom pushes the server out of those tried
+_SAMPLES_WORTH_THREADS = 4000
 _PER_DB = math.log(10) / 10
 
 
@@ -98,7 +99,7 @@ class Tracker:
         model: CoverageModel | None = None,
     ) -> None:
         self.region, self.samples, self.emission = region, samples, emission
-        self._own_model = model
+        self._own_model, self._threads = model, threads
         self._found = self._model.verdicts(emission, samples, threads)
         self.covered: Mask = self._found.covered
         self._room_at_verdict = self._found.room.copy()
@@ -134,7 +135,8 @@ class Tracker:
         return Doubts(doubtful[:count], risk[:count], hearers, swing)
 
     def evaluate(self, new: Emission, chosen: Offsets) -> Verdicts:
-        return self._model.verdicts(new, self.samples.take(chosen))
+        threads = self._threads if len(chosen) >= _SAMPLES_WORTH_THREADS else 1
+        return self._model.verdicts(new, self.samples.take(chosen), threads)
 
     def flips(self, site: int, new: Emission) -> tuple[Offsets, Offsets]:
         """The samples gained and those lost at `new`, in which only this site changes. Changes nothing."""

@@ -14,6 +14,7 @@ from dvbplan.coverage.links.tile import BYTES_PER_LINK, BYTES_PER_VALUE, check_r
 from dvbplan.coverage.model import coverage_model, retunable_model
 from dvbplan.coverage.parameters import channel_table, emission_of, rule_parameters
 from dvbplan.coverage.prediction_error import under_error
+from dvbplan.errors import option
 from dvbplan.model import Assignment, Region
 from dvbplan.optimization.blocks import Context
 from dvbplan.optimization.channels import ChannelChoices, list_channel_choices
@@ -117,6 +118,7 @@ def optimize_network(
         *design.warnings,
         *design_warnings(region, demands, run.is_fixed),
         *_warnings(context, parameters),
+        *(() if time_limit is None or run.was_interrupted else _time_warnings(run, context, result)),
     )
     return Outcome(
         baseline,
@@ -145,6 +147,7 @@ class _Run:
     threads: int
     progress: ProgressCallback
     was_interrupted: bool = False
+    was_hurried: bool = False  # polishing ran out of time
     _stage: str = ""  # for the progress bar
 
     @property
@@ -234,7 +237,9 @@ class _Run:
             )
             return polish(state, last)
 
-        return context, state, self._attempt(polished, always=True) or state.best
+        plan = self._attempt(polished, always=True) or state.best
+        self.was_hurried |= state.polishing.is_spent
+        return context, state, plan
 
     def _state(self, stage: str, context: Context) -> SearchState:
         problem, self._stage = (
@@ -318,14 +323,15 @@ def _reachable(context: Context, result: Coverage, threads: int) -> Mask:
 def _describe(context: Context, problem: PlanningProblem, best: Solution) -> str:
     outside = context.weight_with_outside[len(context.weight) :].sum()
     if outside:  # their weight is in the activity, which is then no share of the region
-        text = "searching with the people outside"
+        text = "counting the people outside too"
     else:
         share = best.activity[problem.coverage_activity] / problem.activities.unit[problem.coverage_activity]
         text = f"best so far {100 * share:.2f} %" + " under error" * context.has_error
     if problem.coverage_activity != OBJECTIVE:
         cost, is_in_kw = abs(best.activity[OBJECTIVE]), context.region.transmitters.cost_per_kw is None
         text += f" with {cost:.4g} kW" if is_in_kw else f" for {cost:,.6g}"
-    return text if best.rank[0] == 0 else f"{text}, demands not yet met"
+    # Under error the search holds a demand a little above its bound.
+    return text if best.rank[0] == 0 else f"{text}, demands not yet {'safely ' * context.has_error}met"
 
 
 def _provisos(region: Region, demands: Demands, is_held: Mask) -> Iterator[str]:
@@ -351,3 +357,14 @@ def _warnings(context: Context, parameters: SearchParameters) -> Iterator[str]:
             "This plan has nothing to spare: with prediction_error_db at 0 it only just meets its target at "
             "the test points, and real homes will get less. Set prediction_error_db to about 5."
         )
+
+
+def _time_warnings(run: _Run, context: Context, result: Coverage) -> Iterator[str]:
+    remedy = f"Give a longer {option('time_limit')}, or none."
+    is_unchanged = (
+        result.region is run.baseline.region and not result.powers.differ_from(run.baseline.powers).any()
+    )
+    if is_unchanged and len(context.variables.free_variables):
+        yield f"The search found no better plan in its time, though there may be one. {remedy}"
+    elif run.was_hurried:
+        yield f"Polishing ran out of time, so a needless change or a near miss may remain. {remedy}"

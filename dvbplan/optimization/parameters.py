@@ -209,6 +209,8 @@ class SearchParameters:
         RTR runs this many times as long on antenna patterns as on powers.
     cool_shaping
         With no prediction error, every second run on patterns has this share of the step and temperature.
+    least_polishing_s
+        With a time limit, polishing on samples may take as long again, or this long.
     sampling, annealing, ascent, channels
         See their classes.
     """
@@ -223,6 +225,7 @@ class SearchParameters:
     plain_length: float = 0.2
     shaping_length: float = 4.0
     cool_shaping: float = 0.25
+    least_polishing_s: float = 30.0
     sampling: SampleParameters = SampleParameters()
     annealing: AnnealingParameters = AnnealingParameters()
     ascent: AscentParameters = AscentParameters()

@@ -150,6 +150,16 @@ def test_a_field_gives_the_same_powers_by_table_and_by_formula(count, kind):
     assert powers_of(FieldValues(raw, 0.1, -3.0)) == pytest.approx(10 ** (raw.astype(float) / 100 - 0.3))
 
 
+def count_flips(tracker, site, new):
+    """Makes the change. Every flip must be among the doubts."""
+    covered = coverage_model(tracker.region).verdicts(new, tracker.samples).covered
+    doubts, flipped = tracker.doubts(tracker.hearers(site), new), np.flatnonzero(covered != tracker.covered)
+    assert set(flipped) <= set(doubts.sample)
+    tracker.accept(new, doubts, [(doubts.sample, tracker.evaluate(new, doubts.sample))])
+    assert (tracker.covered == covered).all()
+    return len(flipped)
+
+
 @pytest.mark.parametrize("network", NETWORKS)
 def test_a_tracker_misses_no_flip_in_a_long_walk_of_small_steps(tmp_path, network):
     region = dvbplan.read_region(random_region(tmp_path, 3, transmitters=9, points=400, **network))
@@ -159,9 +169,23 @@ def test_a_tracker_misses_no_flip_in_a_long_walk_of_small_steps(tmp_path, networ
     for _ in range(300):
         site, power = int(rng.integers(9)), tracker.emission.power.copy()
         power[site] *= 10 ** (rng.normal() * rng.choice([0.01, 0.05, 0.2]))
-        new, before = tracker.emission._replace(power=power), tracker.covered.copy()
-        doubts = tracker.doubts(tracker.hearers(site), new)
-        tracker.accept(new, doubts, [(doubts.sample, tracker.evaluate(new, doubts.sample))])
-        assert (tracker.covered == coverage_model(region).verdicts(new, samples).covered).all()
-        flips += (tracker.covered != before).sum()
+        new = tracker.emission._replace(power=power)
+        flips += count_flips(tracker, site, new)
     assert flips > 50
+
+
+def test_a_tracker_adds_up_steps_that_each_flip_nothing(tmp_path):
+    """The interferer rises twice, and margins lie every 0.1 dB."""
+    path = write_region(
+        tmp_path,
+        transmitters={"x_km": [0, 1], "y_km": [5, 5], "sfn": ["a", "b"], "erp_dbw": [30, 30]},
+        points={"x_km": range(300), "y_km": [0] * 300},
+        fields=[[120] * 300, np.linspace(75, 105, 300)],
+        settings={"reception": "portable-outdoor"},
+    )
+    region = dvbplan.read_region(path)
+    samples = Samples.exact(np.arange(300))
+    tracker = Tracker(region, samples, emission_of(region, Assignment.today(region)))
+    rises = (tracker.emission.power * [1, 10 ** (db / 10)] for db in (0.4, 0.7))
+    flips = [count_flips(tracker, 1, tracker.emission._replace(power=power)) for power in rises]
+    assert flips == [4, 7]

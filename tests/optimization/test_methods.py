@@ -1,5 +1,9 @@
 """Which method makes the plan, and what it makes of neighbours and of people outside."""
 
+import itertools
+import time
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,7 +11,8 @@ import dvbplan
 from dvbplan.optimization.demands import Demands
 from dvbplan.optimization.optimizer import optimize_network
 from dvbplan.optimization.parameters import SampleParameters, SearchParameters
-from dvbplan.optimization.search import annealing, stages
+from dvbplan.optimization.search import annealing, chains, polishing, stages
+from dvbplan.optimization.search.state import SearchState
 from dvbplan.rtr.relaxation import stream
 from tests import oracle
 from tests.monte_carlo import powers_of
@@ -175,3 +180,40 @@ def test_an_outside_gain_is_no_reason_to_change(tmp_path):
         outside_fields=[[58]],
     )
     assert dvbplan.optimize(path).summary["transmitters_changed"] == 0
+
+
+@pytest.fixture
+def slow_samples(monkeypatch):
+    """By the search's clock, drawing a working sample takes an hour."""
+    delay_s, near = [0.0], SearchState.near
+
+    def slowly(*arguments, **options):
+        delay_s[0] += 3600
+        return near(*arguments, **options)
+
+    monkeypatch.setattr(SearchState, "near", slowly)
+    monkeypatch.setattr(chains, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + delay_s[0]))
+
+
+@pytest.mark.usefixtures("slow_samples")
+def test_drawing_a_sample_leaves_annealing_its_time(tmp_path):
+    plan = dvbplan.optimize(random_region(tmp_path, 0), max_changes=1, method="annealing", time_limit=0.5)
+    assert plan.summary["plan"]["population"] > plan.summary["baseline"]["population"]
+    assert not [warning for warning in plan.summary["warnings"] if "time_limit" in warning]
+
+
+def test_a_search_with_no_time_does_not_pass_today_off_as_the_best(tmp_path):
+    region = dvbplan.read_region(write_region(tmp_path, fields=[[90] * 4, [0] * 4]))
+    assert "no better plan in its time" in dvbplan.optimize(region, time_limit=0).summary["warnings"][-1]
+    assert "no better plan" not in str(dvbplan.optimize(region).summary["warnings"])
+
+
+@pytest.mark.usefixtures("few_draws")
+def test_a_time_limit_bounds_polishing_on_samples(tmp_path, monkeypatch):
+    """By the polisher's clock, each move takes 20 s."""
+    clock = itertools.count(step=20)
+    monkeypatch.setattr(polishing, "time", SimpleNamespace(monotonic=clock.__next__))
+    region = dvbplan.read_region(random_region(tmp_path, 0), settings={"prediction_error_db": 5})
+    plan = dvbplan.optimize(region, time_limit=0.5)
+    assert next(clock) == 80  # two moves, with two readings each
+    assert "Polishing ran out of time" in plan.summary["warnings"][-1]

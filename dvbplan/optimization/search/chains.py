@@ -42,7 +42,15 @@ class ChainRunner:
         """By the clock if there is a time limit, and otherwise by the work."""
         if not self.is_timed:
             return self._whole_share - self._share_done
-        return self._whole_share * (1 - (time.monotonic() - self._started) / max(self._time_limit, 1e-9))
+        if self._time_limit == 0:
+            return 0.0
+        return self._whole_share * (1 - (time.monotonic() - self._started) / self._time_limit)
+
+    def forgive_delay(self) -> None:
+        """Set the clock back to the work done, so that the stages to come have their whole share."""
+        if self.is_timed:
+            due_s = self._time_limit * self._share_done / self._whole_share
+            self._started = max(self._started, time.monotonic() - due_s)
 
     def run(self, tasks: Sequence[ChainTask], share: float) -> list[Solution]:
         """The best plan of each chain, best first. None are run once the time is up."""

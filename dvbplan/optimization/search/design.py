@@ -32,6 +32,7 @@ def choose_channels(state: SearchState, time_limit: float | None) -> Solution:
     state.chains.start(parameters.turns * (1 + stages.RELAXING) + repeats * stages.ANNEALING, time_limit)
     size = max(parameters.samples, parameters.samples_per_variable * len(state.problem.variables.free_powers))
     working = thin(state.pool, state.start, size, state.random()).in_memory(state.threads)
+    state.chains.forgive_delay()
     opening = Cooling(state.start, 2, sweeps, effort.hottest(state), parameters.detail, moves_powers=False)
     plans = stages.anneal_all(state, working, [opening] * 2, 1) or [state.start]
     for turn in range(parameters.turns):

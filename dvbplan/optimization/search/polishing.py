@@ -1,6 +1,9 @@
 """Local search by the evaluator itself: meet the constraints, and undo every change that gains nothing."""
 
+import math
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,13 +19,27 @@ _BATCH_GROWTH = 4
 _PRICE_GROWTH = 1.6
 
 
+@dataclass
+class Allowance:
+    """The time left for trying moves. Once it is spent, every move is refused."""
+
+    left_s: float = math.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return self.left_s <= 0
+
+
 class Polisher:
     """Tries one transmitter at a time, evaluating again only the samples whose verdict could change.
 
     `index` is a whole, recounted plan at every moment, so an interrupted run can still use it.
     """
 
-    def __init__(self, problem: PlanningProblem, index: Offsets, threads: int = 1) -> None:
+    def __init__(
+        self, problem: PlanningProblem, index: Offsets, threads: int = 1, allowance: Allowance | None = None
+    ) -> None:
+        self._allowance = allowance or Allowance()
         self.index, self._problem, self._domains = index, problem, problem.variables.domains
         self.tracker = Tracker(
             problem.region,
@@ -134,6 +151,16 @@ class Polisher:
         return bool(abs(target - baseline) < abs(now - baseline))
 
     def _try(
+        self, site: int, variables: list[int], targets: list[int], is_wanted: Callable[[Rank], bool]
+    ) -> bool:
+        if self._allowance.is_spent:
+            return False
+        started = time.monotonic()
+        is_taken = self._move_if_wanted(site, variables, targets, is_wanted)
+        self._allowance.left_s -= time.monotonic() - started
+        return is_taken
+
+    def _move_if_wanted(
         self, site: int, variables: list[int], targets: list[int], is_wanted: Callable[[Rank], bool]
     ) -> bool:
         """Takes every doubtful sample as covered until it is evaluated, and gives up once even that loses."""

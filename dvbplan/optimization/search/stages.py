@@ -26,7 +26,6 @@ from dvbplan.optimization.search.effort import (
     repeats_for,
 )
 from dvbplan.optimization.search.gradient_ascent import ascend
-from dvbplan.optimization.search.polishing import Polisher
 from dvbplan.optimization.search.relaxation import CoverageRows, relax
 from dvbplan.optimization.search.sampling import thin
 from dvbplan.optimization.search.state import SearchState
@@ -54,6 +53,8 @@ def search(state: SearchState, time_limit: float | None, hint: Solution | None =
     repeats = repeats_for(state) if time_limit is None else None
     if time_limit is not None:
         _compile(state, relaxes, anneals)
+        if state.is_sampled:
+            state.polishing.left_s = max(time_limit, state.parameters.least_polishing_s)
     state.chains.start(relaxes * RELAXING + anneals * (repeats or 1) * ANNEALING, time_limit)
     plans = [hint or state.start]
     if relaxes:
@@ -78,7 +79,7 @@ def polish(state: SearchState, last: Solution) -> Solution:
         return plan  # no change to a plan of least cost is needless
     if is_quenched := not state.is_sampled and state.parameters.method != "rtr":
         plan = quenched(state, pool, plan, state.parameters.annealing.fine)
-    polisher = Polisher(state.near(plan, pool) if state.is_sampled else pool, plan.index, state.threads)
+    polisher = state.polisher(state.near(plan, pool) if state.is_sampled else pool, plan)
     # Quenching has taken the other steps, and on a small problem it costs nothing to make sure.
     polisher.run(is_sampled=state.is_sampled, explores=not is_quenched or repeats_for(state) > 1)
     polished = state.repaired(state.count(pool, plan, polisher.index), pool)
@@ -91,6 +92,8 @@ def relax_all(
 ) -> list[Solution]:
     """RTR from each start. Returns the best plan of each, best first."""
     problem, settings = state.relaxed(starts[0]), parameters or relaxation_parameters(state)
+    if problem is not state.problem:  # drawing the sample has read the whole region
+        state.chains.forgive_delay()
 
     def chain(
         start: Solution, turn: int, random: Generator, time_used: Callable[[], float]
@@ -201,6 +204,7 @@ def _anneal(state: SearchState, plans: list[Solution], repeats: int | None) -> S
     if working is not state.pool:
         plans = [state.count(working, plan) for plan in plans]
     plans, repeat = best_first(plans), 0
+    state.chains.forgive_delay()
     while state.chains.share_left() > 0 if repeats is None else repeat < repeats:
         plans = annealing_round(state, working, plans)
         repeat += 1

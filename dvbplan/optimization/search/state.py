@@ -13,7 +13,7 @@ from dvbplan.coverage.rule import Verdicts
 from dvbplan.optimization.parameters import SearchParameters
 from dvbplan.optimization.problem import PlanningProblem, Solution
 from dvbplan.optimization.search.chains import ChainRunner
-from dvbplan.optimization.search.polishing import Polisher
+from dvbplan.optimization.search.polishing import Allowance, Polisher
 from dvbplan.optimization.search.sampling import draw_pool, place_influence, thin_near
 from dvbplan.rtr.discrete.problem import OBJECTIVE
 from dvbplan.rtr.ratchet import Ratchet
@@ -34,6 +34,8 @@ class SearchState:
         The baseline.
     is_sampled : bool
         Whether a count on the pool is so dear that every move is judged on a sample of it.
+    polishing : Allowance
+        The time that all its polishers share.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class SearchState:
         self._as_built, self._baseline, self._turn = problem, baseline, 0
         self._latest: tuple[PlanningProblem, Offsets, Verdicts] | None = None
         self.is_sampled = bool(problem.is_uncertain.any()) or problem.region.is_tiled
+        self.polishing = Allowance()
         self.influence = place_influence(problem, threads)
         self.pool = self.draw_pool(None)
         self.problem = problem.with_bounds(self.pool.activities.bound)
@@ -99,12 +102,15 @@ class SearchState:
         sample = thin_near(self.problem, plan, found, self.influence, sampling, self.random(), None)
         return sample.in_memory(self.threads)
 
+    def polisher(self, problem: PlanningProblem, plan: Solution) -> Polisher:
+        return Polisher(problem, plan.index, self.threads, self.polishing)
+
     def repaired(self, plan: Solution, pool: PlanningProblem | None = None) -> Solution:
         """Repair on a sample of the pool, and again whatever the pool itself then shows."""
         for _ in range(_MOST_REPAIRS):
-            if plan.rank[0] == 0:
+            if plan.rank[0] == 0 or self.polishing.is_spent:
                 break
-            polisher = Polisher(self.near(plan, pool), plan.index, self.threads)
+            polisher = self.polisher(self.near(plan, pool), plan)
             polisher.repair(plan.dual.soft.multiplier)
             plan = self.count(pool or self.pool, plan, polisher.index)
             if polisher.rank[0] < 0:
