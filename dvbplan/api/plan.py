@@ -14,7 +14,7 @@ from dvbplan.coverage.coverage import Outcome
 from dvbplan.coverage.prediction_error import under_error
 from dvbplan.digests import file_digest
 from dvbplan.errors import InputError
-from dvbplan.io.planned_region import write_planned_region
+from dvbplan.io.planned_region import check_planned_region, write_planned_region
 from dvbplan.io.region.geopackage import is_as_written
 from dvbplan.outputs.checks import PLAN_FILES
 from dvbplan.report import files, layers, tables
@@ -120,7 +120,8 @@ class Plan:
         """Write a copy of the region in which this plan is today's network.
 
         The copy has the plan's powers, delays, channels, polarisations and patterns. If channels or
-        polarisations changed, `predict` it: only those transmitters are worked out again.
+        polarisations changed, `predict` it: only those transmitters are worked out again. Its settings are
+        those of the file, without the ones given to `read_region`.
 
         Parameters
         ----------
@@ -139,17 +140,11 @@ class Plan:
             changes sites; or if it has new patterns for grids from another tool, which those cannot hold.
         """
         outcome, before = self._outcome, self._outcome.baseline.region
-        if Path(path).suffix.lower() != ".gpkg" or not before.path.is_file():
-            raise InputError(f"{path}: a region is saved from its file, under a name that ends in .gpkg.")
         if outcome.kind == "whatif" and outcome.network_changes:
             raise InputError(
                 "A what-if that changes sites cannot be saved as a region. Edit a copy of it instead."
             )
-        if pattern_files(outcome) and before.prediction is None:
-            raise InputError(
-                f"{path} would not give this plan's coverage, since the fields of {before.path.name} hold "
-                "their patterns. Give the plan's MSI files to the tool that made them, or predict the region."
-            )
+        check_planned_region(path, before, has_new_patterns=bool(pattern_files(outcome)))
         with outputs.staged_file(path, inputs=self._inputs, is_ours=is_as_written) as staged:
             folder, sites = Path(path).absolute().parent, outcome.region.transmitters
             write_planned_region(staged, folder, before, sites, outcome.result.powers)

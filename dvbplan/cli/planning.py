@@ -111,6 +111,7 @@ def optimize_command(
     output = output or Path(f"{region.stem}-plan")
     with common.progress_bar() as progress:
         loaded = _read(region, settings, output, threads, progress)
+        _check_saving(loaded, save_region, has_new_patterns=options["antennas"])
         if export or export_big_m:
             from dvbplan.api.planning import check_export
 
@@ -124,6 +125,7 @@ def optimize_command(
             for path, big_m in ((export, False), (export_big_m, True)):
                 if path is not None:
                     dvbplan.export_inequalities(plan, path, big_m=big_m)
+    _warn_of_unsaved(settings, save_region)
     _show(plan, output)
     if not plan.demands_met:
         raise click.exceptions.Exit(DEMANDS_NOT_MET)
@@ -162,6 +164,7 @@ def evaluate_command(
     """
     with common.progress_bar() as progress:
         loaded = _read(region, settings, output, threads, progress)
+        _check_saving(loaded, save_region, has_new_patterns=False)
         progress(dvbplan.Progress("Counting coverage", 0.0))
         plan = dvbplan.evaluate(
             loaded,
@@ -178,6 +181,7 @@ def evaluate_command(
                 plan.write(output, basemap=basemap)
             if save_region is not None:
                 plan.save_region(save_region)
+    _warn_of_unsaved(settings, save_region)
     _show(plan, output)
 
 
@@ -189,6 +193,22 @@ def _read(
     if output is not None:
         outputs.check_folder(output, inputs=region.input_files)
     return region
+
+
+def _check_saving(region: "Region", path: Path | None, *, has_new_patterns: bool) -> None:
+    """Refuse before the work, not after it."""
+    if path is not None:
+        from dvbplan.io.planned_region import check_planned_region
+
+        check_planned_region(path, region, has_new_patterns=has_new_patterns)
+
+
+def _warn_of_unsaved(settings: dict[str, str], saved: Path | None) -> None:
+    if settings and saved is not None:
+        flags = " ".join(f"--set {key}={value}" for key, value in settings.items())
+        common.print_warnings(
+            [f"{saved} keeps the region's own settings. For this plan's count, give {flags} again."]
+        )
 
 
 def _show(plan: "Plan", output: Path | None) -> None:

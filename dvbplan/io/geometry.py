@@ -31,6 +31,20 @@ def is_defined(crs: CRS | None) -> bool:
     return bool(crs.is_geographic or crs.is_projected)
 
 
+def writable_crs(crs: CRS) -> CRS:
+    """This one, or WGS 84 if pyogrio cannot write it: that takes an EPSG code or a form in WKT 1."""
+    with suppress(CRSError):
+        if crs.to_wkt("WKT1_GDAL"):
+            return crs
+    return crs if crs.to_epsg() else WGS84
+
+
+def writable(frame: Any) -> Any:
+    """A DataFrame or GeoDataFrame, with any shapes in their `writable_crs`."""
+    crs = getattr(frame, "crs", None)
+    return frame.to_crs(WGS84) if isinstance(crs, CRS) and writable_crs(crs) is not crs else frame
+
+
 def parse_crs(value: object, option: str) -> CRS:
     try:
         crs = CRS.from_user_input(value)

@@ -9,13 +9,29 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
+from dvbplan import outputs
 from dvbplan.databases import open_read_only
-from dvbplan.io.local_files import is_file, named_path
-from dvbplan.io.region.geopackage import mark_as_written, open_geopackage
+from dvbplan.errors import InputError, command
+from dvbplan.io.geometry import writable
+from dvbplan.io.local_files import AnyPath, is_file, named_path
+from dvbplan.io.region.geopackage import is_as_written, mark_as_written, open_geopackage
 from dvbplan.model import Assignment, Network, Region
 from dvbplan.radio.channels import channel_at
 
 _FILE_COLUMNS = ("grid", "interference_grid", "pattern")
+
+
+def check_planned_region(path: AnyPath, before: Region, *, has_new_patterns: bool) -> None:
+    """Raise InputError unless a plan for this region can be saved there. No plan is needed to tell."""
+    if Path(path).suffix.lower() != ".gpkg" or not before.path.is_file():
+        raise InputError(f"{path}: a region is saved from its file, under a name that ends in .gpkg.")
+    if has_new_patterns and before.prediction is None:
+        raise InputError(
+            f"{path} would not give the coverage of new patterns, since the fields of {before.path.name} "
+            "hold the old ones. Write the plan alone, and give its MSI files to the tool that made those "
+            f"fields; or first run {command('predict')}."
+        )
+    outputs.check_file(path, inputs=before.input_files, is_ours=is_as_written)
 
 
 def write_planned_region(
@@ -46,7 +62,7 @@ def write_planned_region(
         put("erp_max_dbw", sites.erp_max_dbw)
     for column in (spelling[each] for each in _FILE_COLUMNS if each in spelling):
         frame[column] = [_from_folder(cell, before.path.parent, folder) for cell in frame[column]]
-    pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG")
+    pyogrio.write_dataframe(writable(frame), path, layer=name, driver="GPKG")
     mark_as_written(path)
 
 

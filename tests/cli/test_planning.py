@@ -123,3 +123,24 @@ def test_ctrl_c_writes_the_best_plan_so_far(region, tmp_path):
     assert process.returncode == 0 and "Traceback" not in errors
     summary = summary_in(tmp_path)
     assert summary["interrupted"] and summary["plan"]["population"] >= summary["baseline"]["population"]
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "said"),
+    [
+        ("new.txt", [], "ends in .gpkg"),
+        ("new.gpkg", ["--antennas"], "new patterns"),
+        ("mine.gpkg", [], "mine.gpkg"),
+    ],
+)
+def test_a_region_that_cannot_be_saved_is_refused_before_the_search(region, tmp_path, name, flags, said):
+    (tmp_path / "mine.gpkg").write_text("the user's own")
+    result = run("optimize", region, *flags, "-o", tmp_path / "plan", "--save-region", tmp_path / name)
+    assert result.exit_code == 2 and said in result.stderr
+    assert "Counting" not in result.stderr
+
+
+def test_a_saved_region_names_the_settings_that_it_lacks(region, tmp_path):
+    assert "own settings" not in run("evaluate", region, "--save-region", tmp_path / "new.gpkg").stderr
+    result = run("evaluate", region, "--set", "guard=1/4", "--save-region", tmp_path / "new.gpkg")
+    assert "give --set guard=1/4 again" in result.stderr
