@@ -146,6 +146,8 @@ def test_a_bad_number_in_a_late_block_is_named(form):
         ("indices", [0.0, 1, 2], "give signed integers"),
         ("indptr", [0, 2, 1, 3], "must rise from 0"),
         ("shape", [4, 3], "one entry more"),
+        ("weight", [9, 1, 1], "Rename it weights.npy"),
+        ("ub", [1, 1, 1], "Rename it upper.npy"),
         ("format", b"csc", "format csc"),
         ("A", np.eye(3), "both A.npy and data.npy"),
         ("data", np.array([{}, {}, {}]), "cannot be read"),

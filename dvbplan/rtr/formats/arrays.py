@@ -1,5 +1,6 @@
 """Map a folder of NumPy arrays into memory, as a system of any size."""
 
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,13 @@ from dvbplan.errors import InputError
 from dvbplan.rtr.system import checked_vectors, csr_view
 
 _OPTIONAL = ("weights", "lower", "upper")
+_KNOWN = {"A", "b", "data", "indices", "indptr", "shape", "format", *_OPTIONAL}
+_OTHER_NAMES = {"w": "weights", "lb": "lower", "ub": "upper"}
 
 
 def map_arrays(folder: Path) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The matrix, right-hand sides, weights, and lower and upper bounds. The files are only ever read."""
+    _refuse_misspelt(folder)
     matrix = _dense(folder) if (folder / "A.npy").exists() else _sparse(folder)
     given = [_mapped(folder, name) if (folder / f"{name}.npy").exists() else None for name in _OPTIONAL]
     b = _mapped(folder, "b")
@@ -20,6 +24,15 @@ def map_arrays(folder: Path) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, n
         return matrix, *checked_vectors(matrix.shape, b, *given)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
+
+
+def _refuse_misspelt(folder: Path) -> None:
+    """Weights or bounds under a wrong name would be left out unseen. Other arrays may lie beside them."""
+    for path in sorted(folder.glob("*.npy")):
+        name = _OTHER_NAMES.get(path.stem.lower(), path.stem.lower())
+        meant = get_close_matches(name, _OPTIONAL, n=1) if path.stem not in _KNOWN else []
+        if meant and not (folder / f"{meant[0]}.npy").exists():
+            raise InputError(f"{path} would be ignored. Rename it {meant[0]}.npy, or move it away.")
 
 
 def _mapped(folder: Path, name: str, kinds: str = "biuf", dimensions: int | None = None) -> np.ndarray:
