@@ -9,9 +9,9 @@ import nanoarrow as arrow
 import numpy as np
 import pyogrio
 
+from dvbplan.arrays import Floats
 from dvbplan.coverage.coverage import Outcome
-from dvbplan.io.geometry import WGS84, transform
-from dvbplan.model import Points
+from dvbplan.io.geometry import WGS84, transform, writable, writable_crs
 from dvbplan.report import tables
 
 
@@ -35,10 +35,10 @@ def point_layer(outcome: Outcome) -> gpd.GeoDataFrame:
 
 
 def write_geopackage(outcome: Outcome, path: Path, tags: Mapping[str, str]) -> None:
-    areas = area_layer(outcome).iloc[: len(outcome.region.areas)]
+    areas = writable(area_layer(outcome).iloc[: len(outcome.region.areas)])
     # Version 1.2 is what older QGIS releases open without a warning.
     pyogrio.write_dataframe(
-        transmitter_layer(outcome),
+        writable(transmitter_layer(outcome)),
         path,
         layer="transmitters",
         dataset_metadata=dict(tags),
@@ -48,17 +48,18 @@ def write_geopackage(outcome: Outcome, path: Path, tags: Mapping[str, str]) -> N
     # Through Arrow: a frame of a million shapes takes far more time and memory.
     points = outcome.region.points
     columns = {name: _as_arrow(column) for name, column in tables.point_columns(outcome).items()}
-    columns["geom"] = _as_wkb(points)
+    crs = writable_crs(points.crs)
+    columns["geom"] = _as_wkb(*transform(points.crs, crs, points.x, points.y))
     schema = arrow.struct({name: column.schema for name, column in columns.items()})
     table = arrow.c_array_from_buffers(schema, len(points), [None], children=columns.values())
-    code = points.crs.to_epsg()
+    code = crs.to_epsg()
     pyogrio.write_arrow(
         arrow.Array(table),
         path,
         layer="test_points",
         geometry_name="geom",
         geometry_type="Point",
-        crs=f"EPSG:{code}" if code else points.crs.to_wkt("WKT1_GDAL"),  # as for a frame
+        crs=f"EPSG:{code}" if code else crs.to_wkt("WKT1_GDAL"),  # as for a frame
     )
 
 
@@ -71,9 +72,9 @@ def _as_arrow(column: np.ndarray) -> Any:
     return arrow.c_array(np.ascontiguousarray(column))
 
 
-def _as_wkb(points: Points) -> Any:
-    """Well-known binary: the byte order, the type, x and y."""
-    records = np.ones(len(points), [("is_little_endian", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
-    records["x"], records["y"] = points.x, points.y
-    starts = np.arange(len(points) + 1, dtype=np.int32) * records.itemsize
-    return arrow.c_array_from_buffers(arrow.binary(), len(points), [None, starts, records.view(np.uint8)])
+def _as_wkb(x: Floats, y: Floats) -> Any:
+    """Points in well-known binary: the byte order, the type, x and y."""
+    records = np.ones(len(x), [("is_little_endian", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
+    records["x"], records["y"] = x, y
+    starts = np.arange(len(x) + 1, dtype=np.int32) * records.itemsize
+    return arrow.c_array_from_buffers(arrow.binary(), len(x), [None, starts, records.view(np.uint8)])

@@ -177,3 +177,11 @@ def test_studies_take_a_dict(region):
 def test_bad_powers_are_refused(region, powers, message):
     with pytest.raises(InputError, match=message):
         dvbplan.evaluate(region, powers=powers)
+
+
+def test_a_projection_that_has_no_form_in_wkt_1_is_written_in_degrees(parts, tmp_path):
+    points = parts["test_points"].to_crs("+proj=eqearth +lon_0=14 +datum=WGS84")
+    folder = dvbplan.evaluate(dvbplan.make_region(**parts | {"test_points": points})).write(tmp_path / "plan")
+    for name in ("transmitters", "test_points"):
+        written = gpd.read_file(folder / "plan.gpkg", layer=name).to_crs(CRS).get_coordinates()
+        assert written.to_numpy() == pytest.approx(parts[name].get_coordinates().to_numpy(), abs=0.01)

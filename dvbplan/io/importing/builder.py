@@ -264,8 +264,8 @@ def _read_belt(
             name, f"it has nobody outside {reach}, so {uncounted}. If any live there, give a wider file."
         )
         return None
-    thinned = f", thinned to {len(belt.frame):,} points" if len(belt.frame) < belt.cells else ""
-    notes.append(f"Belt: {belt.people:,.0f} people in {belt.cells:,} cells {reach}{thinned}")
+    kept = "thinned to" if len(belt.frame) < belt.cells else "as"
+    notes.append(f"Belt: {belt.people:,.0f} people {reach}, {kept} {len(belt.frame):,} points")
     return belt.frame
 
 

@@ -10,6 +10,7 @@ import rasterio
 import rasterio.shutil
 from rasterio.io import MemoryFile
 
+from dvbplan.io.geometry import writable
 from dvbplan.io.importing.sites.grid_files import Grid
 from dvbplan.outputs.storage import IncompleteFileError
 
@@ -19,7 +20,7 @@ _NODATA = -9999.0
 def write_layer(path: Path, name: str, frame: pd.DataFrame) -> None:
     # Version 1.2 opens without a warning in the older GDAL of many a desktop GIS.
     options = {} if path.exists() else {"VERSION": "1.2"}
-    pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", dataset_options=options)
+    pyogrio.write_dataframe(writable(frame), path, layer=name, driver="GPKG", dataset_options=options)
 
 
 def write_settings(path: Path, settings: Mapping[str, str]) -> None:

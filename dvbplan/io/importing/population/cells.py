@@ -101,7 +101,7 @@ def choose_crs(candidates: list[CRS], west: float, south: float, east: float, no
     """The first that is in true metres there, else the UTM zone, else an equal-area projection."""
     lon, lat = (west + east) / 2, (south + north) / 2
     for crs in candidates:
-        if geometry.is_true_to_scale(crs, lon, lat):
+        if geometry.is_true_to_scale(crs, lon, lat) and geometry.writable_crs(crs) is crs:
             return crs
     if east - west > 12 or abs(lat) > 80:
         return geometry.local_crs(lon, lat)
