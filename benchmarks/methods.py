@@ -4,8 +4,10 @@
 
 `time` gives each method the same time limits, and draws docs/methods.png. `stages` records the best plan that
 each stage of one default run ends with, on the samples that it worked on, and the final plan without it.
+`error` runs each method under prediction error, with its fixed work.
 """
 
+import time
 from pathlib import Path
 from statistics import mean
 from unittest.mock import patch
@@ -56,6 +58,23 @@ def against_time(data: Path, seeds: int) -> Table:
     return table
 
 
+def under_error(data: Path, seeds: int) -> Table:
+    table: Table = {}
+    for name in REGIONS:
+        region = dvbplan.read_region(data / "wales" / name, settings={"prediction_error_db": 5})
+        for label, method in METHODS.items():
+            started_s = time.process_time()
+            plans = (
+                dvbplan.optimize(region, method=method, seed=seed, threads=THREADS) for seed in range(seeds)
+            )
+            people = mean(plan.summary["plan"]["population_under_error"] for plan in plans)
+            cpu_s = (time.process_time() - started_s) / seeds
+            table.setdefault(label, {})[f"`{name}`"] = (
+                f"{100 * people / region.points.population.sum():.2f} % in {cpu_s:.0f} s"
+            )
+    return table
+
+
 def without(stage: str, region: dvbplan.Region, seed: int) -> float:
     """The final plan, if this stage gives none."""
     upcoming, anneal_all = iter(STAGES[1:]), stages.anneal_all
@@ -95,7 +114,7 @@ def by_stage(data: Path, seeds: int) -> Table:
 
 
 def main() -> None:
-    parts = {"time": against_time, "stages": by_stage}
+    parts = {"time": against_time, "stages": by_stage, "error": under_error}
     arguments = read_arguments(__doc__, parts, seeds=3)
     for name in arguments.parts:
         print_table(name, parts[name](arguments.data, arguments.seeds))
