@@ -200,6 +200,8 @@ def _notes(summary: Summary, with_advice: bool) -> list[str]:
             f"{under_error_meaning(_error_db(summary))} Standard error: {math.ceil(spread):,} people.",
             "* From location probabilities, with no prediction error: an estimate beside the count.",
         ]
+    if summary["all_inhabited"]:
+        notes.append("Every test point has people, so the territory is inhabited land alone.")
     if summary["counted"]:
         notes.insert(0, summary["counted"])
     if not _shows_only_today(summary):

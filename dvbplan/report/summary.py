@@ -42,6 +42,7 @@ def summarise(outcome: Outcome, more_hashes: Mapping[str, str] | None = None) ->
         "demands_met": not outcome.shortfalls,
         "shortfalls": [_shortfall(shortfall) for shortfall in outcome.shortfalls],
         "total": amount(region, np.ones(len(region.points), bool)),
+        "all_inhabited": region.points.population.all(),
         "baseline": _covered(before),
         "plan": _covered(after),
         "gained": amount(region, after.covered & ~before.covered),

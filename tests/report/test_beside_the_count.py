@@ -78,6 +78,14 @@ def test_with_no_error_and_nobody_outside_the_keys_stay_and_the_words_go(tmp_pat
     assert not re.search("under error|outside|more ERP", printed(plan, capsys) + repr(plan), re.I)
 
 
+@pytest.mark.parametrize("last", [0, 4])
+def test_territory_without_empty_land_is_called_inhabited(tmp_path, capsys, last):
+    points = {"x_km": range(4), "y_km": [0] * 4, "population": [1, 2, 3, last]}
+    plan = dvbplan.evaluate(write_region(tmp_path, points=points, fields=[[70, 56, 40, 40], [np.nan] * 4]))
+    assert plan.summary["all_inhabited"] is (last > 0)
+    assert ("inhabited land alone" in printed(plan, capsys)) == (last > 0)
+
+
 def test_the_terminal_and_a_notebook_show_both_figures(plan, capsys):
     before, after = (round(plan.summary[side]["population_under_error"]) for side in ("baseline", "plan"))
     text = printed(plan, capsys)

@@ -52,6 +52,7 @@ def describe_outcome(outcome: Outcome, order: Offsets) -> dict[str, Any]:
         "version": __version__,
         "cellM": region.settings.cell_m,
         "population": float(points.population.sum()),
+        "isAllInhabited": bool(points.population.all()),
         "points": {
             **describe_cells(region, order),
             "population": pack_floats(points.population[order]),

@@ -84,6 +84,28 @@ def test_points_in_degrees_and_without_areas(read, outcome):
     assert reader.page.is_visible("#site-list") and reader.page.is_hidden("#area-list")
 
 
+def test_small_inhabited_cells_have_their_own_classes_and_are_not_called_territory(read, outcome):
+    region = outcome.region
+    population = np.resize([5.0, 20.0, 50.0, 200.0], len(region.points))
+    homes = replace(
+        region,
+        points=replace(region.points, population=population),
+        settings=region.settings.model_copy(update={"cell_m": 100.0}),
+    )
+    planned = outcome_of(homes, objective="territory")
+    reader = read(planned)
+    assert reader.text("#share-caption") == "of the inhabited land covered"
+    assert reader.rows("#territory")[0][0] == "Inhabited, km²"
+    reader.choose("Population")
+    labels = {5: "under 1,000", 20: "1,000 to 3,000", 50: "3,000 to 10,000", 200: "over 10,000"}
+    for people, label in labels.items():
+        assert reader.legend()[label] == people * (~planned.result.covered & (population == people)).sum() > 0
+
+    population[0] = 0
+    reader = read(outcome_of(replace(homes, points=replace(homes.points, population=population))))
+    assert reader.rows("#territory")[0][0] == "Territory, km²"
+
+
 def test_every_layer_counts_what_the_evaluator_found(read, outcome):
     before, after, population = outcome.baseline, outcome.result, outcome.region.points.population
     reader = read(outcome)

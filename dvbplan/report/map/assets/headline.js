@@ -28,10 +28,8 @@ function showMainFigure({ region, shown, reference }) {
   const [key, total] = isTerritory ? ["cells", region.points.count] : ["population", region.population];
   setText(byId("share"), percent(shown[key], total));
   byId("share").classList.toggle("estimate", Boolean(shown.isEstimate));
-  setText(
-    byId("share-caption"),
-    isTerritory ? "of the territory covered" : `of ${whole(total)} people covered`,
-  );
+  const land = region.isAllInhabited ? "inhabited land" : "territory";
+  setText(byId("share-caption"), `of ${isTerritory ? `the ${land}` : `${whole(total)} people`} covered`);
   const step = reference ? (100 * (shown[key] - reference[key])) / total : 0;
   const chip = byId("share-change");
   chip.hidden = !reference;
@@ -70,7 +68,7 @@ function showFigures({ region, shown, reference, change }) {
     element("tr", {}, element("td"), ...columns.map(({ label }) => element("th", { scope: "col" }, label))),
     row("People", "people", people),
     ...underError("people-under-error", people),
-    row("Territory, km²", "territory", territory),
+    row(`${region.isAllInhabited ? "Inhabited" : "Territory"}, km²`, "territory", territory),
     ...(region.objective === "territory" ? underError("territory-under-error", territory) : []),
     row("Total ERP", "erp", (view) => totalErp(region.sites, view.erpDbw)),
   );

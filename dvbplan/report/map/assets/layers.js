@@ -11,7 +11,10 @@ const ORANGES = ["#fddcae", "#f9b061", "#e5761c", "#a84300"];
 const QUIET = "#dfeaf5";
 const GREY = "#b2b7bd";
 const EMPTY = "#fdfdfb";
-const DENSITIES = ["under 10", "10 to 100", "100 to 1,000", "over 1,000"];
+const DENSITIES = [10, 100, 1000];
+// A small cell has little empty land to thin its people: at 100 m, one hamlet is 1,000 per km².
+const SMALL_CELL_DENSITIES = [1000, 3000, 10000];
+const SMALL_CELL_M = 300;
 const MARGIN_BOUNDS_DB = [20, 10, 3, 0, -3, -10, Number.NEGATIVE_INFINITY];
 const PERCENT_BOUNDS = [99, 95, 90, 70, 50, 0];
 
@@ -46,24 +49,31 @@ const territoryLayer = {
       shown.reason[i] === REASON.covered ? 0 : 1,
 };
 
-const populationLayer = {
-  name: "Population",
-  title: "People per km²",
-  classes: [
-    ...DENSITIES.map((label, i) => ({ label, colour: BLUES[i], heading: i === 3 && "Covered" })).reverse(),
-    ...DENSITIES.map((label, i) => ({
-      label,
-      colour: ORANGES[i],
-      heading: i === 3 && "Not covered",
-    })).reverse(),
-    { label: "Uninhabited", colour: EMPTY, isApart: true },
-  ],
-  classifier({ shown, region }) {
-    const bounds = [1000, 100, 10].map((density) => density * region.cellKm2);
-    const { population } = region.points;
-    return (i) => (population[i] > 0 ? classOf(population[i], bounds) + (shown.reason[i] ? 4 : 0) : 8);
-  },
-};
+function populationLayer({ cellM, cellKm2 }) {
+  const [low, middle, high] = cellM < SMALL_CELL_M ? SMALL_CELL_DENSITIES : DENSITIES;
+  const labels = [
+    `over ${whole(high)}`,
+    `${whole(middle)} to ${whole(high)}`,
+    `${whole(low)} to ${whole(middle)}`,
+    `under ${whole(low)}`,
+  ];
+  const shades = (colours, heading) =>
+    labels.map((label, i) => ({ label, colour: colours[3 - i], heading: i === 0 && heading }));
+  const bounds = [high, middle, low].map((density) => density * cellKm2);
+  return {
+    name: "Population",
+    title: "People per km²",
+    classes: [
+      ...shades(BLUES, "Covered"),
+      ...shades(ORANGES, "Not covered"),
+      { label: "Uninhabited", colour: EMPTY, isApart: true },
+    ],
+    classifier({ shown, region }) {
+      const { population } = region.points;
+      return (i) => (population[i] > 0 ? classOf(population[i], bounds) + (shown.reason[i] ? 4 : 0) : 8);
+    },
+  };
+}
 
 const marginLayer = {
   name: "Margin",
@@ -199,7 +209,7 @@ export function layersOf(region) {
   // The last row of the areas stands for the points outside any.
   const byArea = areas.name.length > 1 ? [areaLayer] : [];
   const change = views.length > 1 || !whyStatic ? [changeLayer] : [];
-  const overviews = [populationLayer, territoryLayer, ...byArea, ...change];
+  const overviews = [populationLayer(region), territoryLayer, ...byArea, ...change];
   const inUse = new Set(views.flatMap(({ channel }) => region.sites.servers.map((site) => channel[site])));
   const channels = inUse.size > 1 ? [channelLayer(region)] : [];
   return [
@@ -213,9 +223,9 @@ export function layersOf(region) {
   ];
 }
 
-export function openingLayer({ kind, objective }) {
+export function openingLayer({ kind, objective }, layers) {
   if (kind === "whatif") return changeLayer;
-  return objective === "territory" ? territoryLayer : populationLayer;
+  return objective === "territory" ? territoryLayer : layers[0];
 }
 
 /** Each point's class, and the legend's rows with the people or the territory in each. */

@@ -34,7 +34,7 @@ function showSymbolKey(scenario) {
 
 export function showLayers(scenario, cells) {
   const layers = layersOf(scenario.region);
-  scenario.layer = openingLayer(scenario.region);
+  scenario.layer = openingLayer(scenario.region, layers);
   const redraw = () => {
     const { layer } = scenario;
     const { classOfPoint, rows, measure, format } = applyLayer(layer, scenario, cells.viewTest());
