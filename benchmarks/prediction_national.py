@@ -22,6 +22,8 @@ from prediction_scenes import TERRAIN
 import dvbplan
 from dvbplan.coverage.evaluator import evaluate
 from dvbplan.model import Assignment
+from dvbplan.optimization.memory import search_bytes
+from dvbplan.optimization.parameters import SampleParameters
 
 WARM_UP_EVERY = 40  # of the sites, in a first run that compiles the kernels
 LIMIT_EVERY, LIMIT_FACTOR = 10, 81  # every tenth site, on 4.8 million points
@@ -74,6 +76,12 @@ def workshop() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(dir=RESULTS)
 
 
+def least_memory(path: Path) -> str:
+    """What `optimize` expects to need, for a region that stays on disk."""
+    region = dvbplan.read_region(path)
+    return f", at least {search_bytes(region, SampleParameters()) / 1e9:.2f} GB" if region.is_tiled else ""
+
+
 def from_terrain(data: Path, bare: Path, checkout: Path | None) -> tuple[dict[str, Cost], Path]:
     """The cost of each command, and the folder with their `region.gpkg` and `plan`."""
     folder = Path(tempfile.mkdtemp(dir=workshop().name))
@@ -82,11 +90,12 @@ def from_terrain(data: Path, bare: Path, checkout: Path | None) -> tuple[dict[st
     costs["`optimize`, with the map"] = run_in(checkout, "optimize", region, "-o", plan)
     summary = json.loads((plan / "summary.json").read_text("utf-8"))
     total, before, after = (summary[key]["population"] for key in ("total", "baseline", "plan"))
+    least = "" if checkout else apart(least_memory, region)
     print(
         f"{checkout or 'This dvbplan'}: {pyogrio.read_info(bare, 'transmitters')['features']:,} sites, "
         f"{summary['total']['test_points']:,} test points: region {region.stat().st_size / 1e6:,.0f} MB, "
         f"map {(plan / 'map.html').stat().st_size / 1e6:.0f} MB, "
-        f"people covered {before / total:.3%} to {after / total:.3%}",
+        f"people covered {before / total:.3%} to {after / total:.3%}{least}",
         flush=True,
     )
     return costs, folder
@@ -184,7 +193,9 @@ def tenfold(arguments: Namespace) -> Table:
 
 def limit(arguments: Namespace) -> Table:
     """Nearly the most test points that a region may have, with few enough sites to be quick."""
-    costs, _ = measure(arguments.data, LIMIT_EVERY * arguments.every, LIMIT_FACTOR, None)
+    costs, folder = measure(arguments.data, LIMIT_EVERY * arguments.every, LIMIT_FACTOR, None)
+    words = "optimize", folder / "region.gpkg", "--set", "prediction_error_db=5", "-o", folder / "plan"
+    costs = costs | {"`optimize`, with 5 dB of error": run_dvbplan(*words)}
     return {label: cost.row() for label, cost in costs.items()}
 
 

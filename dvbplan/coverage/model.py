@@ -27,7 +27,7 @@ _ROW_BLOCK_SAMPLES = 256, 1 << 16
 _NOBODY_HELD = np.empty(0, np.int32)
 _SURE = 1e-12  # a probability this near to 0 or 1 has no better margin
 _MOST_SHIFT_DB = 20.0
-_BYTES_PER_POINT = 500  # at the least, for the results of a region whose fields stay on disk
+BYTES_PER_POINT = 500  # at the least, for the results of a region whose fields stay on disk
 
 
 class Signals(NamedTuple):
@@ -255,7 +255,7 @@ def _build(
         from dvbplan.coverage.tiled import TiledModel  # which extends the model above
 
         count = len(region.points)
-        check_memory(count * _BYTES_PER_POINT, f"{region.path}: a plan for {count:,} test points")
+        check_memory(count * BYTES_PER_POINT, f"{region.path}: a plan for {count:,} test points")
         no_links = LinkTile.empty(np.zeros(0, np.int64))
         return TiledModel(no_links, *rules, region=replace(region))
     check_room_for_fields(region, "holding all its fields")

@@ -10,7 +10,6 @@ import numpy as np
 from dvbplan.arrays import Mask, Offsets
 from dvbplan.coverage.coverage import Coverage, Outcome
 from dvbplan.coverage.evaluator import evaluate, outside_covered, reevaluate
-from dvbplan.coverage.links.tile import BYTES_PER_LINK, BYTES_PER_VALUE, check_room_for_fields
 from dvbplan.coverage.model import coverage_model, retunable_model
 from dvbplan.coverage.parameters import channel_table, emission_of, rule_parameters
 from dvbplan.coverage.prediction_error import under_error
@@ -22,6 +21,7 @@ from dvbplan.optimization.constraints import constraint_blocks, list_shortfalls
 from dvbplan.optimization.constraints.base import Reach
 from dvbplan.optimization.constraints.obligations import never_worse
 from dvbplan.optimization.demands import Demands
+from dvbplan.optimization.memory import check_room_for_search
 from dvbplan.optimization.objective import is_better, objective_blocks
 from dvbplan.optimization.parameters import SearchParameters
 from dvbplan.optimization.patterns import PatternChoices, licensed_patterns_db
@@ -86,7 +86,7 @@ def optimize_network(
     """
     threads = thread_count(threads)
     start = Assignment.today(region) if start is None else start
-    _check_memory(region, demands)
+    check_room_for_search(region, demands, parameters.sampling)
     progress(Progress("Counting today's coverage", 0.0))
     baseline = evaluate(region, start, threads)
     under_error(baseline, threads)
@@ -259,14 +259,6 @@ class _Run:
         except KeyboardInterrupt:
             self.was_interrupted = True
             return None
-
-
-def _check_memory(region: Region, demands: Demands) -> None:
-    """A search samples a region on disk, unless it must guard every place or give every site new fields."""
-    if region.is_tiled and (demands.keep_served or demands.edits_network):
-        reason = "keeping everyone served" if demands.keep_served else "choosing channels or antennas"
-        link_bytes = BYTES_PER_LINK if demands.keep_served else BYTES_PER_VALUE
-        check_room_for_fields(region, reason, link_bytes)
 
 
 def _recounted(context: Context, plan: Solution, threads: int) -> Coverage:

@@ -36,6 +36,9 @@ class SampleParameters:
     relaxing_near_db: float = 8.0
     far_share: float = 0.03
 
+    def working_size(self, variable_count: int) -> int:
+        return max(self.working_samples, self.working_samples_per_variable * variable_count)
+
 
 @dataclass(frozen=True)
 class Workload:

@@ -164,7 +164,7 @@ def test_what_cannot_fit_in_memory_is_refused_before_the_search(path, monkeypatc
     monkeypatch.setattr(limits, "memory_bytes", lambda: 100_000)
     with pytest.raises(InputError, match=r"a plan for [\d,]+ test points needs about .* GB of memory"):
         dvbplan.evaluate(on_disk)
-    monkeypatch.setattr("dvbplan.coverage.model._BYTES_PER_POINT", 1)
+    monkeypatch.setattr("dvbplan.coverage.model.BYTES_PER_POINT", 1)
     with pytest.raises(InputError, match="keeping everyone served needs"):
         dvbplan.optimize(on_disk, keep_served=True, progress=pytest.fail)
     with pytest.raises(InputError, match="choosing channels or antennas needs"):
@@ -173,6 +173,14 @@ def test_what_cannot_fit_in_memory_is_refused_before_the_search(path, monkeypatc
         dvbplan.evaluate(replace(in_memory))
     with pytest.raises(InputError, match="writing every inequality needs"):
         dvbplan.export_inequalities(dvbplan.evaluate(on_disk), path.with_name("refused.lp"))
+
+
+def test_a_search_is_refused_at_once_where_only_a_count_would_fit(path, monkeypatch):
+    _, on_disk = both_ways(path)
+    monkeypatch.setattr(limits, "memory_bytes", lambda: 700 * SIDE**2)
+    assert dvbplan.evaluate(on_disk).summary["total"]["test_points"] == SIDE**2
+    with pytest.raises(InputError, match=r"a search over 1,600 test points needs about .* GB of memory"):
+        dvbplan.optimize(on_disk, progress=pytest.fail)
 
 
 def test_the_links_own_arctangent_and_arcsine_are_the_librarys():

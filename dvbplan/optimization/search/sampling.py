@@ -124,8 +124,7 @@ def thin_near(
     Every clause that must hold is kept. The bounds are shifted by the sample's error at that plan, so that a
     small move has nearly the same effect on a constraint as in the whole problem.
     """
-    free_count = len(problem.variables.free_powers)
-    size = size or max(parameters.working_samples, parameters.working_samples_per_variable * free_count)
+    size = size or parameters.working_size(len(problem.variables.free_powers))
     amounts = problem.amounts[: problem.sample_count]
     is_kept = amounts @ problem.is_must > 0
     if problem.sample_count <= size + is_kept.sum():
