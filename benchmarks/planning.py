@@ -20,7 +20,7 @@ from functools import partial
 from inspect import signature
 from itertools import chain, product
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from typing import Any
 
 import pyogrio
@@ -177,6 +177,11 @@ def whole_runs(arguments: Namespace) -> Table:
     return table
 
 
+def mean_plan(summaries: Sequence[Summary]) -> str:
+    shares = [100 * run["plan"]["population"] / run["total"]["population"] for run in summaries]
+    return f"{fmean(shares):.3f} % ({spread(shares, '.2f', '')})"
+
+
 def beside_first_release(arguments: Namespace) -> Table:
     """The plain plans of Wales, by both in turn with each seed. A first run of each compiles."""
     table: Table = {}
@@ -190,7 +195,7 @@ def beside_first_release(arguments: Namespace) -> Table:
                 summaries[checkout].append(json.loads(Path(folder, "summary.json").read_text("utf-8")))
         ours_s, theirs_s = (times_s[1:] for times_s in seconds.values())
         ratios = [theirs / ours for ours, theirs in zip(ours_s, theirs_s, strict=True)]
-        ours, theirs = (percents(runs, "plan", "population") for runs in summaries.values())
+        ours, theirs = (mean_plan(runs[1:]) for runs in summaries.values())
         table[f"`{name}`"] = {
             "dvbplan": f"{median(ours_s):.1f} s",
             "db345ce": f"{median(theirs_s):.1f} s",
