@@ -3,6 +3,7 @@
 The disk fills by a limit on the size of files, as `ulimit -f` sets it, which needs no privileges.
 """
 
+import gc
 import re
 import shutil
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from types import SimpleNamespace
 import click
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyproj
 import pytest
 
@@ -19,6 +21,7 @@ from dvbplan import InputError
 from dvbplan.cli import main
 from dvbplan.io.importing import writing
 from dvbplan.outputs import staged_file
+from dvbplan.report.study.workbook import write_workbook
 from tests.io.importing.user_files import CORNER
 from tests.regions import CRS
 from tests.writers import READ_ONLY, WRITERS, run, write_inputs
@@ -72,6 +75,17 @@ def test_a_full_disk_fails_the_command_and_keeps_earlier_results(name, inputs, t
         assert "could not be written: a file is larger than" in result.stderr, (size, result.stderr)
         assert "Wrote" not in result.stdout
         assert snapshot(out) == earlier, size
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_workbook_that_does_not_fit_leaves_no_archive_to_complain_later(tmp_path):
+    with disk_full_at(1000):
+        with (
+            pytest.raises(InputError, match="a file is larger than"),
+            staged_file(tmp_path / "a.xlsx") as path,
+        ):
+            write_workbook({"a": pd.DataFrame({"x": range(5000)})}, path)
+        gc.collect()
 
 
 def add_points(path):

@@ -17,7 +17,7 @@ from dvbplan.errors import causes, lacks_memory
 _SPARE_BYTES = 1 << 14  # that must still fit after a write, for the write to be believed
 _NO_ROOM_BYTES = 1 << 20  # more, since SQLite gives back the room of a transaction that failed
 _INDEX_BYTES_PER_FEATURE = 100  # about twice what an R-tree of points takes
-_WRITING_LIBRARIES = ("pyogrio", "rasterio", "sqlite3", "xlsxwriter")
+_WRITING_LIBRARIES = ("pyogrio", "rasterio", "sqlite3")
 _FAULTS = {
     errno.ENOSPC: "the disk is full",
     errno.EDQUOT: "your quota on the disk is used up",

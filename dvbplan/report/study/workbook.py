@@ -1,5 +1,6 @@
 """Tables as the sheets of an XLSX workbook, in which text is never a formula, a number or a link."""
 
+import io
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,11 +15,13 @@ _WIDEST_COLUMN = 60
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
-    with xlsxwriter.Workbook(path, {"in_memory": True}) as workbook:
+    archive = io.BytesIO()  # on a full disk XlsxWriter leaves its file open, to fail again with a traceback
+    with xlsxwriter.Workbook(archive, {"in_memory": True}) as workbook:
         for name, table in sheets.items():
             for part, first in enumerate(range(0, max(len(table), 1), _ROWS_A_SHEET), 1):
                 sheet = workbook.add_worksheet(name if part == 1 else f"{name} {part}")
                 _fill(workbook, sheet, table.iloc[first : first + _ROWS_A_SHEET])
+    path.write_bytes(archive.getbuffer())
 
 
 def about_table(summary: Mapping[str, Any]) -> pd.DataFrame:
